@@ -1,0 +1,110 @@
+//! Tag access: the only code that knows how wide a tag is and how it is stored.
+
+use core::borrow::BorrowMut;
+use core::ops::Range;
+
+use byteorder::{ByteOrder, LittleEndian};
+
+use super::tag::{Span, Tag};
+
+/// The length of every map, in bytes.
+pub const MAP_SIZE: usize = 65_536;
+
+/// The bytes of a map.
+pub type Image = [u8; MAP_SIZE];
+
+/// Bytes that are divided into chunks.
+pub trait Arena {
+    /// The width of a tag or a link.
+    const WORD: usize;
+    /// The start of the first chunk.
+    const FIRST: usize;
+    /// How many bins it takes to reach the largest chunk.
+    const BINS: usize;
+
+    /// Chunk sizes are multiples of this.
+    const GRAIN: usize = 2 * Self::WORD;
+    /// A chunk's two tags.
+    const OVERHEAD: usize = 2 * Self::WORD;
+    /// Room for the two tags and two links of a free chunk.
+    const MIN_CHUNK: usize = 4 * Self::WORD;
+
+    fn bytes(&self) -> &[u8];
+    fn bytes_mut(&mut self) -> &mut [u8];
+    fn word(&self, offset: usize) -> usize;
+    fn set_word(&mut self, offset: usize, value: usize);
+
+    /// Where the last chunk ends.
+    #[inline]
+    fn end(&self) -> usize {
+        self.bytes().len()
+    }
+
+    /// The one chunk of a new memory.
+    fn whole(&self) -> Span {
+        Span::between(Self::FIRST, self.end())
+    }
+
+    #[inline]
+    fn leading_tag(&self, start: usize) -> Tag {
+        Tag(self.word(start))
+    }
+
+    #[inline]
+    fn trailing_tag(&self, end: usize) -> Tag {
+        Tag(self.word(end - Self::WORD))
+    }
+
+    #[inline]
+    fn span_at(&self, start: usize) -> Span {
+        let size = self.leading_tag(start).size();
+        Span { start, size }
+    }
+
+    #[inline]
+    fn set_tags(&mut self, chunk: Span, in_use: bool) {
+        let Tag(value) = Tag::new(chunk.size, in_use);
+        self.set_word(chunk.start, value);
+        self.set_word(chunk.end() - Self::WORD, value);
+    }
+
+    /// The bytes between a chunk's tags.
+    #[inline]
+    fn interior(chunk: Span) -> Range<usize> {
+        chunk.start + Self::WORD..chunk.end() - Self::WORD
+    }
+}
+
+/// A map: 16-bit little-endian words, owned or borrowed.
+impl<B: BorrowMut<Image>> Arena for B {
+    const WORD: usize = 2;
+    const BINS: usize = 18;
+    const FIRST: usize = Self::BINS * 2 * Self::WORD;
+
+    #[inline]
+    fn bytes(&self) -> &[u8] {
+        self.borrow()
+    }
+
+    #[inline]
+    fn bytes_mut(&mut self) -> &mut [u8] {
+        self.borrow_mut()
+    }
+
+    #[inline]
+    fn word(&self, offset: usize) -> usize {
+        LittleEndian::read_u16(&self.bytes()[within_map(offset)..]).into()
+    }
+
+    #[inline]
+    fn set_word(&mut self, offset: usize, value: usize) {
+        LittleEndian::write_u16(&mut self.bytes_mut()[within_map(offset)..], value as u16);
+    }
+}
+
+/// Leaves the offset of any real word as it is. It proves to the compiler that the word lies in
+/// the map, so that a safe access needs no bounds check.
+#[inline]
+fn within_map(offset: usize) -> usize {
+    offset & (MAP_SIZE - Image::WORD)
+}

@@ -1,0 +1,73 @@
+//! The 64 KB memory whose bytes are its only state.
+
+use core::ops::ControlFlow;
+
+use super::arena::{Arena, Image, MAP_SIZE};
+use super::bin_lists::BinLists;
+use super::{Fault, LinkStyle, LoadError, Manager, check};
+
+/// A 64 KB memory that is a sound map after every call, and has no other state.
+///
+/// The bytes are stored inline, so box it where the stack is small.
+pub type Memory = Manager<Image, BinLists>;
+
+impl Memory {
+    /// A memory with one free chunk of 65,464 bytes.
+    pub fn new() -> Self {
+        let mut arena = [0; MAP_SIZE];
+        let whole = arena.whole();
+        arena.set_tags(whole, false);
+        LinkStyle::Chunk.thread(&mut arena, core::iter::once(whole.start));
+        Self { arena, finder: BinLists }
+    }
+
+    /// Loads a map in any link style. [`LinkStyle::detect`] tells which one it was.
+    ///
+    /// # Errors
+    /// [`LoadError`], if the length is wrong or one of the six rules of a sound map is broken.
+    pub fn from_bytes(bytes: &[u8]) -> Result<Self, LoadError> {
+        let mut arena: Image = bytes.try_into().map_err(|_| LoadError::WrongLength(bytes.len()))?;
+        adopt(&mut arena).map_err(LoadError::Damaged)?;
+        Ok(Self { arena, finder: BinLists })
+    }
+
+    /// The map, with links in the `Chunk` style.
+    pub fn as_bytes(&self) -> &[u8; MAP_SIZE] {
+        &self.arena
+    }
+
+    /// A copy of the map, with links in the given style.
+    pub fn to_bytes(&self, links: LinkStyle) -> [u8; MAP_SIZE] {
+        let mut map = self.arena;
+        LinkStyle::Chunk.convert(&mut map, links);
+        map
+    }
+}
+
+impl Default for Memory {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+/// Checks a map and turns its links into the `Chunk` style. Returns the style that they had.
+fn adopt(map: &mut Image) -> Result<LinkStyle, Fault> {
+    if let ControlFlow::Break(first) = check(map, ControlFlow::Break) {
+        return Err(first);
+    }
+    let style = LinkStyle::detect(map);
+    style.convert(map, LinkStyle::Chunk);
+    Ok(style)
+}
+
+/// Runs `edit` on a map that someone else owns, if it is sound, and keeps its link style.
+#[cfg(feature = "ffi")]
+pub fn edit_in_place<T>(
+    map: &mut Image,
+    edit: impl FnOnce(&mut Manager<&mut Image, BinLists>) -> T,
+) -> Result<T, Fault> {
+    let style = adopt(map)?;
+    let result = edit(&mut Manager { arena: map, finder: BinLists });
+    LinkStyle::Chunk.convert(map, style);
+    Ok(result)
+}
