@@ -31,6 +31,8 @@ pub trait Arena {
 
     fn bytes(&self) -> &[u8];
     fn bytes_mut(&mut self) -> &mut [u8];
+    /// The word must lie in the arena. An offset that comes from a user, or from a map that has
+    /// not been checked, is to be compared with `end` first.
     fn word(&self, offset: usize) -> usize;
     fn set_word(&mut self, offset: usize, value: usize);
 
@@ -75,7 +77,7 @@ pub trait Arena {
     }
 }
 
-/// A map: 16-bit little-endian words, owned or borrowed.
+/// A map that may hold anything, owned or borrowed: 16-bit little-endian words.
 impl<B: BorrowMut<Image>> Arena for B {
     const WORD: usize = 2;
     const BINS: usize = 18;
@@ -93,18 +95,11 @@ impl<B: BorrowMut<Image>> Arena for B {
 
     #[inline]
     fn word(&self, offset: usize) -> usize {
-        LittleEndian::read_u16(&self.bytes()[within_map(offset)..]).into()
+        LittleEndian::read_u16(&self.bytes()[offset..]).into()
     }
 
     #[inline]
     fn set_word(&mut self, offset: usize, value: usize) {
-        LittleEndian::write_u16(&mut self.bytes_mut()[within_map(offset)..], value as u16);
+        LittleEndian::write_u16(&mut self.bytes_mut()[offset..], value as u16);
     }
-}
-
-/// Leaves the offset of any real word as it is. It proves to the compiler that the word lies in
-/// the map, so that a safe access needs no bounds check.
-#[inline]
-fn within_map(offset: usize) -> usize {
-    offset & (MAP_SIZE - Image::WORD)
 }

@@ -10,11 +10,20 @@ const MOST_EXACT_GRAINS: usize = 8;
 /// The bin for chunks of `size` bytes.
 #[inline]
 pub fn bin_of<A: Arena>(size: usize) -> usize {
-    let grains = size / A::GRAIN;
-    // Both terms are always computed: a branch here is one that the processor cannot predict.
-    let exact = grains.min(MOST_EXACT_GRAINS) - FEWEST_GRAINS;
-    let doublings = (2 * ((grains - 1) / MOST_EXACT_GRAINS) + 1).ilog2();
-    exact + doublings as usize
+    exact_bin::<A>(size).unwrap_or_else(|| ranged_bin::<A>(size))
+}
+
+/// The bin that holds chunks of `size` bytes and no others, if there is one.
+#[inline]
+pub fn exact_bin<A: Arena>(size: usize) -> Option<usize> {
+    (size <= MOST_EXACT_GRAINS * A::GRAIN).then(|| size / A::GRAIN - FEWEST_GRAINS)
+}
+
+/// The bin for a size that has no exact bin.
+#[inline]
+pub fn ranged_bin<A: Arena>(size: usize) -> usize {
+    let doublings = (size - 1).ilog2() - (MOST_EXACT_GRAINS * A::GRAIN).ilog2();
+    EXACT_BINS + doublings as usize
 }
 
 /// The size of the largest chunk that belongs in `bin`.

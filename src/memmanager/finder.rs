@@ -16,6 +16,14 @@ pub trait Finder<A: Arena> {
     /// The first chunk of at least `size` bytes, where `size` is a valid chunk size.
     fn best_fit(&self, arena: &A, size: usize) -> Option<Span>;
 
+    /// Takes out the best fit.
+    #[inline(always)]
+    fn take(&mut self, arena: &mut A, size: usize) -> Option<Span> {
+        let chunk = self.best_fit(arena, size)?;
+        self.remove(arena, chunk);
+        Some(chunk)
+    }
+
     /// The chunk that follows `chunk` in fit order.
     fn after(&self, arena: &A, chunk: Span) -> Option<Span>;
 

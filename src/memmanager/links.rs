@@ -31,10 +31,21 @@ impl Direction {
     #[inline]
     pub fn slot(self, node: usize) -> usize {
         let tag = if is_header(node) { 0 } else { Image::WORD };
+        self.in_header::<Image>(node + tag)
+    }
+
+    #[inline]
+    pub fn in_header<A: Arena>(self, header: usize) -> usize {
         match self {
-            Forward => node + tag,
-            Backward => node + tag + Image::WORD,
+            Forward => header,
+            Backward => header + A::WORD,
         }
+    }
+
+    /// A free chunk has the same two links as a header, behind its tag.
+    #[inline]
+    pub fn in_chunk<A: Arena>(self, start: usize) -> usize {
+        self.in_header::<A>(start + A::WORD)
     }
 }
 

@@ -29,11 +29,10 @@ impl<A: Arena, F: Finder<A>> Manager<A, F> {
     /// [`Error::ZeroSize`] or [`Error::NoRoom`].
     #[inline]
     pub fn allocate(&mut self, size: usize) -> Result<Address, Error> {
-        self.allocate_with(size, Policy::Best)
+        Ok(self.place(size, Policy::Best)?.address::<A>())
     }
 
     /// Like [`allocate`](Self::allocate), with a choice of policy. Policies may be mixed.
-    #[inline]
     pub fn allocate_with(&mut self, size: usize, policy: Policy) -> Result<Address, Error> {
         Ok(self.place(size, policy)?.address::<A>())
     }

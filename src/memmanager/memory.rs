@@ -4,12 +4,13 @@ use core::ops::ControlFlow;
 
 use super::arena::{Arena, Image, MAP_SIZE};
 use super::bin_lists::BinLists;
+use super::unchecked::SoundMap;
 use super::{Fault, LinkStyle, LoadError, Manager, check};
 
 /// A 64 KB memory that is a sound map after every call, and has no other state.
 ///
 /// The bytes are stored inline, so box it where the stack is small.
-pub type Memory = Manager<Image, BinLists>;
+pub type Memory = Manager<SoundMap, BinLists>;
 
 impl Memory {
     /// A memory with one free chunk of 65,464 bytes.
@@ -18,7 +19,7 @@ impl Memory {
         let whole = arena.whole();
         arena.set_tags(whole, false);
         LinkStyle::Chunk.thread(&mut arena, core::iter::once(whole.start));
-        Self { arena, finder: BinLists }
+        Self { arena: SoundMap(arena), finder: BinLists }
     }
 
     /// Loads a map in any link style. [`LinkStyle::detect`] tells which one it was.
@@ -28,17 +29,17 @@ impl Memory {
     pub fn from_bytes(bytes: &[u8]) -> Result<Self, LoadError> {
         let mut arena: Image = bytes.try_into().map_err(|_| LoadError::WrongLength(bytes.len()))?;
         adopt(&mut arena).map_err(LoadError::Damaged)?;
-        Ok(Self { arena, finder: BinLists })
+        Ok(Self { arena: SoundMap(arena), finder: BinLists })
     }
 
     /// The map, with links in the `Chunk` style.
     pub fn as_bytes(&self) -> &[u8; MAP_SIZE] {
-        &self.arena
+        &self.arena.0
     }
 
     /// A copy of the map, with links in the given style.
     pub fn to_bytes(&self, links: LinkStyle) -> [u8; MAP_SIZE] {
-        let mut map = self.arena;
+        let mut map = self.arena.0;
         LinkStyle::Chunk.convert(&mut map, links);
         map
     }

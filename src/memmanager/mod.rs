@@ -40,23 +40,31 @@
 pub(crate) mod arena;
 mod bin_lists;
 pub(crate) mod bins;
+mod bit_set;
 pub(crate) mod check;
 mod chunk;
 mod error;
 pub(crate) mod finder;
+#[cfg(feature = "alloc")]
+mod heap;
 pub(crate) mod links;
 mod manager;
 mod memory;
 pub(crate) mod placement;
 #[cfg(any(feature = "cli", feature = "ffi"))]
 mod scrub;
-mod statistics;
+mod size_lists;
+pub(crate) mod statistics;
 pub(crate) mod tag;
+mod tuned;
+mod unchecked;
 
 pub use arena::MAP_SIZE;
 pub use check::{Fault, check};
 pub use chunk::{Address, Chunk, Place};
 pub use error::{Error, LoadError};
+#[cfg(feature = "alloc")]
+pub use heap::{Heap, HeapError, MAX_HEAP_SIZE, MIN_HEAP_SIZE};
 pub use links::LinkStyle;
 pub use manager::Manager;
 pub use memory::Memory;
@@ -64,3 +72,4 @@ pub use memory::Memory;
 pub(crate) use memory::edit_in_place;
 pub use placement::Policy;
 pub use statistics::{Bin, Statistics};
+pub use tuned::TunedMemory;

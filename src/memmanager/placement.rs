@@ -50,26 +50,25 @@ pub struct Placed {
 }
 
 impl Placed {
-    #[inline]
+    #[inline(always)]
     pub fn address<A: Arena>(&self) -> Address {
         Address::of_chunk::<A>(self.taken.start)
     }
 }
 
 impl<A: Arena, F: Finder<A>> Manager<A, F> {
-    #[inline]
+    #[inline(always)]
     pub(crate) fn place(&mut self, request: usize, policy: Policy) -> Result<Placed, Error> {
         let found =
-            self.chunk_size(request).and_then(|size| Some((self.choose(size, policy)?, size)));
+            self.chunk_size(request).and_then(|size| Some((self.take(size, policy)?, size)));
         let Some((chunk, size)) = found else {
             return Err(self.refusal(request, 0));
         };
-        self.finder.remove(&mut self.arena, chunk);
         Ok(self.occupy(chunk, size))
     }
 
     /// Frees a chunk in use, and returns the free chunk that it became part of.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn release(&mut self, chunk: Span) -> Span {
         self.finder.set_live(chunk.start, false);
         let merged = self.absorb_previous(chunk);
@@ -110,7 +109,7 @@ impl<A: Arena, F: Finder<A>> Manager<A, F> {
     }
 
     /// The size of the chunk for `request` bytes; `None` for 0 and for more than the memory has.
-    #[inline]
+    #[inline(always)]
     fn chunk_size(&self, request: usize) -> Option<usize> {
         let possible = 1..=self.arena.whole().size - A::OVERHEAD;
         possible
@@ -118,15 +117,19 @@ impl<A: Arena, F: Finder<A>> Manager<A, F> {
             .then(|| (request + A::OVERHEAD + A::GRAIN - 1) & !(A::GRAIN - 1))
     }
 
-    #[inline]
-    fn choose(&self, size: usize, policy: Policy) -> Option<Span> {
+    #[inline(always)]
+    fn take(&mut self, size: usize, policy: Policy) -> Option<Span> {
         match policy {
-            Policy::Best => self.finder.best_fit(&self.arena, size),
+            Policy::Best => self.finder.take(&mut self.arena, size),
             Policy::Worst => {
                 let largest = self.finder.largest(&self.arena)?;
-                self.finder.best_fit(&self.arena, largest.max(size))
+                self.finder.take(&mut self.arena, largest.max(size))
             }
-            Policy::First => self.fitting(size).min_by_key(|chunk| chunk.start),
+            Policy::First => {
+                let lowest = self.fitting(size).min_by_key(|chunk| chunk.start)?;
+                self.finder.remove(&mut self.arena, lowest);
+                Some(lowest)
+            }
         }
     }
 
@@ -148,7 +151,7 @@ impl<A: Arena, F: Finder<A>> Manager<A, F> {
 
     /// The split: uses the first `size` bytes of `room`, which is in no list, and frees the rest
     /// if that is enough for a chunk.
-    #[inline]
+    #[inline(always)]
     fn occupy(&mut self, room: Span, size: usize) -> Placed {
         let rest = Span::between(room.start + size, room.end());
         let (taken, rest) = if rest.size >= A::MIN_CHUNK {
@@ -178,14 +181,14 @@ impl<A: Arena, F: Finder<A>> Manager<A, F> {
         self.arena.bytes_mut().copy_within(A::interior(from), to);
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn add_free(&mut self, chunk: Span) {
         self.finder.insert(&mut self.arena, chunk);
         self.arena.set_tags(chunk, false);
     }
 
     /// The merge, towards lower addresses.
-    #[inline]
+    #[inline(always)]
     fn absorb_previous(&mut self, chunk: Span) -> Span {
         let Some(previous) = self.free_before(chunk) else {
             return chunk;
@@ -195,7 +198,7 @@ impl<A: Arena, F: Finder<A>> Manager<A, F> {
     }
 
     /// The merge, towards higher addresses.
-    #[inline]
+    #[inline(always)]
     fn absorb_next(&mut self, chunk: Span) -> Span {
         let Some(next) = self.free_after(chunk) else {
             return chunk;
@@ -204,13 +207,13 @@ impl<A: Arena, F: Finder<A>> Manager<A, F> {
         Span::between(chunk.start, next.end())
     }
 
-    #[inline]
+    #[inline(always)]
     fn free_before(&self, chunk: Span) -> Option<Span> {
         let tag = (chunk.start > A::FIRST).then(|| self.arena.trailing_tag(chunk.start))?;
         (!tag.in_use()).then(|| Span::between(chunk.start - tag.size(), chunk.start))
     }
 
-    #[inline]
+    #[inline(always)]
     fn free_after(&self, chunk: Span) -> Option<Span> {
         let start = chunk.end();
         let tag = (start < self.arena.end()).then(|| self.arena.leading_tag(start))?;

@@ -110,7 +110,9 @@ fn is_chunk_size(size: usize) -> bool {
 /// The chunk that the leading tag at `start` describes, if there could be one.
 #[inline]
 pub fn claimed_from(map: &Image, start: usize) -> Option<Span> {
-    Some(map.span_at(start)).filter(|chunk| is_chunk_size(chunk.size) && chunk.end() <= MAP_SIZE)
+    (start < MAP_SIZE)
+        .then(|| map.span_at(start))
+        .filter(|chunk| is_chunk_size(chunk.size) && chunk.end() <= MAP_SIZE)
 }
 
 /// The chunk that the trailing tag before `end` describes, if there could be one.
