@@ -1,7 +1,26 @@
-//! Memory managers from four operating-systems courses.
-#![no_std]
+//! The memory managers of four operating-systems courses.
+//!
+//! | Module | Manager | Feature |
+//! |---|---|---|
+//! | [`memmanager`] | best fit with boundary tags, in 64 KB | none; `no_std` |
+//! | [`memmanager`] | the same with 32-bit tags, in up to 1 GB | `alloc` |
+//! | `pool` | equal blocks for one type | `alloc` |
+//! | `holes` | words and holes, with the bookkeeping outside | `std` |
+//!
+//! The default feature, `cli`, adds the memMapMgr command and implies `std` and `alloc`. The `ffi`
+//! feature adds the entry points behind the C and C++ headers.
+#![cfg_attr(not(any(feature = "std", test)), no_std)]
 
 #[cfg(feature = "alloc")]
 extern crate alloc;
 
+#[cfg(feature = "ffi")]
+mod ffi;
+#[cfg(feature = "std")]
+pub mod holes;
 pub mod memmanager;
+#[cfg(feature = "alloc")]
+pub mod pool;
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub mod tools;

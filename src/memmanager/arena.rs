@@ -29,11 +29,14 @@ pub trait Arena {
     /// Room for the two tags and two links of a free chunk.
     const MIN_CHUNK: usize = 4 * Self::WORD;
 
+    /// Everything: headers, tags and regions.
     fn bytes(&self) -> &[u8];
+    /// As `bytes`, to write to.
     fn bytes_mut(&mut self) -> &mut [u8];
     /// The word must lie in the arena. An offset that comes from a user, or from a map that has
     /// not been checked, is to be compared with `end` first.
     fn word(&self, offset: usize) -> usize;
+    /// The same rule holds as for `word`.
     fn set_word(&mut self, offset: usize, value: usize);
 
     /// Where the last chunk ends.
@@ -47,22 +50,26 @@ pub trait Arena {
         Span::between(Self::FIRST, self.end())
     }
 
+    /// The tag of the chunk that starts at `start`.
     #[inline]
     fn leading_tag(&self, start: usize) -> Tag {
         Tag(self.word(start))
     }
 
+    /// The tag of the chunk that ends at `end`.
     #[inline]
     fn trailing_tag(&self, end: usize) -> Tag {
         Tag(self.word(end - Self::WORD))
     }
 
+    /// The chunk at `start`, going by its leading tag.
     #[inline]
     fn span_at(&self, start: usize) -> Span {
         let size = self.leading_tag(start).size();
         Span { start, size }
     }
 
+    /// Writes both tags of a chunk.
     #[inline]
     fn set_tags(&mut self, chunk: Span, in_use: bool) {
         let Tag(value) = Tag::new(chunk.size, in_use);

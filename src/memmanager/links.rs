@@ -49,6 +49,12 @@ impl Direction {
     }
 }
 
+impl fmt::Display for Direction {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(if *self == Forward { "forward" } else { "backward" })
+    }
+}
+
 #[inline]
 pub fn header_of(bin: usize) -> usize {
     bin * HEADER_SIZE

@@ -61,11 +61,14 @@ fn adopt(map: &mut Image) -> Result<LinkStyle, Fault> {
     Ok(style)
 }
 
+#[cfg(feature = "ffi")]
+pub type BorrowedMemory<'a> = Manager<&'a mut Image, BinLists>;
+
 /// Runs `edit` on a map that someone else owns, if it is sound, and keeps its link style.
 #[cfg(feature = "ffi")]
 pub fn edit_in_place<T>(
     map: &mut Image,
-    edit: impl FnOnce(&mut Manager<&mut Image, BinLists>) -> T,
+    edit: impl FnOnce(&mut BorrowedMemory<'_>) -> T,
 ) -> Result<T, Fault> {
     let style = adopt(map)?;
     let result = edit(&mut Manager { arena: map, finder: BinLists });

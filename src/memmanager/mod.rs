@@ -51,10 +51,14 @@ pub(crate) mod links;
 mod manager;
 mod memory;
 pub(crate) mod placement;
+#[cfg(feature = "alloc")]
+mod repair;
 #[cfg(any(feature = "cli", feature = "ffi"))]
 mod scrub;
 mod size_lists;
 pub(crate) mod statistics;
+#[cfg(any(feature = "cli", feature = "ffi"))]
+pub(crate) mod tables;
 pub(crate) mod tag;
 mod tuned;
 mod unchecked;
@@ -69,7 +73,9 @@ pub use links::LinkStyle;
 pub use manager::Manager;
 pub use memory::Memory;
 #[cfg(feature = "ffi")]
-pub(crate) use memory::edit_in_place;
+pub(crate) use memory::{BorrowedMemory, edit_in_place};
 pub use placement::Policy;
+#[cfg(feature = "alloc")]
+pub use repair::{Change, repair};
 pub use statistics::{Bin, Statistics};
 pub use tuned::TunedMemory;

@@ -1,12 +1,26 @@
 //! Operations that leave no stale bytes, so that the same commands always give the same map.
 
-use super::Manager;
 use super::arena::Arena;
 use super::finder::Finder;
 use super::placement::Placed;
 use super::tag::Span;
+use super::{Address, Error, Manager, Policy};
 
 impl<A: Arena, F: Finder<A>> Manager<A, F> {
+    /// Allocates a region that is all zeros.
+    pub(crate) fn allocate_clean(&mut self, size: usize, policy: Policy) -> Result<Address, Error> {
+        let placed = self.place(size, policy)?;
+        self.scrub_placed(&placed, 0);
+        Ok(placed.address::<A>())
+    }
+
+    /// Frees a region, and zeroes the unused part of the resulting chunk.
+    pub(crate) fn free_clean(&mut self, address: Address) -> Result<(), Error> {
+        let merged = self.release(self.live_chunk(address)?);
+        self.scrub_free(merged);
+        Ok(())
+    }
+
     /// Zeroes a region past its first `kept` bytes, and the free chunk that it left behind.
     pub(crate) fn scrub_placed(&mut self, placed: &Placed, kept: usize) {
         let region = &mut self.arena.bytes_mut()[A::interior(placed.taken)];

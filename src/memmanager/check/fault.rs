@@ -210,7 +210,8 @@ fn unreadable(
     write!(f, "; bytes {} to {} cannot be read as chunks", stretch.start, stretch.end() - 1)
 }
 
-struct Node(usize);
+/// Prints as "header 3" or "the chunk at 88".
+pub struct Node(pub usize);
 
 impl fmt::Display for Node {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

@@ -122,14 +122,12 @@ impl<B, R: FnMut(Finding) -> ControlFlow<B>> Walk<'_, R> {
         if is_header(node) {
             return Target::Header(node);
         }
-        if let Some(stretch) = self.tiling.unknown_around(node) {
-            return Target::Unknown(stretch);
-        }
-        if !self.tiling.is_start(node) {
-            return Target::Nothing;
-        }
-        let piece = self.tiling.piece_at(node);
-        if self.seen.contains(node) {
+        let piece = self.tiling.piece_around(node);
+        if piece.status == Status::Unknown {
+            Target::Unknown(piece.span)
+        } else if piece.span.start != node {
+            Target::Nothing
+        } else if self.seen.contains(node) {
             Target::Seen(piece.span)
         } else if piece.status == Status::InUse {
             Target::InUse(piece.span)

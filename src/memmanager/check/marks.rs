@@ -49,6 +49,16 @@ impl Marks {
         (word * BITS + bits.trailing_zeros() as usize) * Image::GRAIN
     }
 
+    /// The highest member that is at most `offset`, or else 0.
+    pub fn last_until(&self, offset: usize) -> usize {
+        let (last, bit) = Self::position(offset);
+        let highest = |word: usize| {
+            let mask = if word == last { u64::MAX >> (BITS - 1 - bit) } else { u64::MAX };
+            Some(word * BITS + (self.0[word] & mask).checked_ilog2()? as usize)
+        };
+        (0..=last).rev().find_map(highest).unwrap_or(0) * Image::GRAIN
+    }
+
     /// The members where a chunk could start, in increasing order.
     pub fn starts(&self) -> impl Iterator<Item = usize> {
         let after = |offset: usize| Some(self.next_after(offset)).filter(|&next| next < MAP_SIZE);

@@ -15,6 +15,8 @@ use super::LinkStyle;
 use super::arena::{Arena, Image, MAP_SIZE};
 use super::tag::{Span, Tag};
 pub use fault::Fault;
+#[cfg(feature = "alloc")]
+pub(crate) use fault::Node;
 pub(crate) use fault::Problem;
 pub(crate) use lists::{Finding, check_lists};
 pub(crate) use tiling::{Piece, Status, Tiling, confirmed_chunks};

@@ -95,10 +95,9 @@ impl Tiling {
         Piece { span: self.span_at(start), status }
     }
 
-    /// The unknown stretch that covers `offset`.
-    pub fn unknown_around(&self, offset: usize) -> Option<Span> {
-        let start = self.unknown.starts().take_while(|&start| start <= offset).last()?;
-        Some(self.span_at(start)).filter(|stretch| offset < stretch.end())
+    /// The piece that covers `offset`, which lies past the headers.
+    pub fn piece_around(&self, offset: usize) -> Piece {
+        self.piece_at(self.starts.last_until(offset))
     }
 }
 

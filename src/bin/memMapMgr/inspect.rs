@@ -1,0 +1,76 @@
+//! The commands that explain a map, or find what is wrong with one.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+
+use anyhow::Result;
+use memmanager::memmanager::{self as allocator, LinkStyle};
+use memmanager::tools::mapfile::{Cause, Map};
+use memmanager::tools::report::Report;
+use memmanager::tools::report::check::CheckReport;
+use memmanager::tools::report::diff::DiffReport;
+use memmanager::tools::report::html::Page;
+use memmanager::tools::report::repair::RepairReport;
+use memmanager::tools::report::statistics::StatisticsReport;
+use memmanager::tools::text::shown;
+use memmanager::tools::{audit, diff};
+use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
+
+use crate::arguments::Arguments;
+use crate::status::Status;
+use crate::{maps, output};
+
+pub fn statistics(path: &Path, arguments: &Arguments) -> Result<Status> {
+    let map = Map::load(path)?;
+    if let Some(destination) = &arguments.html {
+        let page = Page::new(&shown(path), &map.memory, Some(map.links), &[]);
+        output::write_page(destination, page, &[Some(path)], arguments.force)?;
+    }
+    let report = StatisticsReport { path, map: &map, colour: output::wants_colour() };
+    output::print(report.render(arguments.json))?;
+    Ok(Status::Done)
+}
+
+pub fn check(paths: &[PathBuf], arguments: &Arguments) -> Result<Status> {
+    let report = CheckReport::of(paths.iter().map(PathBuf::as_path));
+    output::print(report.render(arguments.json))?;
+    let mut status = if report.all_sound() { Status::Done } else { Status::BadInput };
+    for (path, cause) in report.unreadable() {
+        output::note(format_args!("{}: {cause}", shown(path)));
+        status = Status::Io;
+    }
+    Ok(status)
+}
+
+pub fn repair(path: &Path, destination: &Path, arguments: &Arguments) -> Result<Status> {
+    maps::copy(path, destination, arguments.force, |image| {
+        // Its tags are all there, and would be thrown away as unreadable.
+        if let Err(cause @ Cause::BigEndian) = Map::from_image(image) {
+            return Err(cause.at(path).into());
+        }
+        let links = LinkStyle::detect(image);
+        let report = RepairReport { output: destination, links, changes: allocator::repair(image) };
+        Ok(report.render(arguments.json))
+    })
+}
+
+pub fn diff(a: &Path, b: &Path, arguments: &Arguments) -> Result<Status> {
+    let differences = diff::differences(&Map::load(a)?.memory, &Map::load(b)?.memory);
+    let report = DiffReport { paths: [a, b], differences };
+    output::print(report.render(arguments.json))?;
+    Ok(Status::done_if(report.differences.is_empty()))
+}
+
+pub fn audit(program: &Path, arguments: &Arguments) -> Result<Status> {
+    // The program has a process group of its own, which Ctrl-C does not reach: we must outlive it.
+    let stop = Arc::new(AtomicBool::new(false));
+    for signal in [SIGINT, SIGTERM, SIGHUP] {
+        signal_hook::flag::register(signal, Arc::clone(&stop))?;
+    }
+    let options =
+        audit::Options { seed: arguments.seed, runs: arguments.runs, timeout: arguments.timeout };
+    let outcome = audit::audit(program, &options, &stop, &output::progress_bar(0))?;
+    output::print(outcome.render(arguments.json))?;
+    Ok(Status::done_if(outcome.findings.is_empty()))
+}

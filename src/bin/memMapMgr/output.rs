@@ -1,0 +1,58 @@
+//! Standard output, standard error and the page.
+
+use std::fmt::Display;
+use std::io::{self, ErrorKind, IsTerminal, Write};
+use std::path::Path;
+
+use anyhow::{Context, Result, ensure};
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use memmanager::memmanager::MAP_SIZE;
+use memmanager::tools::mapfile;
+use memmanager::tools::report::html::Page;
+use memmanager::tools::text::shown;
+
+/// A reader that has seen enough, such as `head`, is no error.
+pub fn print(bytes: impl AsRef<[u8]>) -> Result<()> {
+    let mut stdout = io::stdout().lock();
+    match stdout.write_all(bytes.as_ref()).and_then(|()| stdout.flush()) {
+        Err(error) if error.kind() == ErrorKind::BrokenPipe => Ok(()),
+        outcome => outcome.context("cannot write to standard output"),
+    }
+}
+
+pub fn note(message: impl Display) {
+    // There is nowhere left to report a failure of this write.
+    let _ = io::stderr().write_all(format!("memMapMgr: {message}\n").as_bytes());
+}
+
+pub fn wants_colour() -> bool {
+    let is_unset = |name: &str| std::env::var_os(name).is_none_or(|value| value.is_empty());
+    io::stdout().is_terminal()
+        && is_unset("NO_COLOR")
+        && std::env::var_os("TERM").is_none_or(|term| term != "dumb")
+}
+
+/// It is drawn on standard error, and only if that is a terminal.
+pub fn progress_bar(length: u64) -> ProgressBar {
+    let style = ProgressStyle::with_template("{bar:30} {percent:>3}% {wide_msg}")
+        .expect("a valid template");
+    ProgressBar::new(length).with_style(style).with_finish(ProgressFinish::AndClear)
+}
+
+/// Not even `force` lets the page replace one of the `inputs` that it was made from.
+pub fn write_page(path: &Path, page: Page, inputs: &[Option<&Path>], force: bool) -> Result<()> {
+    let is_input = inputs.iter().flatten().any(|input| mapfile::is_same_file(input, path));
+    ensure!(
+        !is_input,
+        "{}: the page would replace its own input; give --html another name",
+        shown(path)
+    );
+
+    let named_as_page = path
+        .extension()
+        .is_some_and(|ending| ["html", "htm"].iter().any(|page| ending.eq_ignore_ascii_case(page)));
+    let guard = |length: u64| {
+        if named_as_page && length != MAP_SIZE as u64 { Ok(()) } else { Err("an .html page") }
+    };
+    Ok(mapfile::store(path, page.render().as_bytes(), force, guard)?)
+}

@@ -1,0 +1,42 @@
+//! Exit statuses. Clap gives the 2 of a usage error.
+
+use std::io;
+
+use memmanager::memmanager::HeapError;
+use memmanager::tools::audit::AuditError;
+use memmanager::tools::mapfile::{Cause, FileError};
+use memmanager::tools::trace::TraceError;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Status {
+    Done = 0,
+    /// Also: the maps differ, the audit failed, a replayed request failed.
+    Refused = 1,
+    BadInput = 3,
+    Io = 4,
+    /// What a shell reports after Ctrl-C.
+    Interrupted = 130,
+}
+
+impl Status {
+    pub fn done_if(success: bool) -> Self {
+        if success { Self::Done } else { Self::Refused }
+    }
+
+    pub fn of(error: &anyhow::Error) -> Self {
+        if let Some(FileError { cause, .. }) = error.downcast_ref() {
+            return match cause {
+                Cause::Guarded { .. } => Self::Refused,
+                _ if cause.is_bad_map() => Self::BadInput,
+                _ => Self::Io,
+            };
+        }
+        match (error.downcast_ref(), error.downcast_ref()) {
+            (Some(TraceError::Bad { .. }), _) => Self::BadInput,
+            (_, Some(AuditError::Interrupted)) => Self::Interrupted,
+            (Some(_), _) | (_, Some(_)) => Self::Io,
+            _ if error.is::<io::Error>() || error.is::<HeapError>() => Self::Io,
+            _ => Self::Refused,
+        }
+    }
+}

@@ -1,0 +1,89 @@
+//! The values that options take.
+
+use std::fmt;
+use std::str::FromStr;
+use std::time::Duration;
+
+use clap::ValueEnum;
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use memmanager::memmanager::{HeapError, LinkStyle, MAX_HEAP_SIZE, MIN_HEAP_SIZE, Policy};
+use memmanager::tools::text::{parse_number, saturate};
+
+const NOT_A_NUMBER: &str = "expected a whole number, in decimal or 0x hex";
+
+/// A size or an address. However large, it is no usage error: the memory refuses it.
+#[derive(Clone)]
+pub struct Number {
+    pub value: usize,
+    as_typed: String,
+}
+
+impl FromStr for Number {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        // A value from a file with CRLF line ends arrives with its CR.
+        let text = text.trim();
+        Ok(Self { value: saturate(parse_number(text).ok_or(NOT_A_NUMBER)?), as_typed: text.into() })
+    }
+}
+
+impl fmt::Display for Number {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.as_typed.fmt(f)
+    }
+}
+
+pub fn whole<T: TryFrom<u128>>(text: &str) -> Result<T, &'static str> {
+    parse_number(text).ok_or(NOT_A_NUMBER)?.try_into().map_err(|_| "the number is too large")
+}
+
+pub fn seconds(text: &str) -> Result<Duration, &'static str> {
+    let seconds = text.strip_suffix('s').unwrap_or(text).parse().ok();
+    let duration = seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    duration
+        .filter(|duration| !duration.is_zero())
+        .ok_or("expected seconds above 0, such as 2 or 0.5")
+}
+
+pub fn heap_size(text: &str) -> Result<usize, String> {
+    let text = text.to_ascii_uppercase();
+    let with_unit = [("K", 10), ("M", 20), ("G", 30)].into_iter().find_map(|(letter, shift)| {
+        let (number, rest) = text.split_once(letter)?;
+        ["", "B", "IB"].contains(&rest).then_some((number, shift))
+    });
+    let (number, shift) = with_unit.unwrap_or((&text, 0));
+    let number =
+        parse_number(number).ok_or("expected a whole number, with K, M or G if you like")?;
+    let size = saturate(number.saturating_mul(1 << shift));
+    if (MIN_HEAP_SIZE..=MAX_HEAP_SIZE).contains(&size) {
+        Ok(size)
+    } else {
+        Err(HeapError::BadSize.to_string())
+    }
+}
+
+pub fn link_style() -> impl TypedValueParser<Value = LinkStyle> {
+    const STYLES: [LinkStyle; 3] = [LinkStyle::Chunk, LinkStyle::Data, LinkStyle::Crossed];
+    PossibleValuesParser::new(STYLES.map(LinkStyle::name))
+        .map(|name| STYLES.into_iter().find(|style| style.name() == name).unwrap_or_default())
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub enum Policies {
+    Best,
+    Worst,
+    First,
+    All,
+}
+
+impl Policies {
+    pub fn each(self) -> &'static [Policy] {
+        match self {
+            Self::Best => &[Policy::Best],
+            Self::Worst => &[Policy::Worst],
+            Self::First => &[Policy::First],
+            Self::All => &[Policy::Best, Policy::Worst, Policy::First],
+        }
+    }
+}

@@ -1,0 +1,103 @@
+//! Behind MemoryManager.h. The C++ side calls the user's allocator itself, so that no exception
+//! passes through Rust, and makes the arrays, which must come from `new[]`.
+
+use std::ffi::{CStr, OsStr, c_char, c_int};
+use std::os::unix::ffi::OsStrExt;
+use std::{fs, ptr, slice};
+
+use super::guarded;
+use crate::holes::{Hole, HoleManager, best_fit, worst_fit};
+
+#[unsafe(no_mangle)]
+extern "C" fn memmanager_holes_new(word_size: usize, words: usize) -> Option<Box<HoleManager>> {
+    guarded(None, || HoleManager::new(word_size, words).ok().map(Box::new))
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn memmanager_holes_delete(manager: Option<Box<HoleManager>>) {
+    guarded((), || drop(manager));
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn memmanager_holes_start(manager: &mut HoleManager) -> *mut u8 {
+    manager.memory_mut().as_mut_ptr()
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn memmanager_holes_allocate(
+    manager: &mut HoleManager,
+    bytes: usize,
+    offset: c_int,
+) -> *mut u8 {
+    guarded(ptr::null_mut(), || match manager.allocate(bytes, |_, _| offset.try_into().ok()) {
+        Ok(offset) => memmanager_holes_start(manager).wrapping_add(offset * manager.word_size()),
+        Err(_) => ptr::null_mut(),
+    })
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn memmanager_holes_free(manager: &mut HoleManager, pointer: *mut u8) {
+    guarded((), || {
+        let byte = pointer.addr().wrapping_sub(manager.memory().as_ptr().addr());
+        if byte.is_multiple_of(manager.word_size()) {
+            // The course has a bad free do nothing, silently.
+            let _ = manager.free(byte / manager.word_size());
+        }
+    });
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn memmanager_holes_count(manager: &HoleManager) -> usize {
+    manager.holes().len()
+}
+
+/// # Safety
+/// `list` has room for one number, and two more for each hole.
+#[unsafe(no_mangle)]
+unsafe extern "C" fn memmanager_holes_list(manager: &HoleManager, list: *mut u16) {
+    let pairs = manager.holes().iter().flat_map(|hole| [hole.offset, hole.words]);
+    for (index, number) in [manager.holes().len()].into_iter().chain(pairs).enumerate() {
+        // SAFETY: promised by the caller.
+        unsafe { list.add(index).write(number.try_into().unwrap_or(u16::MAX)) };
+    }
+}
+
+/// # Safety
+/// `bytes` has room for two bytes, and a bit for each word.
+#[unsafe(no_mangle)]
+unsafe extern "C" fn memmanager_holes_bitmap(manager: &HoleManager, bytes: *mut u8) {
+    guarded((), || {
+        let bitmap = manager.bitmap();
+        let counted = [&(bitmap.len() as u16).to_le_bytes(), &bitmap[..]].concat();
+        // SAFETY: promised by the caller.
+        unsafe { bytes.copy_from_nonoverlapping(counted.as_ptr(), counted.len()) };
+    });
+}
+
+/// # Safety
+/// `filename` is a C string.
+#[unsafe(no_mangle)]
+unsafe extern "C" fn memmanager_holes_dump(
+    manager: &HoleManager,
+    filename: *const c_char,
+) -> c_int {
+    // SAFETY: promised by the caller.
+    let path = OsStr::from_bytes(unsafe { CStr::from_ptr(filename) }.to_bytes());
+    guarded(-1, || fs::write(path, manager.to_string()).map_or(-1, |()| 0))
+}
+
+/// # Safety
+/// `list` is a count, followed by that many pairs of numbers.
+#[unsafe(no_mangle)]
+unsafe extern "C" fn memmanager_holes_fit(words: usize, list: *const u16, worst: bool) -> c_int {
+    // SAFETY: promised by the caller.
+    let pairs =
+        unsafe { slice::from_raw_parts(list.add(1).cast::<[u16; 2]>(), list.read().into()) };
+    guarded(-1, || {
+        let hole =
+            |&[offset, words]: &[u16; 2]| Hole { offset: offset.into(), words: words.into() };
+        let holes: Vec<Hole> = pairs.iter().map(hole).collect();
+        let fit = if worst { worst_fit } else { best_fit };
+        fit(words, &holes).map_or(-1, |offset| offset as c_int)
+    })
+}

@@ -1,0 +1,57 @@
+//! Behind memManager.h. The program may have overwritten the map since the last call, so every
+//! call checks it.
+
+use super::{Print, complain, emit, guarded};
+use crate::memmanager::arena::Image;
+use crate::memmanager::tables::{BinTable, MemoryTable};
+use crate::memmanager::{Address, BorrowedMemory, LoadError, Memory, Policy, edit_in_place};
+
+#[unsafe(no_mangle)]
+extern "C" fn memmanager_map_initialize(map: &mut Image) {
+    guarded((), || *map = *Memory::new().as_bytes());
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn memmanager_map_allocate(map: Option<&mut Image>, size: usize) -> u16 {
+    with_memory("myMalloc", map, |memory| {
+        memory.allocate_clean(size, Policy::Best).map_or(0, |address| address.0 as u16)
+    })
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn memmanager_map_free(map: Option<&mut Image>, offset: usize) {
+    with_memory("myFree", map, |memory| {
+        if memory.free_clean(Address(offset)).is_err() {
+            let place = memory.locate(offset);
+            complain("myFree", format_args!("cannot free {}: it is {place}", offset.cast_signed()));
+        }
+    });
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn memmanager_map_print_memory(map: Option<&mut Image>, print: Print) {
+    with_memory("outputMemory", map, |memory| emit(print, &MemoryTable(memory).to_string()));
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn memmanager_map_print_bins(map: Option<&mut Image>, print: Print) {
+    with_memory("outputBins", map, |memory| emit(print, &BinTable(memory).to_string()));
+}
+
+/// Runs `action` if the map is sound. If not, it says why, and the result is 0.
+fn with_memory<T: Default>(
+    function: &str,
+    map: Option<&mut Image>,
+    action: impl FnOnce(&mut BorrowedMemory<'_>) -> T,
+) -> T {
+    guarded(T::default(), || {
+        let Some(map) = map.filter(|map| map.iter().any(|&byte| byte != 0)) else {
+            complain(function, "myMemory holds no map; call initializeMemory first");
+            return T::default();
+        };
+        edit_in_place(map, action).unwrap_or_else(|fault| {
+            complain(function, format_args!("myMemory is a {}", LoadError::Damaged(fault)));
+            T::default()
+        })
+    })
+}

@@ -1,0 +1,88 @@
+//! Maps as files: reading them with care, and replacing them so that none is ever lost.
+
+mod error;
+mod replace;
+mod symptoms;
+
+use std::fs::{self, File, Metadata};
+use std::io::Read;
+use std::os::unix::fs::FileTypeExt;
+use std::path::Path;
+
+use super::input::open_at_once;
+use crate::memmanager::arena::Image;
+use crate::memmanager::{LinkStyle, LoadError, MAP_SIZE, Memory};
+pub use error::{Cause, FileError};
+pub use replace::{LockedFile, create_new, store, store_map};
+pub(crate) use symptoms::is_big_endian;
+
+/// A larger file is refused unread. A hex dump of a map is about a quarter of this.
+const LARGEST_TO_DIAGNOSE: u64 = 1 << 20;
+
+/// A sound map, and the style in which its file has the links.
+pub struct Map {
+    pub memory: Memory,
+    pub links: LinkStyle,
+}
+
+impl Map {
+    pub fn load(path: &Path) -> Result<Self, FileError> {
+        Self::from_image(&*read(path)?).map_err(|cause| cause.at(path))
+    }
+
+    pub fn from_image(image: &Image) -> Result<Self, Cause> {
+        match Memory::from_bytes(image) {
+            Ok(memory) => Ok(Self { memory, links: LinkStyle::detect(image) }),
+            Err(LoadError::Damaged(_)) if is_big_endian(image) => Err(Cause::BigEndian),
+            Err(error) => Err(Cause::Damaged(error)),
+        }
+    }
+
+    pub fn to_image(&self) -> Image {
+        self.memory.to_bytes(self.links)
+    }
+}
+
+/// The bytes of a file of the right length, sound or not.
+pub fn read(path: &Path) -> Result<Box<Image>, FileError> {
+    open_regular(path, false).and_then(|file| read_image(&file)).map_err(|cause| cause.at(path))
+}
+
+/// Whether both names lead to one existing file. Writers replace the inode, so names are compared.
+pub fn is_same_file(a: &Path, b: &Path) -> bool {
+    matches!((a.canonicalize(), b.canonicalize()), (Ok(a), Ok(b)) if a == b)
+}
+
+fn open_regular(path: &Path, writable: bool) -> Result<File, Cause> {
+    // Look first, because merely opening a device can set it going.
+    require_regular(&fs::metadata(path)?)?;
+    let file = open_at_once(path, writable)?;
+    require_regular(&file.metadata()?)?;
+    Ok(file)
+}
+
+fn require_regular(metadata: &Metadata) -> Result<(), Cause> {
+    let kind = metadata.file_type();
+    if kind.is_file() {
+        Ok(())
+    } else if kind.is_dir() {
+        Err(Cause::NotAFile("a directory"))
+    } else if kind.is_fifo() {
+        Err(Cause::NotAFile("a pipe (FIFO)"))
+    } else {
+        Err(Cause::NotAFile("a device or a socket"))
+    }
+}
+
+fn read_image(file: &File) -> Result<Box<Image>, Cause> {
+    let length = file.metadata()?.len();
+    if length > LARGEST_TO_DIAGNOSE {
+        return Err(Cause::WrongLength { length, likely: None });
+    }
+    let mut bytes = Vec::with_capacity(MAP_SIZE);
+    file.take(LARGEST_TO_DIAGNOSE).read_to_end(&mut bytes)?;
+    bytes.into_boxed_slice().try_into().map_err(|bytes: Box<[u8]>| Cause::WrongLength {
+        length: bytes.len() as u64,
+        likely: symptoms::reason_for_length(&bytes),
+    })
+}

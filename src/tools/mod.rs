@@ -1,0 +1,13 @@
+//! The work behind the memMapMgr command.
+//!
+//! It is public only so that this package's binary, benchmarks and fuzzers can reach it. It is not
+//! part of the library's interface, and may change in any release.
+
+pub mod audit;
+pub mod diff;
+pub mod edit;
+pub mod input;
+pub mod mapfile;
+pub mod report;
+pub mod text;
+pub mod trace;

@@ -1,0 +1,115 @@
+//! One self-contained page that shows a memory, or a replay step by step.
+
+use serde_json::{Value, json};
+
+use crate::memmanager::arena::{Arena, Image};
+use crate::memmanager::finder::Finder;
+use crate::memmanager::links::Direction;
+use crate::memmanager::tag::{Span, Tag};
+use crate::memmanager::{Chunk, LinkStyle, Manager, Policy};
+use crate::tools::trace::Step;
+use crate::tools::trace::replay::Effect;
+
+/// A longer replay gives a page that a browser is slow to open.
+pub const MOST_OPERATIONS: usize = 50_000;
+
+#[derive(Debug, thiserror::Error)]
+#[error(
+    "--html shows at most {MOST_OPERATIONS} operations, and the trace has more; replay only its beginning, or leave out --html"
+)]
+pub struct TooManyOperations;
+
+/// What the page's script gets. A chunk is two numbers, its start and its tag.
+pub struct Page {
+    setup: Value,
+    /// For each step, its line and its operation.
+    steps: Vec<(u64, String)>,
+    runs: Vec<Run>,
+}
+
+#[derive(Default)]
+struct Run {
+    policy: Option<Policy>,
+    /// For each step, the chunks that it made. The script drops the ones that these overlap.
+    made: Vec<Vec<usize>>,
+    largest_free: Vec<usize>,
+    failed_steps: Vec<usize>,
+}
+
+impl Page {
+    /// Starts from `memory`, with a run for each policy, or a still picture if there is none.
+    /// `links` is the style in which to show link values, for a memory that is a map.
+    pub fn new<A: Arena, F: Finder<A>>(
+        title: &str,
+        memory: &Manager<A, F>,
+        links: Option<LinkStyle>,
+        policies: &[Policy],
+    ) -> Self {
+        let numbers = |chunk: Chunk| [chunk.start, Tag::new(chunk.size, chunk.in_use).0];
+        let bias = |style: LinkStyle, sample: usize| {
+            Direction::BOTH.map(|way| style.encode(way, sample) - sample)
+        };
+        let setup = json!({
+            "title": title,
+            "word": A::WORD,
+            "limits": Value::from_iter(memory.bins().map(|bin| bin.limit)),
+            "links": links.map(|style| {
+                json!({"name": style.name(), "toHeader": bias(style, 0), "toChunk": bias(style, Image::FIRST)})
+            }),
+            "chunks": Value::from_iter(memory.chunks().flat_map(numbers)),
+            "listOrder": Value::from_iter(memory.free_chunks().map(|chunk| chunk.start)),
+        });
+        let runs = policies.iter().map(|&policy| Run { policy: Some(policy), ..Run::default() });
+        let runs = if policies.is_empty() { vec![Run::default()] } else { runs.collect() };
+        Self { setup, steps: Vec::new(), runs }
+    }
+
+    pub fn begin_step(&mut self, step: Step) -> Result<(), TooManyOperations> {
+        if self.steps.len() == MOST_OPERATIONS {
+            return Err(TooManyOperations);
+        }
+        self.steps.push((step.line, step.op.to_string()));
+        Ok(())
+    }
+
+    /// Adds what the current step did in one of the runs.
+    pub fn record(&mut self, run: usize, effect: Effect, largest_free_chunk: usize) {
+        let numbers = |span: Span, in_use: bool| [span.start, Tag::new(span.size, in_use).0];
+        let taken = effect.taken.map(|span| numbers(span, true));
+        let freed = effect.freed.into_iter().flatten().map(|span| numbers(span, false));
+        let run = &mut self.runs[run];
+        run.made.push(taken.into_iter().chain(freed).flatten().collect());
+        run.largest_free.push(largest_free_chunk);
+        if effect.failed {
+            run.failed_steps.push(self.steps.len());
+        }
+    }
+
+    pub fn render(self) -> String {
+        let runs = self.runs.into_iter().map(|run| {
+            json!({
+                "policy": run.policy.map(Policy::name),
+                "made": run.made,
+                "largestFree": run.largest_free,
+                "failedSteps": run.failed_steps,
+            })
+        });
+        let mut data = self.setup;
+        data["steps"] = json!(self.steps);
+        data["runs"] = runs.collect();
+        // With no `<` in it, no name can end the element that holds the data.
+        let data = data.to_string().replace('<', "\\u003c");
+        let script = [
+            include_str!("timeline.js"),
+            include_str!("words.js"),
+            include_str!("heap_view.js"),
+            include_str!("plot.js"),
+            include_str!("page.js"),
+        ];
+        // The data goes in last, so that no text in it is taken for a placeholder.
+        include_str!("page.html")
+            .replace("/* STYLE */", include_str!("page.css"))
+            .replace("/* SCRIPT */", &script.join("\n"))
+            .replace("\"DATA\"", &data)
+    }
+}

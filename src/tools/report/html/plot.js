@@ -1,0 +1,64 @@
+// The two canvases: use and fragmentation over time, and the heap to scale.
+
+/** @type {(name: string) => string} */
+const themeColour = (name) => getComputedStyle(document.documentElement).getPropertyValue(name);
+
+/**
+ * Clears a canvas, and makes it sharp at its present size.
+ * @type {(canvas: HTMLCanvasElement) => [CanvasRenderingContext2D, number, number]}
+ */
+function freshCanvas(canvas) {
+  const [width, height] = [canvas.clientWidth, canvas.clientHeight];
+  canvas.width = width * devicePixelRatio;
+  canvas.height = height * devicePixelRatio;
+  const pen = /** @type {CanvasRenderingContext2D} */ (canvas.getContext("2d"));
+  pen.scale(devicePixelRatio, devicePixelRatio);
+  return [pen, width, height];
+}
+
+/** `top` is the number of bytes at the upper edge. @type {(canvas: HTMLCanvasElement, timeline: Timeline, top: number) => void} */
+function drawPlot(canvas, timeline, top) {
+  const [pen, width, height] = freshCanvas(canvas);
+  const steps = timeline.usedBytes.length - 1;
+  const [left, upper, lower] = [5, 14, height - 3];
+  /** @type {(step: number) => number} */
+  const xOf = (step) => left + (step / Math.max(steps, 1)) * (width - 2 * left);
+
+  /** @type {(colour: string, dashes: number[], share: (step: number) => number) => void} */
+  const curve = (colour, dashes, share) => {
+    pen.beginPath();
+    // Many steps can share a few pixels. The highest of them is drawn, so that no peak is lost.
+    const stride = Math.ceil((3 * (steps + 1)) / Math.max(width, 1));
+    for (let first = 0; first <= steps; first += stride) {
+      let highest = 0;
+      for (let step = first; step < first + stride && step <= steps; step++) highest = Math.max(highest, share(step));
+      pen.lineTo(xOf(first), lower - highest * (lower - upper));
+    }
+    pen.strokeStyle = themeColour(colour);
+    pen.setLineDash(dashes);
+    pen.lineWidth = 2;
+    pen.stroke();
+  };
+  curve("--used", [], (step) => timeline.usedBytes[step] / top);
+  curve("--accent", [5, 3], (step) => timeline.fragmentation(step));
+
+  pen.fillStyle = themeColour("--ink");
+  pen.font = "bold 14px sans-serif";
+  pen.textAlign = "center";
+  for (const x of new Set([...timeline.failedSteps].map((step) => Math.round(xOf(step))))) pen.fillText("×", x, 11);
+  pen.fillRect(xOf(timeline.step) - 0.5, 0, 1, height);
+}
+
+/** @type {(canvas: HTMLCanvasElement, timeline: Timeline, changed: Set<Chunk>) => void} */
+function drawStrip(canvas, timeline, changed) {
+  const [pen, width, height] = freshCanvas(canvas);
+  const scale = width / timeline.capacity;
+  /** @type {(chunk: Chunk, y: number, thickness: number) => void} */
+  const bar = (chunk, y, thickness) => {
+    pen.fillRect((chunk.start - timeline.chunks[0].start) * scale, y, Math.max(chunk.size * scale, 1), thickness);
+  };
+  pen.fillStyle = themeColour("--used");
+  for (const chunk of timeline.chunks) if (chunk.used) bar(chunk, 0, height);
+  pen.fillStyle = themeColour("--accent");
+  for (const chunk of changed) bar(chunk, height - 4, 4);
+}

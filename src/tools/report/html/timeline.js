@@ -1,0 +1,102 @@
+// The state of one heap at any step, rebuilt from the changes that the page stores.
+
+/**
+ * @typedef {{start: number, size: number, used: boolean, born: number, id?: string}} Chunk
+ *   Among free chunks of one size, the one with the highest `born` is first in its list.
+ * @typedef {{index: number, removed: Chunk[], added: Chunk}} Edit
+ * @typedef {{policy: ?string, made: number[][], largestFree: number[], failedSteps: number[]}} Run
+ * @typedef {{name: string, toHeader: number[], toChunk: number[]}} Links
+ * @typedef {{title: string, word: number, limits: number[], links: ?Links, chunks: number[],
+ *   listOrder: number[], steps: [number, string][], runs: Run[]}} PageData
+ */
+
+/** @type {(chunk: Chunk) => number} */
+const endOf = (chunk) => chunk.start + chunk.size;
+
+/** @type {(chunks: Chunk[], used: boolean) => number} */
+const bytesIn = (chunks, used) => chunks.reduce((sum, chunk) => sum + (chunk.used === used ? chunk.size : 0), 0);
+
+/** @type {(numbers: number[]) => Chunk[]} */
+function decodeChunks(numbers) {
+  return Array.from({ length: numbers.length / 2 }, (_, i) => {
+    const tag = numbers[2 * i + 1];
+    return { start: numbers[2 * i], size: tag - (tag % 2), used: tag % 2 === 1, born: 0 };
+  });
+}
+
+class Timeline {
+  /** @param {PageData} data @param {Run} run */
+  constructor(data, run) {
+    this.limits = data.limits;
+    this.failedSteps = new Set(run.failedSteps);
+    /** By address. */
+    this.chunks = decodeChunks(data.chunks);
+    data.listOrder.forEach((start, rank) => (this.chunks[this.indexAt(start)].born = -rank));
+    this.capacity = endOf(this.chunks[this.chunks.length - 1]) - this.chunks[0].start;
+
+    const largestAtFirst = this.chunks.reduce((most, chunk) => (chunk.used ? most : Math.max(most, chunk.size)), 0);
+    /** These three have an entry for each step, and entry 0 is the state before the first. */
+    this.largestFree = [largestAtFirst, ...run.largestFree];
+    this.usedBytes = [bytesIn(this.chunks, true)];
+    /** @type {Edit[][]} */
+    this.edits = [[]];
+
+    let births = 0;
+    run.made.forEach((numbers, step) => {
+      const id = data.steps[step][1].split(" ")[1];
+      const edits = decodeChunks(numbers).map((chunk) => this.place({ ...chunk, id, born: ++births }));
+      const gains = edits.map((edit) => bytesIn([edit.added], true) - bytesIn(edit.removed, true));
+      this.usedBytes.push(gains.reduce((sum, gain) => sum + gain, this.usedBytes[step]));
+      this.edits.push(edits);
+    });
+    this.step = run.made.length;
+  }
+
+  /** The index of the first chunk that ends after `offset`. @type {(offset: number) => number} */
+  indexAt(offset) {
+    let [low, high] = [0, this.chunks.length];
+    while (low < high) {
+      const middle = (low + high) >> 1;
+      if (endOf(this.chunks[middle]) > offset) high = middle;
+      else low = middle + 1;
+    }
+    return low;
+  }
+
+  /** Puts a chunk in the place of all that it overlaps. @type {(added: Chunk) => Edit} */
+  place(added) {
+    const index = this.indexAt(added.start);
+    let past = index;
+    while (past < this.chunks.length && this.chunks[past].start < endOf(added)) past++;
+    return { index, added, removed: this.chunks.splice(index, past - index, added) };
+  }
+
+  /** @param {number} step */
+  seek(step) {
+    while (this.step < step) {
+      for (const edit of this.edits[++this.step]) this.chunks.splice(edit.index, edit.removed.length, edit.added);
+    }
+    while (this.step > step) {
+      for (const edit of [...this.edits[this.step--]].reverse()) this.chunks.splice(edit.index, 1, ...edit.removed);
+    }
+  }
+
+  /** @type {(step: number) => number} */
+  fragmentation(step) {
+    const free = this.capacity - this.usedBytes[step];
+    return free === 0 ? 0 : 1 - this.largestFree[step] / free;
+  }
+
+  /** @type {(chunk: Chunk) => number} */
+  binOf(chunk) {
+    return this.limits.findIndex((limit) => chunk.size <= limit);
+  }
+
+  /** Each bin's list, from its head. @returns {Chunk[][]} */
+  bins() {
+    /** @type {Chunk[][]} */
+    const bins = this.limits.map(() => []);
+    for (const chunk of this.chunks) if (!chunk.used) bins[this.binOf(chunk)].push(chunk);
+    return bins.map((list) => list.sort((a, b) => a.size - b.size || b.born - a.born));
+  }
+}

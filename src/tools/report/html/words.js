@@ -1,0 +1,85 @@
+// Operations, and what they did, in words.
+
+/** @type {(number: number | bigint) => string} */
+const grouped = (number) => number.toLocaleString("en-US");
+
+/** @type {(chunk: Chunk) => string} */
+const sizeAndPlace = (chunk) => `${grouped(chunk.size)} bytes at ${chunk.start}`;
+
+/** @type {(data: PageData, step: number) => string} */
+function describeOperation(data, step) {
+  if (step === 0) return `Before the first of ${grouped(data.steps.length)} operations`;
+  const [line, text] = data.steps[step - 1];
+  const [kind, id, size] = text.split(" ");
+  const bytes = size && `${grouped(BigInt(size))} ${size === "1" ? "byte" : "bytes"}`;
+  const what = { a: `allocate ${bytes} for id ${id}`, r: `resize id ${id} to ${bytes}`, f: `free id ${id}` }[kind];
+  return `Step ${grouped(step)} of ${grouped(data.steps.length)} (line ${line}): ${what}`;
+}
+
+/** @type {(timeline: Timeline) => string} */
+function describeEffect(timeline) {
+  const step = timeline.step;
+  if (timeline.failedSteps.has(step)) {
+    const free = grouped(timeline.capacity - timeline.usedBytes[step]);
+    return `Failed: ${free} bytes are free, and the largest free chunk has ${grouped(timeline.largestFree[step])}.`;
+  }
+  const edits = timeline.edits[step];
+  if (edits.length === 0) return step === 0 ? "Nothing has happened yet." : "There is no region, so nothing changes.";
+
+  const made = edits[0].added;
+  const old = edits.flatMap((edit) => edit.removed).find((chunk) => chunk.used);
+  if (!old) return describeSplit(edits);
+  if (!made.used) return `Freed the chunk of ${sizeAndPlace(old)}. ${describeMerge(edits[0])}`;
+  if (made.start === old.start) {
+    if (made.size === old.size) return `The chunk of ${sizeAndPlace(old)} stays as it is.`;
+    const how = made.size > old.size ? "Grew in place, into the free chunk behind" : "Shrank in place";
+    return `${how}: the chunk at ${old.start} went from ${grouped(old.size)} to ${grouped(made.size)} bytes.`;
+  }
+  if (made.start < old.start && endOf(made) > old.start) {
+    return `Slid into the free chunk in front: from ${sizeAndPlace(old)} to ${sizeAndPlace(made)}.`;
+  }
+  return `Moved from ${sizeAndPlace(old)} to ${sizeAndPlace(made)}. ${describeMerge(edits[edits.length - 1])}`;
+}
+
+/** @type {(edits: Edit[]) => string} */
+function describeSplit([taken, rest]) {
+  const source = `the free chunk of ${sizeAndPlace(taken.removed[0])}`;
+  if (!rest) return `Took all of ${source}, as no other chunk would fit in what is left.`;
+  return `Split ${source}: ${grouped(taken.added.size)} are now in use, and ${grouped(rest.added.size)} stay free.`;
+}
+
+/** @type {(edit: Edit) => string} */
+function describeMerge({ added, removed }) {
+  const neighbours = removed.filter((chunk) => !chunk.used);
+  if (neighbours.length === 0) return "It had no free neighbour to merge with.";
+  const side = neighbours[0].start === added.start ? "in front" : "behind";
+  const which = neighbours.length === 2 ? "both neighbours" : `the free chunk ${side}`;
+  return `Merged with ${which} into a free chunk of ${sizeAndPlace(added)}.`;
+}
+
+/**
+ * The rows of a chunk's table, and its neighbours in its list.
+ * @type {(data: PageData, timeline: Timeline, chunk: Chunk) => {rows: string[][], linked: Chunk[]}}
+ */
+function describeChunk(data, timeline, chunk) {
+  const tag = chunk.used ? `${chunk.size + 1} (size + 1)` : `${chunk.size}`;
+  const leading = [`Leading tag at ${chunk.start}`, tag];
+  const trailing = [`Trailing tag at ${endOf(chunk) - data.word}`, tag];
+  if (chunk.used) {
+    const owner = chunk.id ? `, for id ${chunk.id}` : "";
+    const region = [`Region at ${chunk.start + data.word}`, `${grouped(chunk.size - 2 * data.word)} user bytes`];
+    return { rows: [["In use", sizeAndPlace(chunk) + owner], leading, region, trailing], linked: [] };
+  }
+  const bin = timeline.binOf(chunk);
+  const list = timeline.bins()[bin];
+  const linked = [1, -1].map((offset) => list[list.indexOf(chunk) + offset]);
+  const links = linked.map((other, way) => {
+    const target = other ? `the chunk at ${other.start}` : `the header of bin ${bin}`;
+    // The 32-bit heap has no stored form, so its links have no values to show.
+    if (!data.links) return [["Next in its bin", "Previous in its bin"][way], other ? target : "none"];
+    const value = other ? other.start + data.links.toChunk[way] : 4 * bin + data.links.toHeader[way];
+    return [`${["Forward", "Backward"][way]} link at ${chunk.start + 2 + 2 * way}`, `${value} (${target})`];
+  });
+  const rows = [["Free", `${sizeAndPlace(chunk)}, in bin ${bin}`], leading, ...links, trailing];
+  return { rows, linked: linked.filter(Boolean) };
+}

@@ -1,0 +1,70 @@
+//! Numbers as people type them, and text that is safe to print.
+
+use std::path::Path;
+
+/// Reads a decimal or `0x` hexadecimal number. One too large for `u128` reads as `u128::MAX`.
+pub fn parse_number(text: &str) -> Option<u128> {
+    let hex = text.strip_prefix("0x").or_else(|| text.strip_prefix("0X"));
+    let (digits, radix) = hex.map_or((text, 10), |digits| (digits, 16));
+    let append = |number: u128, digit: char| {
+        Some(number.saturating_mul(radix.into()).saturating_add(digit.to_digit(radix)?.into()))
+    };
+    digits.chars().try_fold(0, append).filter(|_| !digits.is_empty())
+}
+
+/// A size past `usize` is refused like any other that is too large, and never wraps.
+pub fn saturate(number: impl TryInto<usize>) -> usize {
+    number.try_into().unwrap_or(usize::MAX)
+}
+
+/// Spells out control characters, which a terminal would obey.
+pub fn printable(text: &str) -> String {
+    let mut shown = String::new();
+    for character in text.chars() {
+        if character.is_control() && character != '\t' {
+            shown.extend(character.escape_default());
+        } else {
+            shown.push(character);
+        }
+    }
+    shown
+}
+
+pub fn shown(path: &Path) -> String {
+    printable(&path.to_string_lossy())
+}
+
+/// A path as one word of a shell command.
+pub fn quoted(path: &Path) -> String {
+    let text = shown(path);
+    let text = if text.starts_with('-') { format!("./{text}") } else { text };
+    shlex::try_quote(&text).expect("control characters, NUL among them, are spelt out").into_owned()
+}
+
+/// "1 chunk", "2 chunks".
+pub fn count(number: usize, noun: &str) -> String {
+    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn numbers_are_decimal_or_hex_and_saturate() {
+        assert_eq!(parse_number("010"), Some(10));
+        assert_eq!(parse_number("0X4a"), Some(74));
+        assert_eq!(parse_number("18446744073709551616"), Some(1 << 64));
+        assert_eq!(parse_number(&"9".repeat(60)), Some(u128::MAX));
+        for text in ["", "0x", "-1", "+1", "1.5", "1e3", "12 ", "ff"] {
+            assert_eq!(parse_number(text), None, "{text:?}");
+        }
+    }
+
+    #[test]
+    fn names_stay_text() {
+        assert_eq!(printable("a\x1b[2Jé\n"), "a\\u{1b}[2Jé\\n");
+        assert_eq!(quoted(Path::new("a; rm b")), "'a; rm b'");
+        assert_eq!(quoted(Path::new("-x")), "./-x");
+    }
+}
