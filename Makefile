@@ -1,0 +1,113 @@
+CARGO ?= cargo
+CARGO_TARGET_DIR ?= target
+PREFIX ?= /usr/local
+CFLAGS ?= -O2
+CXXFLAGS ?= -O2
+SHIM_FLAGS = -Wall -Wextra -fPIC -Iinclude
+
+NAMES = memManager dmm MemoryManager pool
+LIBRARIES = $(foreach name,$(NAMES),build/$(name)/$(name).h build/$(name)/lib$(name).a)
+CORE = build/shims/core.o
+RUST_ARCHIVE = $(CARGO_TARGET_DIR)/ffi/libmemmanager.a
+RUST_SOURCES = Cargo.toml Cargo.lock $(shell find src -type f -not -path 'src/ffi/shims/*')
+VERSION = $(shell sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)
+ROOT = $(DESTDIR)$(PREFIX)
+
+.PHONY: all libraries demo test test-browser lint bench bench-pool bench-cli fuzz install dist clean
+.DELETE_ON_ERROR:
+.SECONDARY:
+.SECONDEXPANSION:
+
+all: memMapMgr libraries
+
+libraries: $(LIBRARIES)
+
+memMapMgr: $(RUST_SOURCES)
+	$(CARGO) build --locked --release --bin memMapMgr
+	install $(CARGO_TARGET_DIR)/release/memMapMgr $@
+
+# With link-time optimisation, this one object holds all of the Rust that the entry points reach.
+$(CORE): $(RUST_SOURCES)
+	$(CARGO) rustc --locked --profile ffi --lib --crate-type staticlib --no-default-features --features ffi
+	@mkdir -p $(@D)
+	$(AR) p $(RUST_ARCHIVE) $$($(AR) t $(RUST_ARCHIVE) | grep '^memmanager') >$@
+
+build/shims/%.o: src/ffi/shims/%.c src/ffi/shims/rust.h include/%.h
+	@mkdir -p $(@D)
+	$(CC) -std=c11 $(SHIM_FLAGS) $(CFLAGS) -c $< -o $@
+
+build/shims/%.o: src/ffi/shims/%.cpp src/ffi/shims/rust.h include/%.h
+	@mkdir -p $(@D)
+	$(CXX) -std=c++17 $(SHIM_FLAGS) $(CXXFLAGS) -c $< -o $@
+
+build/%.h: include/$$(@F)
+	@mkdir -p $(@D)
+	cp $< $@
+
+# Every library holds the same Rust core. A program that links several takes it from the first.
+build/%.a: build/shims/$$(notdir $$(@D)).o $(CORE)
+	@mkdir -p $(@D)
+	rm -f $@
+	$(AR) rcs $@ $^
+
+demo: memMapMgr
+	@sh docs/demo.sh
+
+test: libraries
+	$(CARGO) test --locked
+	sh tests/shell/run.sh $(CARGO_TARGET_DIR)/debug/memMapMgr
+	sh tests/clients/run.sh $(CARGO_TARGET_DIR)/debug/memMapMgr
+
+test-browser:
+	$(CARGO) test --locked --test suite browser -- --ignored
+
+lint:
+	$(CARGO) fmt --check
+	$(CARGO) clippy --locked --all-targets --all-features -- -D warnings
+	for features in "" alloc std ffi cli; do \
+	    $(CARGO) clippy --locked --lib --no-default-features --features "$$features" -- -D warnings || exit; \
+	done
+	$(CARGO) build --locked --lib --no-default-features
+	RUSTDOCFLAGS='-D warnings' $(CARGO) doc --locked --no-deps
+
+bench: bench-pool
+	@$(CARGO) bench --locked --quiet --bench peers -- $(TRACES)
+
+bench-pool: build/pool/pool.h build/pool/libpool.a
+	$(CXX) -std=c++17 -O2 -Wall -Wextra -Ibuild/pool benches/pool.cpp -Lbuild/pool -lpool -o build/bench-pool
+	@build/bench-pool
+
+bench-cli: memMapMgr
+	@sh benches/cli.sh
+
+fuzz:
+	sh fuzz/run.sh $(SECONDS_EACH)
+
+install: all
+	install -d "$(ROOT)/bin" "$(ROOT)/include" "$(ROOT)/lib/pkgconfig" "$(ROOT)/share/man/man1" \
+	    "$(ROOT)/share/bash-completion/completions" "$(ROOT)/share/zsh/site-functions" \
+	    "$(ROOT)/share/fish/vendor_completions.d"
+	install memMapMgr "$(ROOT)/bin"
+	./memMapMgr --man >"$(ROOT)/share/man/man1/memMapMgr.1"
+	./memMapMgr --completions bash >"$(ROOT)/share/bash-completion/completions/memMapMgr"
+	./memMapMgr --completions zsh >"$(ROOT)/share/zsh/site-functions/_memMapMgr"
+	./memMapMgr --completions fish >"$(ROOT)/share/fish/vendor_completions.d/memMapMgr.fish"
+	for name in $(NAMES); do \
+	    install -m 644 build/$$name/$$name.h "$(ROOT)/include" && \
+	    install -m 644 build/$$name/lib$$name.a "$(ROOT)/lib" && \
+	    printf '%s\n' 'prefix=$(PREFIX)' "Name: $$name" "Description: The memory manager of $$name.h" \
+	        'Version: $(VERSION)' 'Cflags: -I$${prefix}/include' 'Libs: -L$${prefix}/lib '-l$$name \
+	        >"$(ROOT)/lib/pkgconfig/$$name.pc" || exit; \
+	done
+
+dist:
+	rm -rf build/dist
+	mkdir -p build/dist/A2
+	tar -cf - --exclude target --exclude corpus --exclude artifacts Cargo.toml Cargo.lock LICENSE \
+	    Makefile README.md design.txt rustfmt.toml benches docs fuzz include src test_maps tests \
+	    | tar -xf - -C build/dist/A2
+	tar -czf A2.tar.gz -C build/dist A2
+
+clean:
+	$(CARGO) clean
+	rm -rf build memMapMgr A2.tar.gz fuzz/target

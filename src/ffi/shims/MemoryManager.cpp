@@ -1,0 +1,77 @@
+// The class of MemoryManager.h, over the Rust hole manager.
+#include "MemoryManager.h"
+
+#include <algorithm>
+#include <climits>
+#include <memory>
+#include <utility>
+
+#include "rust.h"
+
+MemoryManager::MemoryManager(unsigned wordSize, std::function<int(int, void *)> allocator)
+    : wordSize_(wordSize), allocator_(std::move(allocator)) {}
+
+MemoryManager::~MemoryManager() { shutdown(); }
+
+void MemoryManager::initialize(size_t sizeInWords) {
+    shutdown();
+    // getMemoryLimit must be able to tell the size.
+    if (wordSize_ == 0 || sizeInWords > UINT_MAX / wordSize_) return;
+    holes_ = memmanager_holes_new(wordSize_, sizeInWords);
+    if (holes_) words_ = static_cast<unsigned>(sizeInWords);
+}
+
+void MemoryManager::shutdown() {
+    memmanager_holes_delete(std::exchange(holes_, nullptr));
+    words_ = 0;
+}
+
+void *MemoryManager::allocate(size_t sizeInBytes) {
+    if (!allocator_ || sizeInBytes == 0 || sizeInBytes > getMemoryLimit()) return nullptr;
+    // Capped like the holes in the list, so that a request for all 65,536 words finds its hole.
+    size_t words = std::min<size_t>((sizeInBytes - 1) / wordSize_ + 1, UINT16_MAX);
+    std::unique_ptr<uint16_t[]> list(static_cast<uint16_t *>(getList()));
+    int offset = allocator_(static_cast<int>(words), list.get());
+    return holes_ ? memmanager_holes_allocate(holes_, sizeInBytes, offset) : nullptr;
+}
+
+void MemoryManager::free(void *address) {
+    if (holes_) memmanager_holes_free(holes_, address);
+}
+
+void MemoryManager::setAllocator(std::function<int(int, void *)> allocator) {
+    allocator_ = std::move(allocator);
+}
+
+int MemoryManager::dumpMemoryMap(const char *filename) {
+    return holes_ && filename ? memmanager_holes_dump(holes_, filename) : -1;
+}
+
+void *MemoryManager::getList() {
+    if (!holes_) return nullptr;
+    auto *list = new uint16_t[1 + 2 * memmanager_holes_count(holes_)];
+    memmanager_holes_list(holes_, list);
+    return list;
+}
+
+void *MemoryManager::getBitmap() {
+    if (!holes_) return nullptr;
+    auto *bytes = new uint8_t[2 + (words_ + 7) / 8];
+    memmanager_holes_bitmap(holes_, bytes);
+    return bytes;
+}
+
+unsigned MemoryManager::getWordSize() { return wordSize_; }
+
+void *MemoryManager::getMemoryStart() { return holes_ ? memmanager_holes_start(holes_) : nullptr; }
+
+unsigned MemoryManager::getMemoryLimit() { return words_ * wordSize_; }
+
+static int fit(int sizeInWords, void *list, bool worst) {
+    if (sizeInWords <= 0 || !list) return -1;
+    return memmanager_holes_fit(static_cast<size_t>(sizeInWords), static_cast<uint16_t *>(list), worst);
+}
+
+int bestFit(int sizeInWords, void *list) { return fit(sizeInWords, list, false); }
+
+int worstFit(int sizeInWords, void *list) { return fit(sizeInWords, list, true); }
