@@ -5,7 +5,7 @@
 use core::fmt;
 
 use super::arena::{Arena, Image, MAP_SIZE};
-use super::check::confirmed_chunks;
+use super::check::{confirmed_chunks, confirmed_from};
 use Direction::{Backward, Forward};
 
 const HEADER_SIZE: usize = 2 * Image::WORD;
@@ -110,14 +110,15 @@ impl LinkStyle {
         })
     }
 
-    /// One vote for each link that can be read in this style, and one more if it is mirrored.
+    /// One vote for each link that leads to a node in this style, and one more if it is mirrored.
     fn votes(self, map: &Image) -> usize {
+        let is_node = |node: usize| is_header(node) || confirmed_from(map, node).is_some();
         let free = confirmed_chunks(map).filter(|chunk| !map.leading_tag(chunk.start).in_use());
         headers()
             .chain(free.map(|chunk| chunk.start))
             .flat_map(|node| Direction::BOTH.map(|way| (way, node)))
             .map(|(way, node)| {
-                usize::from(self.follow(map, way, node).is_some())
+                usize::from(self.follow(map, way, node).is_some_and(is_node))
                     + usize::from(self.is_mirrored(map, way, node))
             })
             .sum()

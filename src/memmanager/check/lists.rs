@@ -55,11 +55,13 @@ impl<B, R: FnMut(Finding) -> ControlFlow<B>> Walk<'_, R> {
         let mut node = header;
         let mut last_member: Option<Span> = None;
         loop {
-            let next = self.step(node)?;
-            if !self.points_back(next, node) {
-                let problem = Problem::Backward { bin: bin_at(header), node: next, previous: node };
-                self.fault(problem, Backward, next, Some(node))?;
-            }
+            let target = self.style.follow(self.map, Forward, node);
+            let next = match target
+                .filter(|&next| self.may_come_next(next) && self.points_back(next, node))
+            {
+                Some(next) => next,
+                None => self.step_over_damage(node, target)?,
+            };
             if next == header {
                 return ControlFlow::Continue(());
             }
@@ -76,19 +78,23 @@ impl<B, R: FnMut(Finding) -> ControlFlow<B>> Walk<'_, R> {
         }
     }
 
-    /// Decides which node follows `node`, and reports its forward link if that is wrong.
-    fn step(&mut self, node: usize) -> ControlFlow<B, usize> {
-        let target = self.style.follow(self.map, Forward, node);
-        let acceptable =
-            target.filter(|&next| next == self.header || self.unseen_member(next).is_some());
-        if let Some(next) = acceptable.filter(|&next| self.points_back(next, node)) {
-            return ControlFlow::Continue(next);
+    /// Decides which node follows `node`, and reports the links that say otherwise.
+    #[cold]
+    fn step_over_damage(&mut self, node: usize, target: Option<usize>) -> ControlFlow<B, usize> {
+        let next = self.judge_forward(node, target)?;
+        if !self.points_back(next, node) {
+            let problem =
+                Problem::Backward { bin: bin_at(self.header), node: next, previous: node };
+            self.fault(problem, Backward, next, Some(node))?;
         }
+        ControlFlow::Continue(next)
+    }
 
+    fn judge_forward(&mut self, node: usize, target: Option<usize>) -> ControlFlow<B, usize> {
         // A node whose backward link claims this place outvotes the forward link.
         let unseen = self.unseen_members().map(|chunk| chunk.start);
         let claimant = unseen.chain([self.header]).find(|&other| self.points_back(other, node));
-        if let (None, Some(next)) = (claimant, acceptable) {
+        if let (None, Some(next)) = (claimant, target.filter(|&next| self.may_come_next(next))) {
             return ControlFlow::Continue(next);
         }
 
@@ -136,6 +142,10 @@ impl<B, R: FnMut(Finding) -> ControlFlow<B>> Walk<'_, R> {
         } else {
             Target::OtherBin(piece.span)
         }
+    }
+
+    fn may_come_next(&self, node: usize) -> bool {
+        node == self.header || self.unseen_member(node).is_some()
     }
 
     fn belongs(&self, chunk: Span) -> bool {

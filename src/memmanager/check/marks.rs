@@ -64,9 +64,4 @@ impl Marks {
         let after = |offset: usize| Some(self.next_after(offset)).filter(|&next| next < MAP_SIZE);
         core::iter::successors(after(Image::FIRST - Image::GRAIN), move |&start| after(start))
     }
-
-    /// How many members are in one set and not in the other.
-    pub fn differences(&self, other: &Self) -> u32 {
-        self.0.iter().zip(&other.0).map(|(ours, theirs)| (ours ^ theirs).count_ones()).sum()
-    }
 }

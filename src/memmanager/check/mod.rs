@@ -19,7 +19,7 @@ pub use fault::Fault;
 pub(crate) use fault::Node;
 pub(crate) use fault::Problem;
 pub(crate) use lists::{Finding, check_lists};
-pub(crate) use tiling::{Piece, Status, Tiling, confirmed_chunks};
+pub(crate) use tiling::{Piece, Status, Tiling, confirmed_chunks, confirmed_from};
 
 /// Passes every fault of `map` to `report`, until that breaks. A sound map has none.
 ///
@@ -37,12 +37,20 @@ pub(crate) use tiling::{Piece, Status, Tiling, confirmed_chunks};
 /// ```
 pub fn check<B>(
     map: &[u8; MAP_SIZE],
-    mut report: impl FnMut(Fault) -> ControlFlow<B>,
+    report: impl FnMut(Fault) -> ControlFlow<B>,
 ) -> ControlFlow<B> {
     let style = LinkStyle::detect(map);
-    let tiling = Tiling::survey(map, style);
-    check_tags(map, &tiling, &mut report)?;
-    check_lists(map, &tiling, style, |finding| match finding {
+    faults_against(map, &Tiling::survey(map, style), style, report)
+}
+
+fn faults_against<B>(
+    map: &Image,
+    tiling: &Tiling,
+    style: LinkStyle,
+    mut report: impl FnMut(Fault) -> ControlFlow<B>,
+) -> ControlFlow<B> {
+    check_tags(map, tiling, &mut report)?;
+    check_lists(map, tiling, style, |finding| match finding {
         Finding::Fault(fault) => report(fault),
         Finding::Listed(_) => ControlFlow::Continue(()),
     })
@@ -54,10 +62,8 @@ fn check_tags<B>(
     tiling: &Tiling,
     report: &mut impl FnMut(Fault) -> ControlFlow<B>,
 ) -> ControlFlow<B> {
-    for piece in tiling.pieces() {
-        if let Some(fault) = tag_fault(map, piece) {
-            report(fault)?;
-        }
+    if !tiling.confirmed {
+        tiling.pieces().filter_map(|piece| tag_fault(map, piece)).try_for_each(&mut *report)?;
     }
     for first in tiling.free_chunks() {
         if tiling.is_free(first.end()) {

@@ -3,34 +3,34 @@
 //! User data can look like a tag, so one tag is never believed alone: it must lead to a boundary
 //! that other tags vouch for. What has no such pair of witnesses stays unknown.
 
+use core::ops::ControlFlow;
+
+use super::faults_against;
 use super::marks::Marks;
-use super::tag_fault;
 use super::tiling::{Status, Tiling, claimed_from, claimed_until, confirmed_from, confirmed_until};
 use crate::memmanager::LinkStyle;
 use crate::memmanager::arena::{Arena, Image, MAP_SIZE};
 use crate::memmanager::links::{Direction, headers, is_header};
 use crate::memmanager::tag::Span;
 
-/// `front` holds the chunks that a walk from the first one passed before it got `stuck`.
+/// `stuck` is the start of the first chunk whose tags do not agree.
 #[cold]
-pub fn recover(map: &Image, style: LinkStyle, front: &Tiling, stuck: usize) -> Tiling {
+pub fn recover(map: &Image, style: LinkStyle, stuck: usize) -> Tiling {
     let evidence = Evidence::gather(map, style);
 
-    // A wrong tag that happens to match a stale one sends a walk astray before it gets stuck.
-    // The tag that stopped the walk from the other end then tells the truth, so try both.
-    let from_back = claimed_until(map, walk_back(map, MAP_SIZE).last().unwrap_or(MAP_SIZE))
-        .filter(|chunk| chunk.start < stuck && front.is_start(chunk.start));
-    let from_front =
-        claimed_from(map, stuck).filter(|chunk| evidence.anchors.contains(chunk.end()));
-
-    let mut best = evidence.tile(None);
-    for assumed in [from_back, from_front].into_iter().flatten() {
-        let rival = evidence.tile(Some(assumed));
-        if evidence.doubt(&rival) < evidence.doubt(&best) {
-            best = rival;
-        }
+    let tiling = evidence.tile(None);
+    if evidence.has_one_fault(&tiling) {
+        return tiling;
     }
-    best
+
+    // A wrong tag that happens to match a stale one sends a walk astray before it gets stuck. The
+    // tag that stopped the walk from the other end is then believed, if that explains everything.
+    let from_back = claimed_until(map, walk_back(map, MAP_SIZE).last().unwrap_or(MAP_SIZE));
+    let rivals = [from_back, claimed_from(map, stuck)].into_iter().flatten();
+    rivals
+        .map(|assumed| evidence.tile(Some(assumed)))
+        .find(|rival| evidence.has_one_fault(rival))
+        .unwrap_or(tiling)
 }
 
 /// `end`, and the start of each chunk in front of it for as long as their tags agree.
@@ -40,6 +40,7 @@ fn walk_back(map: &Image, end: usize) -> impl Iterator<Item = usize> {
 
 struct Evidence<'a> {
     map: &'a Image,
+    style: LinkStyle,
     /// The chunks that the lists lead to.
     listed: Marks,
     /// Sure boundaries: those on a walk back from the end of the map or from a listed free chunk.
@@ -72,7 +73,7 @@ impl<'a> Evidence<'a> {
                 }
             }
         }
-        Self { map, listed, anchors, likely }
+        Self { map, style, listed, anchors, likely }
     }
 
     /// Walks the whole map. If it comes to the start of `assumed`, it takes that chunk as given.
@@ -90,17 +91,31 @@ impl<'a> Evidence<'a> {
         tiling
     }
 
+    /// A chunk from `start` to the next anchor, or else to a likely boundary in front of that.
     fn chunk_with_one_tag(&self, start: usize) -> Option<Span> {
         let anchor = self.anchors.next_after(start);
-        let by_leading = claimed_from(self.map, start);
-        let ending_at = |end: usize| {
-            let claims = [by_leading, claimed_until(self.map, end)];
-            claims.into_iter().flatten().find(|&chunk| chunk == Span::between(start, end))
+        let likely_ends =
+            (start..anchor).step_by(Image::GRAIN).filter(|&end| self.likely.contains(end));
+        let is_claimed = |&chunk: &Span| {
+            [claimed_from(self.map, start), claimed_until(self.map, chunk.end())]
+                .contains(&Some(chunk))
         };
-        let ends = (start..anchor).step_by(Image::GRAIN);
-        ending_at(anchor)
-            .or_else(|| ends.filter(|&end| self.likely.contains(end)).find_map(ending_at))
-            .or_else(|| by_leading.filter(|chunk| self.anchors.contains(chunk.end())))
+        let chunks = [anchor].into_iter().chain(likely_ends).map(|end| Span::between(start, end));
+        chunks.filter(is_claimed).find(|&chunk| !self.risks_data(chunk, anchor))
+    }
+
+    /// Whether a stale tag could be freeing a region in use here. Short of a sure boundary, a free
+    /// chunk needs both its leading tag and a list to speak for it.
+    fn risks_data(&self, chunk: Span, anchor: usize) -> bool {
+        let is_region =
+            |at: usize| confirmed_from(self.map, at).is_some() && self.map.leading_tag(at).in_use();
+        let is_listed = self.listed.contains(chunk.start);
+        let is_safe_to_free = if chunk.end() == anchor {
+            is_listed || !(chunk.start..anchor).step_by(Image::GRAIN).any(is_region)
+        } else {
+            is_listed && claimed_from(self.map, chunk.start) == Some(chunk)
+        };
+        self.status(chunk) == Status::Free && !is_safe_to_free
     }
 
     /// The status in the tag that has the right size. If both have, the lists break a tie.
@@ -118,13 +133,18 @@ impl<'a> Evidence<'a> {
         }
     }
 
-    /// How much damage it takes to explain the map by this tiling.
-    fn doubt(&self, tiling: &Tiling) -> u32 {
-        let wrong_tags = tiling.pieces().map(|piece| match piece.status {
-            Status::Unknown => 2,
-            _ => u32::from(tag_fault(self.map, piece).is_some()),
+    /// Whether, by this tiling, one wrong tag is all that is wrong with the map.
+    fn has_one_fault(&self, tiling: &Tiling) -> bool {
+        let mut faults = 0;
+        let verdict = faults_against(self.map, tiling, self.style, |fault| {
+            faults += 1;
+            if faults == 1 && fault.rule() == 2 {
+                ControlFlow::Continue(())
+            } else {
+                ControlFlow::Break(())
+            }
         });
-        wrong_tags.sum::<u32>() + tiling.free.differences(&self.listed)
+        verdict.is_continue()
     }
 }
 

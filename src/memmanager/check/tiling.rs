@@ -31,11 +31,13 @@ pub struct Tiling {
     starts: Marks,
     pub(super) free: Marks,
     unknown: Marks,
+    /// Every piece is a chunk whose two tags agree.
+    pub(super) confirmed: bool,
 }
 
 impl Tiling {
     pub(super) fn new() -> Self {
-        Self { starts: Marks::new(), free: Marks::new(), unknown: Marks::new() }
+        Self { starts: Marks::new(), free: Marks::new(), unknown: Marks::new(), confirmed: false }
     }
 
     /// Reads any bytes at all.
@@ -46,7 +48,8 @@ impl Tiling {
             tiling.add(chunk.start, Status::of(map.leading_tag(chunk.start)));
             reached = chunk.end();
         }
-        if reached == MAP_SIZE { tiling } else { recover(map, style, &tiling, reached) }
+        tiling.confirmed = reached == MAP_SIZE;
+        if tiling.confirmed { tiling } else { recover(map, style, reached) }
     }
 
     #[inline]
@@ -66,11 +69,6 @@ impl Tiling {
 
     pub fn free_chunks(&self) -> impl Iterator<Item = Span> {
         self.free.starts().map(|start| self.span_at(start))
-    }
-
-    #[inline]
-    pub fn is_start(&self, offset: usize) -> bool {
-        self.starts.contains(offset)
     }
 
     #[inline]
