@@ -11,9 +11,11 @@ CORE = build/shims/core.o
 RUST_ARCHIVE = $(CARGO_TARGET_DIR)/ffi/libmemmanager.a
 RUST_SOURCES = Cargo.toml Cargo.lock $(shell find src -type f -not -path 'src/ffi/shims/*')
 VERSION = $(shell sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)
+# Loading shared libraries is about a quarter of a short run, so link statically where the C library allows it.
+STATIC ?= $(if $(wildcard $(shell $(CC) -print-file-name=libc.a)),-C target-feature=+crt-static)
 ROOT = $(DESTDIR)$(PREFIX)
 
-.PHONY: all libraries demo test test-browser lint bench bench-pool bench-cli fuzz install dist clean
+.PHONY: all libraries demo test test-browser test-install lint bench bench-pool bench-cli fuzz install dist clean
 .DELETE_ON_ERROR:
 .SECONDARY:
 .SECONDEXPANSION:
@@ -23,7 +25,7 @@ all: memMapMgr libraries
 libraries: $(LIBRARIES)
 
 memMapMgr: $(RUST_SOURCES)
-	$(CARGO) build --locked --release --bin memMapMgr
+	$(CARGO) rustc --locked --release --bin memMapMgr -- $(STATIC)
 	install $(CARGO_TARGET_DIR)/release/memMapMgr $@
 
 # With link-time optimisation, this one object holds all of the Rust that the entry points reach.
@@ -61,6 +63,9 @@ test: libraries
 test-browser:
 	$(CARGO) test --locked --test suite browser -- --ignored
 
+test-install: all
+	sh tests/install.sh ./memMapMgr
+
 lint:
 	$(CARGO) fmt --check
 	$(CARGO) clippy --locked --all-targets --all-features -- -D warnings
@@ -68,6 +73,9 @@ lint:
 	    $(CARGO) clippy --locked --lib --no-default-features --features "$$features" -- -D warnings || exit; \
 	done
 	$(CARGO) build --locked --lib --no-default-features
+	$(CARGO) fmt --manifest-path fuzz/Cargo.toml --check
+	$(CARGO) clippy --manifest-path fuzz/Cargo.toml --locked --target-dir $(CARGO_TARGET_DIR) -- -D warnings
+	shellcheck -x .ci/run */*.sh tests/*/run.sh
 	RUSTDOCFLAGS='-D warnings' $(CARGO) doc --locked --no-deps
 
 bench: bench-pool

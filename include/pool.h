@@ -98,9 +98,7 @@ public:
             ::operator delete(object);
     }
 
-    /* A class's operator new hides every global form, so the others follow. Each operator delete
-     * without a size is only called when a constructor throws.
-     */
+    /* A class's operator new hides every global form, so the others follow. */
     static void *operator new(size_t, void *place) noexcept { return place; }
     static void operator delete(void *, void *) noexcept {}
 
@@ -115,11 +113,9 @@ public:
     static void *operator new(size_t size, std::align_val_t align) {
         return fits(size, align) ? or_throw(take()) : ::operator new(size, align);
     }
-    static void operator delete(void *object, size_t size, std::align_val_t align) noexcept {
-        if (fits(size, align))
-            memmanager_pool_free(&state().pool, object);
-        else
-            ::operator delete(object, align);
+    /* It takes no size, because g++ would not call a sized form when a constructor throws. */
+    static void operator delete(void *object, std::align_val_t align) noexcept {
+        if (!give_back_if_ours(object)) ::operator delete(object, align);
     }
 
     static void *operator new(size_t size, std::align_val_t align, const std::nothrow_t &) noexcept {

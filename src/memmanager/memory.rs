@@ -43,6 +43,14 @@ impl Memory {
         LinkStyle::Chunk.convert(&mut map, links);
         map
     }
+
+    /// Like `from_bytes`, with no 64 KB copies on the stack, whose page faults a short run feels.
+    #[cfg(feature = "cli")]
+    pub(crate) fn boxed(map: &Image) -> Result<(Box<Self>, LinkStyle), Fault> {
+        let mut memory = Box::new(Self { arena: SoundMap(*map), finder: BinLists });
+        let style = adopt(&mut memory.arena.0)?;
+        Ok((memory, style))
+    }
 }
 
 impl Default for Memory {

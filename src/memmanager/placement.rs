@@ -39,7 +39,7 @@ impl fmt::Display for Policy {
 
 /// The chunks that an allocation or a resize made, in the order in which it made them.
 #[derive(Clone, Copy, Debug)]
-#[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "the command reads the free chunks"))]
+#[cfg_attr(not(any(feature = "cli", feature = "ffi")), expect(dead_code, reason = "for scrubbing"))]
 pub struct Placed {
     /// The chunk in use.
     pub taken: Span,

@@ -1,14 +1,14 @@
 //! Opens users' files without the risk of waiting for ever.
 
 use std::fs::{File, OpenOptions};
-use std::io::{self, IsTerminal};
+use std::io::{self, Cursor, IsTerminal, Read};
 use std::os::unix::fs::{FileTypeExt, OpenOptionsExt};
 use std::path::Path;
 
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::fs::{OFlags, fcntl_setfl};
 
-/// How long a named pipe may be without a writer before it reads as empty.
+/// How long a named pipe may be without a writer before it is refused.
 const WRITER_PATIENCE: Timespec = Timespec { tv_sec: 2, tv_nsec: 0 };
 
 /// A plain `open` of a named pipe blocks until the other end is opened too.
@@ -18,14 +18,22 @@ pub fn open_at_once(path: &Path, writable: bool) -> io::Result<File> {
 }
 
 /// Opens a file or a pipe, such as `<(zcat trace.gz)`, to be read once from start to end.
-pub fn open_stream(path: &Path) -> io::Result<File> {
+/// Also returns its length, which is 0 for a pipe.
+pub fn open_stream(path: &Path) -> io::Result<(impl Read + use<>, u64)> {
     let file = open_at_once(path, false)?;
     if file.is_terminal() {
         return Err(io::Error::other("it is a terminal; give a file"));
     }
-    if file.metadata()?.file_type().is_fifo() {
-        poll(&mut [PollFd::new(&file, PollFlags::IN)], Some(&WRITER_PATIENCE))?;
+    let metadata = file.metadata()?;
+    let mut first = Vec::new();
+    if metadata.file_type().is_fifo()
+        && poll(&mut [PollFd::new(&file, PollFlags::IN)], Some(&WRITER_PATIENCE))? == 0
+    {
+        // A slow writer makes this read fail as "would block". With no writer, it finds the end.
+        if (&file).take(1).read_to_end(&mut first).is_ok_and(|length| length == 0) {
+            return Err(io::Error::other("it is a pipe that nothing writes to"));
+        }
     }
     fcntl_setfl(&file, OFlags::empty())?;
-    Ok(file)
+    Ok((Cursor::new(first).chain(file), metadata.len()))
 }

@@ -16,8 +16,10 @@ use crate::output;
 use crate::status::Status;
 use crate::values::Number;
 
-fn new_map(arguments: &Arguments) -> [u8; MAP_SIZE] {
-    Memory::new().to_bytes(arguments.links.unwrap_or_default())
+/// Out of line, so that only the commands that need them pay for its 128 KB of stack.
+#[inline(never)]
+fn new_map(arguments: &Arguments) -> Box<[u8; MAP_SIZE]> {
+    Box::new(Memory::new().to_bytes(arguments.links.unwrap_or_default()))
 }
 
 pub fn create(path: &Path, arguments: &Arguments) -> Result<Status> {
@@ -33,13 +35,13 @@ pub fn import(path: &Path, arguments: &Arguments) -> Result<Status> {
     };
     copy(path, destination, arguments.force, |image| {
         let map = Map::from_image(image).map_err(|cause| cause.at(path))?;
-        *image = map.memory.to_bytes(arguments.links.unwrap_or(map.links));
+        map.export(image, arguments.links);
         Ok(summarise(&map))
     })
 }
 
 pub fn export(path: &Path, arguments: &Arguments) -> Result<Status> {
-    let outcome = if mapfile::create_new(path, &new_map(arguments))? {
+    let outcome = if mapfile::create_new(path, &*new_map(arguments))? {
         "did not exist, so it now holds a new map"
     } else {
         Map::load(path)?;
@@ -87,7 +89,7 @@ pub fn write(path: &Path, pointer: &Number, arguments: &Arguments) -> Result<Sta
     if let Some(source) = &arguments.from {
         // No region holds as much as a whole map, so the rest of a longer file need not be read.
         input::open_stream(source)
-            .and_then(|file| file.take(MAP_SIZE as u64).read_to_end(&mut data))
+            .and_then(|(file, _)| file.take(MAP_SIZE as u64).read_to_end(&mut data))
             .with_context(|| shown(source))?;
     }
     change(path, arguments, |memory| {
@@ -121,7 +123,7 @@ fn change(
     rewrite(path, |image| {
         let mut map = Map::from_image(image).map_err(|cause| cause.at(path))?;
         let answer = action(&mut map.memory).with_context(|| shown(path))?;
-        *image = map.memory.to_bytes(arguments.links.unwrap_or(map.links));
+        map.export(image, arguments.links);
         Ok(answer)
     })
 }

@@ -36,13 +36,13 @@ impl<'a> Source<'a> {
     }
 
     fn open(self, activity: &'static str) -> Result<Trace<'a>, TraceError> {
-        let file = match self {
+        let (file, length) = match self {
             Self::List(list) => return Ok(Trace::from_list(list)),
             Self::File(path) => open_stream(path).map_err(TraceError::Io)?,
         };
-        match file.metadata().map_err(TraceError::Io)?.len() {
+        match length {
             ..LONG_TRACE_BYTES => Trace::from_reader(file),
-            length => Trace::from_reader(
+            _ => Trace::from_reader(
                 output::progress_bar(length).with_message(activity).wrap_read(file),
             ),
         }
@@ -72,7 +72,7 @@ fn apply_to_map(source: Source<'_>, path: &Path, arguments: &Arguments) -> Resul
     maps::rewrite(path, |image| {
         let map = Map::from_image(image).map_err(|cause| cause.at(path))?;
         let mut replays =
-            [Replay::new(TunedMemory::from(&map.memory), arguments.one_policy(), true)];
+            [Replay::new(TunedMemory::from(&*map.memory), arguments.one_policy(), true)];
         let report = run(source, &mut replays, &shown(path), Some(map.links), arguments)?;
         applied = !report.has_failures();
         if applied {
@@ -102,10 +102,11 @@ fn run<A: Arena, F: Finder<A>>(
     let mut page =
         arguments.html.as_ref().map(|_| Page::new(&title, &replays[0].memory, links, policies));
     let mut trace = source.open("replaying").with_context(|| source.name())?;
+    let unit = trace.unit;
     for step in &mut trace {
         let step = step.with_context(|| source.name())?;
         if let Some(page) = &mut page {
-            page.begin_step(step).with_context(|| source.name())?;
+            page.begin_step(unit, step).with_context(|| source.name())?;
         }
         for (index, replay) in replays.iter_mut().enumerate() {
             let effect = replay.apply(step);
@@ -126,7 +127,6 @@ fn run<A: Arena, F: Finder<A>>(
     }
 
     let scores = replays.iter().map(|replay| replay.score).collect();
-    let unit = if source.path().is_some() { "line" } else { "item" };
     let mut report = ReplayReport { title, unit, scores, advice: None };
     if report.has_failures() && arguments.map.is_none() {
         let reopen =

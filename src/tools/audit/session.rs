@@ -103,7 +103,7 @@ impl<'a> Session<'a> {
             }
             _ => {}
         }
-        let mut memory = Memory::new();
+        let mut memory = Box::new(Memory::new());
         let mut regions: HashMap<usize, Chunk> = HashMap::new();
         let mut commands = Vec::new();
         for (steps_taken, step) in [None].into_iter().chain(steps.iter().map(Some)).enumerate() {
@@ -173,6 +173,9 @@ impl<'a> Session<'a> {
         for (offset, byte) in (chunk.address.0..).zip(region) {
             *byte = b'a' + (offset % 23) as u8;
         }
-        OpenOptions::new().write(true).open(self.program.map_path())?.write_all(&map.to_image())
+        OpenOptions::new()
+            .write(true)
+            .open(self.program.map_path())?
+            .write_all(&map.memory.to_bytes(map.links))
     }
 }

@@ -21,7 +21,7 @@ const LARGEST_TO_DIAGNOSE: u64 = 1 << 20;
 
 /// A sound map, and the style in which its file has the links.
 pub struct Map {
-    pub memory: Memory,
+    pub memory: Box<Memory>,
     pub links: LinkStyle,
 }
 
@@ -31,15 +31,17 @@ impl Map {
     }
 
     pub fn from_image(image: &Image) -> Result<Self, Cause> {
-        match Memory::from_bytes(image) {
-            Ok(memory) => Ok(Self { memory, links: LinkStyle::detect(image) }),
-            Err(LoadError::Damaged(_)) if is_big_endian(image) => Err(Cause::BigEndian),
-            Err(error) => Err(Cause::Damaged(error)),
+        match Memory::boxed(image) {
+            Ok((memory, links)) => Ok(Self { memory, links }),
+            Err(_) if is_big_endian(image) => Err(Cause::BigEndian),
+            Err(fault) => Err(Cause::Damaged(LoadError::Damaged(fault))),
         }
     }
 
-    pub fn to_image(&self) -> Image {
-        self.memory.to_bytes(self.links)
+    /// Writes the map over `image`, in its own link style unless another is given.
+    pub fn export(&self, image: &mut Image, links: Option<LinkStyle>) {
+        *image = *self.memory.as_bytes();
+        LinkStyle::Chunk.convert(image, links.unwrap_or(self.links));
     }
 }
 

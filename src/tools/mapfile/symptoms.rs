@@ -4,6 +4,7 @@ use crate::memmanager::arena::Image;
 use crate::memmanager::{MAP_SIZE, Memory};
 
 /// Whether the map would be sound with the two bytes of each word swapped.
+#[cold]
 pub fn is_big_endian(image: &Image) -> bool {
     let swapped: Vec<u8> = image.chunks_exact(2).flat_map(|word| [word[1], word[0]]).collect();
     Memory::from_bytes(&swapped).is_ok()

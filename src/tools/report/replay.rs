@@ -75,7 +75,7 @@ impl fmt::Display for ReplayReport {
             Some(Advice::Suffices(size)) => {
                 writeln!(f, "\nWith --heap-size {}, no request fails.", spell(size))
             }
-            Some(Advice::AtLeast(size)) => {
+            Some(Advice::Above(size)) => {
                 writeln!(f, "\nIt needs more than --heap-size {}.", spell(size))
             }
             Some(Advice::Never) => {

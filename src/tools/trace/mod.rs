@@ -78,6 +78,8 @@ enum Source<'a> {
 /// The steps of a trace, read one at a time. The first error is the last item.
 pub struct Trace<'a> {
     source: Option<Source<'a>>,
+    /// What a step's number counts: "line" or "item".
+    pub unit: &'static str,
     ledger: Ledger,
     line: u64,
 }
@@ -96,7 +98,8 @@ impl<'a> Trace<'a> {
     }
 
     fn new(source: Source<'a>) -> Self {
-        Self { source: Some(source), ledger: Ledger::default(), line: 0 }
+        let unit = if matches!(source, Source::File { .. }) { "line" } else { "item" };
+        Self { source: Some(source), unit, ledger: Ledger::default(), line: 0 }
     }
 
     /// The most bytes that were asked for at once so far, whether or not a heap granted them.
@@ -107,7 +110,7 @@ impl<'a> Trace<'a> {
     fn next_step(&mut self) -> Result<Option<Step>, TraceError> {
         loop {
             self.line += 1;
-            let (unit, text, parsed) = match &mut self.source {
+            let (text, parsed) = match &mut self.source {
                 Some(Source::File { lines, header_lines_left }) => {
                     let Some(bytes) = lines.next_line().map_err(TraceError::Io)? else {
                         return Ok(None);
@@ -118,20 +121,20 @@ impl<'a> Trace<'a> {
                     } else {
                         parse::line(&text, header_lines_left)
                     };
-                    ("line", text, parsed)
+                    (text, parsed)
                 }
                 Some(Source::List { items, allocations }) => {
                     let Some(item) = items.next() else {
                         return Ok(None);
                     };
-                    ("item", item.into(), parse::item(item, allocations).map(Some))
+                    (item.into(), parse::item(item, allocations).map(Some))
                 }
                 None => return Ok(None),
             };
             let Some(parsed) = parsed.transpose() else {
                 continue;
             };
-            let line = self.line;
+            let (unit, line) = (self.unit, self.line);
             return parsed
                 .and_then(|op| Ok(Some(Step { line, op, action: self.ledger.enter(op)? })))
                 .map_err(|problem| TraceError::Bad { unit, line, text: quote(&text), problem });

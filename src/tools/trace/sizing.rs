@@ -12,8 +12,8 @@ const MB: usize = 1 << 20;
 pub enum Advice {
     /// The trace was replayed in a heap of this size, and no request failed.
     Suffices(usize),
-    /// It needs this much at least. No size was tried, or the system had no memory to try one.
-    AtLeast(usize),
+    /// It needs more than this. The trace cannot be read again, or the system is out of memory.
+    Above(usize),
     /// It does not fit in the largest heap.
     Never,
 }
@@ -43,7 +43,7 @@ pub fn advise<'a>(
             (size.min(MAX_HEAP_SIZE - 1) + 1).next_multiple_of(if size < 8 * MB { KB } else { MB });
         for &policy in policies {
             let (Some(trace), Ok(heap)) = (reopen(), Heap::new(size)) else {
-                return Ok(Advice::AtLeast(too_small.next_multiple_of(KB)));
+                return Ok(Advice::Above(too_small / KB * KB));
             };
             let mut replay = Replay::new(heap, policy, false);
             for step in trace? {

@@ -24,6 +24,8 @@ pub struct Page {
     setup: Value,
     /// For each step, its line and its operation.
     steps: Vec<(u64, String)>,
+    /// What those numbers count: "line" or "item".
+    unit: &'static str,
     runs: Vec<Run>,
 }
 
@@ -61,13 +63,14 @@ impl Page {
         });
         let runs = policies.iter().map(|&policy| Run { policy: Some(policy), ..Run::default() });
         let runs = if policies.is_empty() { vec![Run::default()] } else { runs.collect() };
-        Self { setup, steps: Vec::new(), runs }
+        Self { setup, steps: Vec::new(), unit: "line", runs }
     }
 
-    pub fn begin_step(&mut self, step: Step) -> Result<(), TooManyOperations> {
+    pub fn begin_step(&mut self, unit: &'static str, step: Step) -> Result<(), TooManyOperations> {
         if self.steps.len() == MOST_OPERATIONS {
             return Err(TooManyOperations);
         }
+        self.unit = unit;
         self.steps.push((step.line, step.op.to_string()));
         Ok(())
     }
@@ -96,6 +99,7 @@ impl Page {
         });
         let mut data = self.setup;
         data["steps"] = json!(self.steps);
+        data["unit"] = self.unit.into();
         data["runs"] = runs.collect();
         // With no `<` in it, no name can end the element that holds the data.
         let data = data.to_string().replace('<', "\\u003c");

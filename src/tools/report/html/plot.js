@@ -34,6 +34,7 @@ function drawPlot(canvas, timeline, top) {
       for (let step = first; step < first + stride && step <= steps; step++) highest = Math.max(highest, share(step));
       pen.lineTo(xOf(first), lower - highest * (lower - upper));
     }
+    pen.lineTo(xOf(steps), lower - share(steps) * (lower - upper));
     pen.strokeStyle = themeColour(colour);
     pen.setLineDash(dashes);
     pen.lineWidth = 2;

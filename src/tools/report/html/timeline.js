@@ -7,7 +7,7 @@
  * @typedef {{policy: ?string, made: number[][], largestFree: number[], failedSteps: number[]}} Run
  * @typedef {{name: string, toHeader: number[], toChunk: number[]}} Links
  * @typedef {{title: string, word: number, limits: number[], links: ?Links, chunks: number[],
- *   listOrder: number[], steps: [number, string][], runs: Run[]}} PageData
+ *   listOrder: number[], unit: string, steps: [number, string][], runs: Run[]}} PageData
  */
 
 /** @type {(chunk: Chunk) => number} */

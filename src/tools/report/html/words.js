@@ -13,7 +13,7 @@ function describeOperation(data, step) {
   const [kind, id, size] = text.split(" ");
   const bytes = size && `${grouped(BigInt(size))} ${size === "1" ? "byte" : "bytes"}`;
   const what = { a: `allocate ${bytes} for id ${id}`, r: `resize id ${id} to ${bytes}`, f: `free id ${id}` }[kind];
-  return `Step ${grouped(step)} of ${grouped(data.steps.length)} (line ${line}): ${what}`;
+  return `Step ${grouped(step)} of ${grouped(data.steps.length)} (${data.unit} ${line}): ${what}`;
 }
 
 /** @type {(timeline: Timeline) => string} */
@@ -44,7 +44,7 @@ function describeEffect(timeline) {
 /** @type {(edits: Edit[]) => string} */
 function describeSplit([taken, rest]) {
   const source = `the free chunk of ${sizeAndPlace(taken.removed[0])}`;
-  if (!rest) return `Took all of ${source}, as no other chunk would fit in what is left.`;
+  if (!rest) return `Took all of ${source}: there is nothing, or too little, to split off.`;
   return `Split ${source}: ${grouped(taken.added.size)} are now in use, and ${grouped(rest.added.size)} stay free.`;
 }
 
