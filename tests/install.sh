@@ -1,0 +1,33 @@
+#!/bin/sh
+# The ways in which the project reaches a user. Slow, so `make test-install` runs it apart.
+# Usage, from the top folder: tests/install.sh MEMMAPMGR
+. tests/harness.sh
+
+make_install_serves_pkg_config() {
+    make -C "$top" install PREFIX="$PWD"
+    # shellcheck disable=SC2046
+    c++ -std=c++17 "$top/tests/clients/together.cpp" -o client \
+        $(PKG_CONFIG_PATH=lib/pkgconfig pkg-config --cflags --libs memManager dmm MemoryManager pool)
+    ./client
+    bin/memMapMgr -i "$maps/churn.map"
+    test -s share/man/man1/memMapMgr.1
+}
+
+the_dist_tar_is_source_only_and_complete() {
+    make -C "$top" dist
+    tar -xzf "$top/A2.tar.gz"
+    same '' "$(find A2 -name target -o -name build -o -name '*.[oa]')"
+    CARGO_TARGET_DIR=$top/target/dist make -C A2 libraries
+}
+
+cargo_installs_the_packaged_crate() {
+    cargo package --manifest-path "$top/Cargo.toml" --locked --allow-dirty --no-verify --target-dir .
+    tar -xzf package/*.crate
+    cargo install --locked --debug --path memmanager-* --root . --target-dir "$top/target/dist"
+    bin/memMapMgr -i "$maps/churn.map"
+}
+
+check make_install_serves_pkg_config
+check the_dist_tar_is_source_only_and_complete
+check cargo_installs_the_packaged_crate
+finish

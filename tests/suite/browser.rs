@@ -1,0 +1,156 @@
+//! Drives the page in headless Chromium. `make test-browser` runs these; `make test` does not.
+
+use std::collections::HashMap;
+use std::process::Command;
+
+use memmanager::memmanager::{LinkStyle, Memory, Policy};
+use serde_json::{Value, json};
+
+use crate::replay::random_trace;
+use crate::support::*;
+
+/// Opens the page with driver.js added, runs `scenario` in it, and returns what that gives.
+fn drive(folder: &Folder, scenario: &str) -> Value {
+    let page = String::from_utf8(folder.read("page.html")).unwrap();
+    let driver = format!(
+        "<script>{}\nreport(async () => {{ {scenario} }});</script>",
+        include_str!("driver.js")
+    );
+    folder.write("driven.html", page + &driver);
+
+    let mut chromium = Command::new(std::env::var("CHROMIUM").unwrap_or("chromium".into()));
+    chromium.args([
+        "--headless",
+        "--disable-gpu",
+        "--disable-quic",
+        "--no-first-run",
+        "--disable-sync",
+    ]);
+    chromium.args(["--disable-background-networking", "--disable-component-update"]);
+    chromium.args(["--window-size=1300,900", "--virtual-time-budget=20000", "--dump-dom"]);
+    chromium.args(rustix::process::geteuid().is_root().then_some("--no-sandbox"));
+    chromium.arg(format!("--user-data-dir={}", folder.path("profile").display()));
+    let output = chromium
+        .arg(folder.path("driven.html"))
+        .output()
+        .expect("chromium is on PATH, or in CHROMIUM");
+
+    let dom = String::from_utf8(output.stdout).unwrap();
+    let result = dom.rsplit_once("<script id=\"result\" type=\"application/json\">").expect(&dom).1;
+    serde_json::from_str(result.split_once("</script>").unwrap().0).unwrap()
+}
+
+/// What driver.js reads off a panel, as the library has it.
+fn picture(memory: &Memory) -> Value {
+    let sums = memory.statistics();
+    let mut free = memory.free_chunks();
+    let bins: Vec<Vec<_>> = memory
+        .bins()
+        .map(|bin| free.by_ref().take(bin.chunks).map(|chunk| chunk.start).collect())
+        .collect();
+    json!({
+        "chunks": Value::from_iter(memory.chunks().map(|chunk| json!([chunk.start, chunk.size, chunk.in_use]))),
+        "bins": bins,
+        "figures": [sums.used_bytes, sums.free_bytes, sums.largest_free_chunk],
+    })
+}
+
+/// The picture before the first line, and after each.
+fn pictures(trace: &str, policy: Policy) -> Vec<Value> {
+    let (mut memory, mut regions) = (Memory::new(), HashMap::new());
+    let mut pictures = vec![picture(&memory)];
+    for line in trace.lines() {
+        let fields: Vec<_> = line.split(' ').collect();
+        let size = fields.get(2).map(|size| size.parse().unwrap());
+        let old = regions.remove(fields[1]);
+        let new = match (old, size) {
+            (None, Some(size)) => memory.allocate_with(size, policy).ok(),
+            (Some(address), Some(size)) => memory.resize_with(address, size, policy).ok().or(old),
+            (_, None) => {
+                old.and_then(|address| memory.free(address).err().map(|error| panic!("{error}")))
+            }
+        };
+        regions.extend(new.map(|address| (fields[1], address)));
+        pictures.push(picture(&memory));
+    }
+    pictures
+}
+
+#[test]
+#[ignore = "needs Chromium"]
+fn every_step_is_drawn_as_the_library_has_it() {
+    let (folder, trace) = (Folder::new(), random_trace(5, 300, 14_000));
+    folder.write("t", &trace);
+    folder.stdout("--replay t --policy all --html page.html", 1);
+    let seen = drive(
+        &folder,
+        "const seen = [];
+         press('Home'); seen.push(look());
+         for (let i = 0; i < 300; i++) { i % 2 ? press('ArrowRight') : click('#forward'); seen.push(look()); }
+         for (let i = 0; i < 20; i++) { i % 2 ? press('ArrowLeft') : click('#back'); seen.push(look()); }
+         for (const step of [7, 299, 150]) { slide(step); seen.push(look()); }
+         click('#play'); await sleep(1100); click('#play'); await sleep(1000); seen.push(look());
+         return seen;",
+    );
+    let expected =
+        [Policy::Best, Policy::Worst, Policy::First].map(|policy| pictures(&trace, policy));
+    let steps: Vec<usize> = (0..=300).chain((280..300).rev()).chain([7, 299, 150, 155]).collect();
+    assert_eq!(seen.as_array().map(Vec::len), Some(steps.len()), "{seen}");
+    for (view, step) in seen.as_array().unwrap().iter().zip(steps) {
+        assert_eq!(view["step"], step);
+        assert!(view["narrowest"].as_f64().unwrap() >= 12.0);
+        assert_eq!(view["panels"], json!(expected.each_ref().map(|run| &run[step])), "step {step}");
+    }
+}
+
+#[test]
+#[ignore = "needs Chromium"]
+fn operations_are_told_in_words_and_highlighted() {
+    let folder = Folder::new();
+    folder.stdout("--ops +100,+20,+4,-0,-1,+70000 --heap-size 1K --html page.html", 1);
+    let seen = drive(
+        &folder,
+        "const tell = () => [text('#operation'), text('.story'), all('.heap .changed').map((box) => +box.dataset.start)];
+         const seen = [tell()]; slide(5); seen.push(tell()); click('#next-failure'); seen.push(tell()); return seen;",
+    );
+    let expected = json!([
+        [
+            "Step 1 of 6 (item 1): allocate 100 bytes for id 0",
+            "Split the free chunk of 1,024 bytes at 12: 112 are now in use, and 912 stay free.",
+            [12, 124]
+        ],
+        [
+            "Step 5 of 6 (item 5): free id 1",
+            "Freed the chunk of 32 bytes at 124. Merged with the free chunk in front into a free chunk of 144 bytes at 12.",
+            [12]
+        ],
+        [
+            "Step 6 of 6 (item 6): allocate 70,000 bytes for id 3",
+            "Failed: 1,008 bytes are free, and the largest free chunk has 864.",
+            []
+        ],
+    ]);
+    assert_eq!(seen, expected);
+}
+
+#[test]
+#[ignore = "needs Chromium"]
+fn a_map_shows_its_real_tags_and_links_and_its_name_as_text() {
+    let (folder, memory) = (Folder::new(), busy(4));
+    let (name, image) = (
+        "<!--<script><img src=x onerror=alert(1)>\"DATA\"&amp;",
+        memory.to_bytes(LinkStyle::Crossed),
+    );
+    folder.write(name, image);
+    assert!(folder.command("--html page.html -s").arg(name).output().unwrap().status.success());
+    let seen = drive(
+        &folder,
+        "const rows = all('.heap .chunk').flatMap((box) => { hover(box); return all('#details tr').map((row) => row.innerText); });
+         const words = rows.map((row) => /(?:tag|link) at (\\d+)\\s+(\\d+)/.exec(row)).filter(Boolean);
+         return [text('#title'), all('img').length, look().panels[0], words.map((match) => [+match[1], +match[2]])];",
+    );
+    let mut offsets = [tag_offsets(&memory), link_offsets(&memory)[36..].to_vec()].concat();
+    offsets.sort();
+    let words: Vec<_> = offsets.into_iter().map(|offset| (offset, word(&image, offset))).collect();
+    assert_eq!(seen, json!([name, 0, picture(&memory), words]));
+}
