@@ -1,6 +1,6 @@
 //! Repair makes any bytes sound, and restores what can be restored.
 
-use memmanager::memmanager::{Change, LinkStyle, MAP_SIZE, Memory, repair};
+use memmanager::memmanager::{Change, Chunk, LinkStyle, MAP_SIZE, Memory, repair};
 use proptest::prelude::*;
 use proptest::sample::Index;
 
@@ -99,6 +99,25 @@ fn a_wrong_tag_that_matches_a_stale_one_is_seen_through() {
         let mut image = with_words(&memory, LinkStyle::Chunk, &[(offset, stale)]);
         repaired(&mut image);
         assert!(image == *memory.as_bytes(), "offset {offset}");
+    }
+}
+
+#[test]
+fn a_mistake_in_every_chunk_is_mended_in_every_chunk() {
+    let memory = arranged(&[12, 40, 100, 8, 300, 20], &[4]);
+    let sound = memory.as_bytes();
+    let mistakes: [fn(&Chunk) -> (usize, u16); 3] = [
+        |chunk| (chunk.end() - 2, chunk.size as u16),
+        |chunk| (chunk.end() - 2, 0),
+        |chunk| (chunk.start, 0),
+    ];
+    for mistake in mistakes {
+        let words: Vec<_> =
+            memory.chunks().filter(|chunk| chunk.in_use).map(|chunk| mistake(&chunk)).collect();
+        let mut image = with_words(&memory, LinkStyle::Chunk, &words);
+        assert_eq!(faults(&image).len(), 5);
+        repaired(&mut image);
+        assert!(image == *sound);
     }
 }
 

@@ -45,8 +45,8 @@ struct Evidence<'a> {
     listed: Marks,
     /// Sure boundaries: those on a walk back from the end of the map or from a listed free chunk.
     anchors: Marks,
-    /// Likely boundaries: the anchors, the starts of chunks with equal tags, and the start that
-    /// the trailing tag in front of one of those names.
+    /// Likely boundaries: the anchors, the starts of chunks with equal tags, and those from which
+    /// a chain of single tags leads to one of these.
     likely: Marks,
 }
 
@@ -65,12 +65,15 @@ impl<'a> Evidence<'a> {
             }
         }
         let mut likely = anchors.clone();
-        for boundary in (Image::FIRST..=MAP_SIZE).step_by(Image::GRAIN) {
-            if anchors.contains(boundary) || confirmed_from(map, boundary).is_some() {
+        for boundary in (Image::FIRST..MAP_SIZE + 1).step_by(Image::GRAIN).rev() {
+            if confirmed_from(map, boundary).is_some()
+                || claimed_from(map, boundary).is_some_and(|chunk| likely.contains(chunk.end()))
+            {
                 likely.insert(boundary);
-                if let Some(before) = claimed_until(map, boundary) {
-                    likely.insert(before.start);
-                }
+            }
+            if let Some(before) = claimed_until(map, boundary).filter(|_| likely.contains(boundary))
+            {
+                likely.insert(before.start);
             }
         }
         Self { map, style, listed, anchors, likely }
