@@ -65,8 +65,8 @@ static inline void *dmalloc(size_t size) { return memmanager_dmm_allocate(MAX_HE
  */
 void dfree(void *pointer);
 
-/* Prints the address and size of each free chunk to stdout, smallest first.
- * Pre: none. Post: the heap is unchanged. Cost: linear in the number of free chunks.
+/* Prints the address and size of each free chunk to stdout, by address.
+ * Pre: none. Post: the heap is unchanged. Cost: linear in the number of chunks.
  */
 void print_freelist(void);
 

@@ -48,8 +48,8 @@ extern "C" fn memmanager_heap_free(heap: Option<&mut Heap>, pointer: *mut u8) {
 #[unsafe(no_mangle)]
 extern "C" fn memmanager_heap_print_free(heap: &Heap, print: Print) {
     guarded((), || {
-        let mut table = String::from("Free chunks, smallest first\n");
-        for chunk in heap.free_chunks() {
+        let mut table = String::from("Free chunks, by address\n");
+        for chunk in heap.chunks().filter(|chunk| !chunk.in_use) {
             let address = heap.arena.bytes().as_ptr().wrapping_add(chunk.address.0);
             let _ = writeln!(
                 table,

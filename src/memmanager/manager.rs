@@ -104,9 +104,10 @@ impl<A: Arena, F: Finder<A>> Manager<A, F> {
     /// Every chunk, by address.
     pub fn chunks(&self) -> impl Iterator<Item = Chunk> {
         let chunk_at = |start: usize| {
-            (start < self.arena.end()).then(|| {
-                Chunk::new::<A>(self.arena.span_at(start), self.arena.leading_tag(start).in_use())
-            })
+            let span = (start < self.arena.end()).then(|| self.arena.span_at(start))?;
+            // A C program can overrun its region, and a tag of 0 must not hold us here for ever.
+            (span.size >= A::MIN_CHUNK)
+                .then(|| Chunk::new::<A>(span, self.arena.leading_tag(start).in_use()))
         };
         core::iter::successors(chunk_at(A::FIRST), move |chunk| chunk_at(chunk.end()))
     }

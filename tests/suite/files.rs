@@ -70,6 +70,7 @@ fn special_and_huge_files_are_refused_unread() {
     File::create(folder.path("huge")).unwrap().set_len(1 << 36).unwrap();
     folder.fails("-i huge", 3, "68719476736 bytes");
     folder.fails("-i /dev/zero", 3, "device");
+    folder.shell("echo | $M -a /dev/stdin -b 1").code(3);
     for (name, kind) in [("pipe", "FIFO"), ("folder", "directory")] {
         for command in ["-i", "-e", "-b 1 -a", "--force -c"] {
             folder.fails(&format!("{command} {name}"), 3, kind);

@@ -134,6 +134,14 @@ fn a_trace_may_be_a_pipe_and_never_blocks_for_ever() {
 }
 
 #[test]
+fn an_empty_trace_is_pointed_out() {
+    Folder::new()
+        .shell(": >t; $M --replay t")
+        .success()
+        .stderr("memMapMgr: t: the trace has no operations\n");
+}
+
+#[test]
 fn the_page_is_small_and_has_a_limit() {
     let folder = Folder::new();
     folder.write("t", random_trace(1, 15_000, 900));

@@ -126,6 +126,9 @@ fn run<A: Arena, F: Finder<A>>(
         )?;
     }
 
+    if replays[0].score.operations == 0 {
+        output::note(format_args!("{}: the trace has no operations", source.name()));
+    }
     let scores = replays.iter().map(|replay| replay.score).collect();
     let mut report = ReplayReport { title, unit, scores, advice: None };
     if report.has_failures() && arguments.map.is_none() {

@@ -91,6 +91,9 @@ fn reduce(
         let again = session.run(shorter, Fill::Pattern)?.filter(|again| again.is_like(&failure));
         Ok::<_, AuditError>(again.map(|again| failure = again).is_some())
     })?;
+    if failure.verdict.symptom == Symptom::Hang {
+        session.program.forget_hangs();
+    }
     let without_data = session.run(&steps, Fill::Nothing)?.filter(|again| again.is_like(&failure));
     Ok(Finding {
         case,

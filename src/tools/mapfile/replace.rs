@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 
 use tempfile::NamedTempFile;
 
-use super::{Cause, FileError, open_regular, read_image};
+use super::{Cause, FileError, open_regular, read_image, require_regular};
 use crate::memmanager::MAP_SIZE;
 use crate::memmanager::arena::Image;
 
@@ -34,10 +34,10 @@ impl LockedFile {
 
     fn lock(path: &Path) -> Result<Self, Cause> {
         loop {
-            // Asked for by name, since root may write to anything, and a rename may replace anything.
-            if fs::metadata(path)
-                .is_ok_and(|found| found.is_file() && found.permissions().readonly())
-            {
+            let found = fs::metadata(path)?;
+            require_regular(&found)?;
+            // Looked up, since root may write to anything, and a rename may replace anything.
+            if found.permissions().readonly() {
                 return Err(Cause::ReadOnly);
             }
             let target = follow_symlinks(path)?;
