@@ -107,18 +107,20 @@ impl<'a> Evidence<'a> {
         chunks.filter(is_claimed).find(|&chunk| !self.risks_data(chunk, anchor))
     }
 
-    /// Whether a stale tag could be freeing a region in use here. Short of a sure boundary, a free
-    /// chunk needs both its leading tag and a list to speak for it.
+    /// Whether a stale tag could be freeing a region in use here. A free chunk needs a list to speak
+    /// for it, or else two sure boundaries with nothing like a region between them.
     fn risks_data(&self, chunk: Span, anchor: usize) -> bool {
         let is_region =
             |at: usize| confirmed_from(self.map, at).is_some() && self.map.leading_tag(at).in_use();
-        let is_listed = self.listed.contains(chunk.start);
-        let is_safe_to_free = if chunk.end() == anchor {
-            is_listed || !(chunk.start..anchor).step_by(Image::GRAIN).any(is_region)
-        } else {
-            is_listed && claimed_from(self.map, chunk.start) == Some(chunk)
+        let is_safe_to_free = || {
+            if self.listed.contains(chunk.start) {
+                return chunk.end() == anchor || claimed_from(self.map, chunk.start) == Some(chunk);
+            }
+            (chunk.start == Image::FIRST || confirmed_until(self.map, chunk.start).is_some())
+                && chunk.end() == anchor
+                && !(chunk.start..anchor).step_by(Image::GRAIN).any(is_region)
         };
-        self.status(chunk) == Status::Free && !is_safe_to_free
+        self.status(chunk) == Status::Free && !is_safe_to_free()
     }
 
     /// The status in the tag that has the right size. If both have, the lists break a tie.
