@@ -73,8 +73,8 @@ lint:
 	    $(CARGO) clippy --locked --lib --no-default-features --features "$$features" -- -D warnings || exit; \
 	done
 	$(CARGO) build --locked --lib --no-default-features
-	$(CARGO) fmt --manifest-path fuzz/Cargo.toml --check
-	$(CARGO) clippy --manifest-path fuzz/Cargo.toml --locked --target-dir $(CARGO_TARGET_DIR) -- -D warnings
+	$(CARGO) fmt --manifest-path fuzz/.package/Cargo.toml --check
+	$(CARGO) clippy --manifest-path fuzz/.package/Cargo.toml --locked --target-dir $(CARGO_TARGET_DIR) -- -D warnings
 	shellcheck -x .ci/run */*.sh tests/*/run.sh
 	RUSTDOCFLAGS='-D warnings' $(CARGO) doc --locked --no-deps
 
@@ -118,4 +118,4 @@ dist:
 
 clean:
 	$(CARGO) clean
-	rm -rf build memMapMgr A2.tar.gz fuzz/target
+	rm -rf build memMapMgr A2.tar.gz fuzz/.package/target

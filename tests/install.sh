@@ -27,7 +27,18 @@ cargo_installs_the_packaged_crate() {
     bin/memMapMgr -i "$maps/churn.map"
 }
 
+cargo_installs_from_a_git_url() {
+    make -C "$top" dist
+    tar -xzf "$top/A2.tar.gz"
+    git init -q A2
+    git -C A2 add .
+    git -C A2 -c user.name=test -c user.email=test@example.com commit -qm 'Add the sources'
+    cargo install --locked --debug --git "file://$PWD/A2" --root . --target-dir "$top/target/dist"
+    bin/memMapMgr -i "$maps/churn.map"
+}
+
 check make_install_serves_pkg_config
 check the_dist_tar_is_source_only_and_complete
 check cargo_installs_the_packaged_crate
+check cargo_installs_from_a_git_url
 finish
