@@ -65,6 +65,11 @@ fn a_full_heap_is_told_from_a_fragmented_one_and_the_advice_holds() {
         &folder.stdout("--ops +18446744073709551615,+18446744073709551615", 1),
         "No heap would do",
     );
+    folder.write("t", "a 1 20000\na 2 30000\na 3 4\nr 1 30000");
+    assert_contains(
+        &folder.stdout("--replay t", 1),
+        "only fragmented: 15448 bytes were free besides the region's own",
+    );
     assert_contains(&folder.stdout("--ops +1073741824", 1), "No heap would do");
 }
 

@@ -53,7 +53,7 @@ impl fmt::Display for ReplayReport {
         self.row(f, "Final fragmentation", |score| percent(score.final_fragmentation))?;
         self.row(f, "Regions still live", |score| score.live_regions.to_string())?;
         for score in &self.scores {
-            let Some(Failure { step, free_bytes, largest_request, fragmented }) =
+            let Some(Failure { step, free_bytes, largest_request, fragmented, resizes }) =
                 score.first_failure
             else {
                 continue;
@@ -63,11 +63,12 @@ impl fmt::Display for ReplayReport {
                 "\nFirst failure under {} fit: {} {}, `{}`.",
                 score.policy, self.unit, step.line, step.op
             )?;
+            let own = if resizes { " besides the region's own" } else { "" };
             let (state, link) =
                 if fragmented { ("only fragmented: ", "but") } else { ("full: only ", "and") };
             writeln!(
                 f,
-                "The heap was {state}{free_bytes} bytes were free, {link} the largest possible request was {largest_request}."
+                "The heap was {state}{free_bytes} bytes were free{own}, {link} the largest possible request was {largest_request}."
             )?;
         }
         match self.advice {

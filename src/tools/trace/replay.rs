@@ -36,6 +36,8 @@ pub struct Failure {
     pub largest_request: usize,
     /// Whether the request would have fitted, had the free bytes been in one piece.
     pub fragmented: bool,
+    /// Whether it was to resize a region, whose own bytes then count too.
+    pub resizes: bool,
 }
 
 /// What one step did to the memory.
@@ -120,6 +122,7 @@ impl<A: Arena, F: Finder<A>> Replay<A, F> {
                 self.score.failed += 1;
                 self.score.first_failure.get_or_insert(Failure {
                     step,
+                    resizes: old.is_some(),
                     free_bytes: self.free_bytes,
                     largest_request: if let Error::NoRoom { largest } = refusal {
                         largest
