@@ -74,6 +74,15 @@ fn a_chunk_linked_into_the_wrong_bin_is_one_fault() {
 }
 
 #[test]
+fn chunks_behind_a_break_in_their_list_follow_from_it() {
+    let memory = arranged(&[4; 12], &[0, 2, 4, 6, 8, 10]);
+    let wiped: Vec<_> = link_offsets(&memory)[36..48].iter().map(|&offset| (offset, 1)).collect();
+    let found = faults(&with_words(&memory, LinkStyle::Chunk, &wiped));
+    let roots = found.iter().filter(|fault| fault.follows_from().is_none());
+    assert_eq!(roots.map(|fault| fault.offset()).collect::<Vec<_>>(), [156, 154]);
+}
+
+#[test]
 fn an_overflow_into_the_next_tag_names_both_tags() {
     let image =
         with_words(&arranged(&[12, 20, 12], &[]), LinkStyle::Data, &[(86, 0x6161), (88, 0x6161)]);

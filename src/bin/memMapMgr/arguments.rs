@@ -10,22 +10,23 @@ use memmanager::memmanager::{LinkStyle, Policy};
 
 use crate::values::{self, Number, Policies};
 
-const EXAMPLES: &str = "\
+pub const EXAMPLES: &str = "\
 Examples:
   memMapMgr -c m.map                        make a new map
-  p=$(memMapMgr -a m.map -b 100)            allocate 100 bytes; prints 74
-  memMapMgr --write m.map -p $p --text hi   store data in the region
+  p=$(memMapMgr -a m.map -b 100)            allocate; p is 74
+  memMapMgr --write m.map -p $p --text hi   store data
   memMapMgr -s m.map                        show statistics
   memMapMgr -f m.map -p $p                  free the region
-  memMapMgr -i m.map -e copy.map            import one map, and export it to another
+  memMapMgr -i m.map -e copy.map            import, and export
   memMapMgr --check *.map                   explain every fault
-  memMapMgr --audit ./myAllocator           find the bugs in another implementation
-  memMapMgr --ops +10,+20,-0 --html h.html  replay three operations, and draw them
+  memMapMgr --audit ./myAllocator           test your own program
+  memMapMgr --ops +10,+20,-0 --html h.html  replay, and draw
 
 Numbers are decimal or 0x hex.
 
-Exit status: 0 done, 1 refused (or: different, failed), 2 usage, 3 not a map or a damaged one
-(or a bad trace), 4 I/O. After any failure the map is unchanged.";
+Exit status: 0 done; 1 refused, different or failed; 2 usage;
+3 not a map, a damaged one or a bad trace; 4 I/O.
+After any failure the map is unchanged.";
 
 const MAPS: &str = "Maps";
 const DIAGNOSIS: &str = "Finding faults";

@@ -2,6 +2,7 @@
 
 mod arguments;
 mod inspect;
+mod manual;
 mod maps;
 mod output;
 mod replay;
@@ -13,7 +14,6 @@ use std::process::ExitCode;
 use std::sync::Arc;
 
 use anyhow::Result;
-use clap::CommandFactory;
 
 use arguments::Arguments;
 use status::Status;
@@ -47,15 +47,7 @@ fn run(mode: Mode<'_>, arguments: &Arguments) -> Result<Status> {
         Mode::Diff(a, b) => inspect::diff(a, b, arguments),
         Mode::Audit(program) => inspect::audit(program, arguments),
         Mode::Replay(source) => replay::replay(source, arguments),
-        Mode::Completions(shell) => {
-            let mut script = Vec::new();
-            clap_complete::generate(shell, &mut Arguments::command(), "memMapMgr", &mut script);
-            output::print(script).map(|()| Status::Done)
-        }
-        Mode::Man => {
-            let mut page = Vec::new();
-            clap_mangen::Man::new(Arguments::command()).render(&mut page)?;
-            output::print(page).map(|()| Status::Done)
-        }
+        Mode::Completions(shell) => manual::completions(shell),
+        Mode::Man => manual::man_page(),
     }
 }

@@ -6,7 +6,7 @@ use super::fault::{Fault, Problem, Target};
 use super::marks::Marks;
 use super::tiling::{Status, Tiling};
 use crate::memmanager::LinkStyle;
-use crate::memmanager::arena::Image;
+use crate::memmanager::arena::{Arena, Image};
 use crate::memmanager::bins::bin_of;
 use crate::memmanager::links::Direction::{self, Backward, Forward};
 use crate::memmanager::links::{bin_at, headers, is_header};
@@ -26,12 +26,14 @@ pub fn check_lists<B>(
     report: impl FnMut(Finding) -> ControlFlow<B>,
 ) -> ControlFlow<B> {
     let mut walk = Walk { map, tiling, style, report, seen: Marks::new(), header: 0, cause: None };
-    for header in headers() {
+    let mut causes = [None; Image::BINS];
+    for (header, cause) in headers().zip(&mut causes) {
         walk.check_list(header)?;
+        *cause = walk.cause;
     }
     for chunk in tiling.free_chunks().filter(|chunk| !walk.seen.contains(chunk.start)) {
         let fault = Fault::new(map, Problem::Unlisted { chunk }, chunk.start, None);
-        (walk.report)(Finding::Fault(fault))?;
+        (walk.report)(Finding::Fault(fault.caused_by(causes[bin_of::<Image>(chunk.size)])))?;
     }
     ControlFlow::Continue(())
 }
