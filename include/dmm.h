@@ -46,7 +46,7 @@ void *memmanager_dmm_allocate(size_t heap_size, size_t size);
  * Post:   a new heap is one free chunk of MAX_HEAP_SIZE bytes, rounded down to 8.
  * Cost:   reserves zeroed memory, which the system supplies as it is used.
  */
-static inline bool dmalloc_init(void) { return memmanager_dmm_init(MAX_HEAP_SIZE); }
+static __inline__ bool dmalloc_init(void) { return memmanager_dmm_init(MAX_HEAP_SIZE); }
 
 /* Allocates by best fit.
  * size:   the number of bytes.
@@ -55,7 +55,7 @@ static inline bool dmalloc_init(void) { return memmanager_dmm_init(MAX_HEAP_SIZE
  * Post:   the region is not cleared. After a failure, nothing has changed.
  * Cost:   constant.
  */
-static inline void *dmalloc(size_t size) { return memmanager_dmm_allocate(MAX_HEAP_SIZE, size); }
+static __inline__ void *dmalloc(size_t size) { return memmanager_dmm_allocate(MAX_HEAP_SIZE, size); }
 
 /* Frees a region, and merges it with free neighbours.
  * pointer: a result of dmalloc, or NULL, which does nothing.

@@ -106,7 +106,8 @@ fn a_wrong_tag_that_matches_a_stale_one_is_seen_through() {
 fn a_mistake_in_every_chunk_is_mended_in_every_chunk() {
     let memory = arranged(&[12, 40, 100, 8, 300, 20], &[4]);
     let sound = memory.as_bytes();
-    let mistakes: [fn(&Chunk) -> (usize, u16); 3] = [
+    type Mistake = fn(&Chunk) -> (usize, u16);
+    let mistakes: [Mistake; 3] = [
         |chunk| (chunk.end() - 2, chunk.size as u16),
         |chunk| (chunk.end() - 2, 0),
         |chunk| (chunk.start, 0),
