@@ -6,7 +6,7 @@ trap 'rm -rf "$scratch"' EXIT
 # Reached through a link, so that a space in the real path cannot split a compiler flag.
 ln -s "$PWD" "$scratch/top"
 top=$scratch/top
-export maps=$top/test_maps/format1
+export maps="$top/test_maps/format1"
 PATH=$(cd "$(dirname "$1")" && pwd):$PATH
 passed=0 failed=0
 
