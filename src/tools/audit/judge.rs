@@ -3,7 +3,7 @@
 //! Whatever the assignment leaves open passes: the link style, which of several equal chunks is
 //! taken, the end at which a chunk is split, and stale bytes.
 
-use super::session::Command;
+use super::driver::Command;
 use crate::memmanager::arena::{Arena, Image};
 use crate::memmanager::check::{Problem, Status, Tiling};
 use crate::memmanager::tag::Span;

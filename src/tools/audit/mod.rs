@@ -1,9 +1,9 @@
 //! Tests another implementation through the assignment's command line.
 
 mod cases;
+mod driver;
 mod judge;
 mod program;
-mod session;
 mod shrink;
 
 use std::path::Path;
@@ -13,11 +13,11 @@ use std::time::Duration;
 use indicatif::ProgressBar;
 
 use cases::{Case, Step};
+pub use driver::{Command, Failure, Pointer};
+use driver::{Driver, Fill};
 pub use judge::{Symptom, Verdict};
 use program::Program;
 pub use program::{AuditError, MAP_NAME};
-pub use session::{Command, Failure, Pointer};
-use session::{Fill, Session};
 
 pub struct Options {
     pub seed: u64,
@@ -51,7 +51,7 @@ pub fn audit(
     progress: &ProgressBar,
 ) -> Result<Audit, AuditError> {
     let program = Program::new(path, options.timeout, stop)?;
-    let mut session = Session::calibrated(program)?;
+    let mut driver = Driver::calibrated(program)?;
     let directed = cases::directed();
     let directed_cases = directed.len();
     progress.set_length(directed_cases as u64 + u64::from(options.runs));
@@ -63,38 +63,38 @@ pub fn audit(
         progress.set_message(name.clone());
         let is_new =
             |failure: &Failure| findings.iter().all(|known| !known.failure.is_like(failure));
-        if let Some(failure) = session.run(&steps, Fill::Pattern)?.filter(is_new) {
+        if let Some(failure) = driver.run(&steps, Fill::Pattern)?.filter(is_new) {
             progress.set_message(format!("{name}: shrinking a failure"));
-            findings.push(reduce(&mut session, name, &steps, failure)?);
+            findings.push(reduce(&mut driver, name, &steps, failure)?);
         }
         progress.inc(1);
     }
     Ok(Audit {
-        program: session.program.name.clone(),
-        pointer: session.pointer,
+        program: driver.program.name.clone(),
+        pointer: driver.pointer,
         directed_cases,
         random_runs: options.runs as usize,
-        commands_run: session.program.commands_run,
+        commands_run: driver.program.commands_run,
         findings,
     })
 }
 
 /// Shrinks a failing run, and finds out whether its commands alone show the fault.
 fn reduce(
-    session: &mut Session<'_>,
+    driver: &mut Driver<'_>,
     case: String,
     steps: &[Step],
     first: Failure,
 ) -> Result<Finding, AuditError> {
     let mut failure = first;
     let steps = shrink::shrink(steps[..failure.steps_taken].to_vec(), |shorter| {
-        let again = session.run(shorter, Fill::Pattern)?.filter(|again| again.is_like(&failure));
+        let again = driver.run(shorter, Fill::Pattern)?.filter(|again| again.is_like(&failure));
         Ok::<_, AuditError>(again.map(|again| failure = again).is_some())
     })?;
     if failure.verdict.symptom == Symptom::Hang {
-        session.program.forget_hangs();
+        driver.program.forget_hangs();
     }
-    let without_data = session.run(&steps, Fill::Nothing)?.filter(|again| again.is_like(&failure));
+    let without_data = driver.run(&steps, Fill::Nothing)?.filter(|again| again.is_like(&failure));
     Ok(Finding {
         case,
         needs_data: without_data.is_none(),

@@ -60,20 +60,20 @@ impl Failure {
     }
 }
 
-pub struct Session<'a> {
+pub struct Driver<'a> {
     pub program: Program<'a>,
     pub pointer: Pointer,
 }
 
-impl<'a> Session<'a> {
+impl<'a> Driver<'a> {
     /// Tries a free both ways, and keeps the way that frees the chunk, even if it does so badly.
     pub fn calibrated(program: Program<'a>) -> Result<Self, AuditError> {
         let trial = Case::new("trial").allocate(&[100, 100, 100]).free(&[1]).steps;
-        let mut session = Self { program, pointer: Pointer::Address };
+        let mut driver = Self { program, pointer: Pointer::Address };
         let mut best = (0, Pointer::Address);
         for pointer in [Pointer::Address, Pointer::ChunkStart] {
-            session.pointer = pointer;
-            let merit = match session.run(&trial, Fill::Nothing)? {
+            driver.pointer = pointer;
+            let merit = match driver.run(&trial, Fill::Nothing)? {
                 None => 2,
                 Some(failure) => match failure.commands.last() {
                     Some(Command::Free { chunk, .. }) => {
@@ -91,8 +91,8 @@ impl<'a> Session<'a> {
             }
         }
         // A hang on the wrong kind of pointer is not the program's fault.
-        session.program.forget_hangs();
-        Ok(Self { pointer: best.1, ..session })
+        driver.program.forget_hangs();
+        Ok(Self { pointer: best.1, ..driver })
     }
 
     /// Starts from a new map, and stops at the first fault.
