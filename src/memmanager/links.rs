@@ -138,14 +138,19 @@ impl LinkStyle {
         }
     }
 
+    /// What a link adds to the offset of a header, and to the start of a chunk.
+    pub(crate) fn biases(self, way: Direction) -> (usize, usize) {
+        (self.encode(way, 0), self.encode(way, Image::FIRST) - Image::FIRST)
+    }
+
     /// The node that a link of `node` points at, if a node could be there.
     pub(crate) fn follow(self, map: &Image, way: Direction, node: usize) -> Option<usize> {
         let value = map.word(way.slot(node));
-        let bias = |sample: usize| self.encode(way, sample) - sample;
+        let (to_header, to_chunk) = self.biases(way);
         let (target, possible) = if is_header(value) {
-            (value.checked_sub(bias(0))?, 0..=Image::FIRST - HEADER_SIZE)
+            (value.checked_sub(to_header)?, 0..=Image::FIRST - HEADER_SIZE)
         } else {
-            (value - bias(Image::FIRST), Image::FIRST..=MAP_SIZE - Image::MIN_CHUNK)
+            (value - to_chunk, Image::FIRST..=MAP_SIZE - Image::MIN_CHUNK)
         };
         (target.is_multiple_of(Image::GRAIN) && possible.contains(&target)).then_some(target)
     }

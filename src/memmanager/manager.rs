@@ -98,7 +98,12 @@ impl<A: Arena, F: Finder<A>> Manager<A, F> {
 
     /// The largest size that [`allocate`](Self::allocate) would grant; 0 if the memory is full.
     pub fn largest_request(&self) -> usize {
-        self.finder.largest(&self.arena).map_or(0, |size| size - A::OVERHEAD)
+        self.largest_free_chunk().saturating_sub(A::OVERHEAD)
+    }
+
+    /// 0 if the memory is full.
+    pub(crate) fn largest_free_chunk(&self) -> usize {
+        self.finder.largest(&self.arena).unwrap_or(0)
     }
 
     /// Every chunk, by address.

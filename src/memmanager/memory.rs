@@ -4,8 +4,9 @@ use core::ops::ControlFlow;
 
 use super::arena::{Arena, Image, MAP_SIZE};
 use super::bin_lists::BinLists;
+use super::check::{Tiling, faults_against};
 use super::unchecked::SoundMap;
-use super::{Fault, LinkStyle, LoadError, Manager, check};
+use super::{Fault, LinkStyle, LoadError, Manager};
 
 /// A 64 KB memory that is a sound map after every call, and has no other state.
 ///
@@ -61,10 +62,11 @@ impl Default for Memory {
 
 /// Checks a map and turns its links into the `Chunk` style. Returns the style that they had.
 fn adopt(map: &mut Image) -> Result<LinkStyle, Fault> {
-    if let ControlFlow::Break(first) = check(map, ControlFlow::Break) {
+    let style = LinkStyle::detect(map);
+    let tiling = Tiling::survey(map, style);
+    if let ControlFlow::Break(first) = faults_against(map, &tiling, style, ControlFlow::Break) {
         return Err(first);
     }
-    let style = LinkStyle::detect(map);
     style.convert(map, LinkStyle::Chunk);
     Ok(style)
 }

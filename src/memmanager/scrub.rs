@@ -10,7 +10,7 @@ impl<A: Arena, F: Finder<A>> Manager<A, F> {
     /// Allocates a region that is all zeros.
     pub(crate) fn allocate_clean(&mut self, size: usize, policy: Policy) -> Result<Address, Error> {
         let placed = self.place(size, policy)?;
-        self.scrub_placed(&placed, 0);
+        self.scrub_placed(&placed, None);
         Ok(placed.address::<A>())
     }
 
@@ -21,8 +21,9 @@ impl<A: Arena, F: Finder<A>> Manager<A, F> {
         Ok(())
     }
 
-    /// Zeroes a region past its first `kept` bytes, and the free chunk that it left behind.
-    pub(crate) fn scrub_placed(&mut self, placed: &Placed, kept: usize) {
+    /// Zeroes a region past the data that it kept from its `old` chunk, and the free chunk that it left behind.
+    pub(crate) fn scrub_placed(&mut self, placed: &Placed, old: Option<Span>) {
+        let kept = old.map_or(0, |chunk| A::interior(chunk).len());
         let region = &mut self.arena.bytes_mut()[A::interior(placed.taken)];
         if let Some(fresh) = region.get_mut(kept..) {
             fresh.fill(0);

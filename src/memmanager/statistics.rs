@@ -51,8 +51,11 @@ pub struct Bin {
 impl<A: Arena, F: Finder<A>> Manager<A, F> {
     /// Sums up the memory. It walks every chunk.
     pub fn statistics(&self) -> Statistics {
-        let mut sums =
-            Statistics { largest_request: self.largest_request(), ..Statistics::default() };
+        let mut sums = Statistics {
+            largest_free_chunk: self.largest_free_chunk(),
+            largest_request: self.largest_request(),
+            ..Statistics::default()
+        };
         for chunk in self.chunks() {
             if chunk.in_use {
                 sums.used_chunks += 1;
@@ -61,7 +64,6 @@ impl<A: Arena, F: Finder<A>> Manager<A, F> {
             } else {
                 sums.free_chunks += 1;
                 sums.free_bytes += chunk.size;
-                sums.largest_free_chunk = sums.largest_free_chunk.max(chunk.size);
             }
         }
         sums

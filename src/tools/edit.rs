@@ -1,6 +1,6 @@
 //! The commands that change a memory. They leave no stale bytes.
 
-use crate::memmanager::arena::{Arena, Image};
+use crate::memmanager::arena::Image;
 use crate::memmanager::{Address, Error, Memory, Place, Policy};
 
 /// The region that `-p` means: the one at that address, or the one whose chunk starts there.
@@ -33,6 +33,6 @@ pub fn resize(
 ) -> Result<Address, Error> {
     let old = memory.live_chunk(address)?;
     let placed = memory.reshape(old, size, policy)?;
-    memory.scrub_placed(&placed, Image::interior(old).len());
+    memory.scrub_placed(&placed, Some(old));
     Ok(placed.address::<Image>())
 }

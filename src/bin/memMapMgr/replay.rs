@@ -106,7 +106,7 @@ fn run<A: Arena, F: Finder<A>>(
     for step in &mut trace {
         let step = step.with_context(|| source.name())?;
         if let Some(page) = &mut page {
-            page.begin_step(unit, step).with_context(|| source.name())?;
+            page.begin_step(step).with_context(|| source.name())?;
         }
         for (index, replay) in replays.iter_mut().enumerate() {
             let effect = replay.apply(step);
@@ -117,7 +117,8 @@ fn run<A: Arena, F: Finder<A>>(
     }
     let peak_demand = trace.peak_demand();
     drop(trace);
-    if let (Some(destination), Some(page)) = (&arguments.html, page) {
+    if let (Some(destination), Some(mut page)) = (&arguments.html, page) {
+        page.unit = unit;
         output::write_page(
             destination,
             page,

@@ -43,7 +43,8 @@ pub fn check<B>(
     faults_against(map, &Tiling::survey(map, style), style, report)
 }
 
-fn faults_against<B>(
+/// [`check`], for a caller that needs the style or the tiling too.
+pub(crate) fn faults_against<B>(
     map: &Image,
     tiling: &Tiling,
     style: LinkStyle,

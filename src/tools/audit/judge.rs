@@ -7,7 +7,7 @@ use super::driver::Command;
 use crate::memmanager::arena::{Arena, Image};
 use crate::memmanager::check::{Problem, Status, Tiling};
 use crate::memmanager::tag::Span;
-use crate::memmanager::{Chunk, Fault, LinkStyle, LoadError, Memory};
+use crate::memmanager::{Chunk, Fault, LinkStyle, Memory};
 use crate::tools::diff::{Difference, data_difference};
 use crate::tools::mapfile::{Cause, Map};
 use crate::tools::text::count;
@@ -80,7 +80,7 @@ fn readable_chunks(image: &Image) -> Vec<Chunk> {
 }
 
 fn unsound(cause: &Cause, command: Command) -> Complaint {
-    let Cause::Damaged(LoadError::Damaged(fault)) = cause else {
+    let Cause::Damaged(fault) = cause else {
         return (Symptom::NoMap, cause.to_string());
     };
     let symptom = match (fault, command) {

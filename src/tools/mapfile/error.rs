@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::{fmt, io};
 
-use crate::memmanager::{LoadError, MAP_SIZE};
+use crate::memmanager::{Fault, LoadError, MAP_SIZE};
 use crate::tools::text::{quoted, shown};
 
 #[derive(Debug, thiserror::Error)]
@@ -23,8 +23,8 @@ pub enum Cause {
     WrongLength { length: u64, likely: Option<&'static str> },
     #[error("not a map: its numbers are big-endian, and must be little-endian (low byte first)")]
     BigEndian,
-    #[error("{0}")]
-    Damaged(LoadError),
+    #[error("{}", LoadError::Damaged(*.0))]
+    Damaged(Fault),
     #[error("it exists and is not {wanted} (it has {length} bytes); add --force to replace it")]
     Guarded { wanted: &'static str, length: u64 },
 }

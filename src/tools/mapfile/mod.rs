@@ -11,7 +11,7 @@ use std::path::Path;
 
 use super::input::open_at_once;
 use crate::memmanager::arena::Image;
-use crate::memmanager::{LinkStyle, LoadError, MAP_SIZE, Memory};
+use crate::memmanager::{LinkStyle, MAP_SIZE, Memory};
 pub use error::{Cause, FileError};
 pub use replace::{LockedFile, create_new, store, store_map};
 pub(crate) use symptoms::is_big_endian;
@@ -34,7 +34,7 @@ impl Map {
         match Memory::boxed(image) {
             Ok((memory, links)) => Ok(Self { memory, links }),
             Err(_) if is_big_endian(image) => Err(Cause::BigEndian),
-            Err(fault) => Err(Cause::Damaged(LoadError::Damaged(fault))),
+            Err(fault) => Err(Cause::Damaged(fault)),
         }
     }
 

@@ -9,9 +9,9 @@ use serde_json::{Value, json};
 
 use super::Report;
 use crate::memmanager::arena::{Arena, Image};
-use crate::memmanager::check::{Status, Tiling};
+use crate::memmanager::check::{Status, Tiling, faults_against};
 use crate::memmanager::links::{Direction, bin_at, is_header};
-use crate::memmanager::{Fault, LinkStyle, MAP_SIZE, check};
+use crate::memmanager::{Fault, LinkStyle, MAP_SIZE};
 use crate::tools::mapfile::{self, Cause, is_big_endian};
 use crate::tools::text::{count, shown};
 
@@ -71,18 +71,19 @@ impl Checked {
         let links = LinkStyle::detect(image);
         let tiling = Tiling::survey(image, links);
         let mut roots: Vec<Root> = Vec::new();
-        let ControlFlow::Continue(()) = check::<Infallible>(image, |fault| {
-            let root = fault
-                .follows_from()
-                .and_then(|cause| roots.iter_mut().rfind(|root| root.fault.offset() == cause));
-            if let Some(root) = root {
-                root.consequences.push(fault);
-            } else {
-                let context = words_around(image, &tiling, fault.offset());
-                roots.push(Root { fault, context, consequences: Vec::new() });
-            }
-            ControlFlow::Continue(())
-        });
+        let ControlFlow::Continue(()) =
+            faults_against::<Infallible>(image, &tiling, links, |fault| {
+                let root = fault
+                    .follows_from()
+                    .and_then(|cause| roots.iter_mut().rfind(|root| root.fault.offset() == cause));
+                if let Some(root) = root {
+                    root.consequences.push(fault);
+                } else {
+                    let context = words_around(image, &tiling, fault.offset());
+                    roots.push(Root { fault, context, consequences: Vec::new() });
+                }
+                ControlFlow::Continue(())
+            });
         if !roots.is_empty() && is_big_endian(image) {
             return Err(Cause::BigEndian);
         }

@@ -101,7 +101,7 @@ impl<A: Arena, F: Finder<A>> Replay<A, F> {
     }
 
     pub fn largest_free_chunk(&self) -> usize {
-        self.memory.finder.largest(&self.memory.arena).unwrap_or(0)
+        self.memory.largest_free_chunk()
     }
 
     fn chunk_in(&self, slot: usize) -> Option<Span> {
@@ -135,7 +135,7 @@ impl<A: Arena, F: Finder<A>> Replay<A, F> {
             }
         };
         if self.scrub {
-            self.memory.scrub_placed(&placed, old_size.saturating_sub(A::OVERHEAD));
+            self.memory.scrub_placed(&placed, old);
         }
         self.free_bytes = self.free_bytes + old_size - placed.taken.size;
         self.score.high_water_bytes =

@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::memmanager::arena::{Arena, Image};
+use crate::memmanager::arena::Arena;
 use crate::memmanager::finder::Finder;
 use crate::memmanager::links::Direction;
 use crate::memmanager::tag::{Span, Tag};
@@ -25,7 +25,7 @@ pub struct Page {
     /// For each step, its line and its operation.
     steps: Vec<(u64, String)>,
     /// What those numbers count: "line" or "item".
-    unit: &'static str,
+    pub unit: &'static str,
     runs: Vec<Run>,
 }
 
@@ -48,15 +48,13 @@ impl Page {
         policies: &[Policy],
     ) -> Self {
         let numbers = |chunk: Chunk| [chunk.start, Tag::new(chunk.size, chunk.in_use).0];
-        let bias = |style: LinkStyle, sample: usize| {
-            Direction::BOTH.map(|way| style.encode(way, sample) - sample)
-        };
         let setup = json!({
             "title": title,
             "word": A::WORD,
             "limits": Value::from_iter(memory.bins().map(|bin| bin.limit)),
             "links": links.map(|style| {
-                json!({"name": style.name(), "toHeader": bias(style, 0), "toChunk": bias(style, Image::FIRST)})
+                let [forward, backward] = Direction::BOTH.map(|way| style.biases(way));
+                json!({"name": style.name(), "toHeader": [forward.0, backward.0], "toChunk": [forward.1, backward.1]})
             }),
             "chunks": Value::from_iter(memory.chunks().flat_map(numbers)),
             "listOrder": Value::from_iter(memory.free_chunks().map(|chunk| chunk.start)),
@@ -66,11 +64,10 @@ impl Page {
         Self { setup, steps: Vec::new(), unit: "line", runs }
     }
 
-    pub fn begin_step(&mut self, unit: &'static str, step: Step) -> Result<(), TooManyOperations> {
+    pub fn begin_step(&mut self, step: Step) -> Result<(), TooManyOperations> {
         if self.steps.len() == MOST_OPERATIONS {
             return Err(TooManyOperations);
         }
-        self.unit = unit;
         self.steps.push((step.line, step.op.to_string()));
         Ok(())
     }
