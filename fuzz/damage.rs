@@ -1,7 +1,7 @@
 //! Builds a map from a fuzzer's bytes. Random bytes alone would never get past the first tag.
 
 use arbitrary::Arbitrary;
-use memmanager::memmanager::{LinkStyle, MAP_SIZE, Memory};
+use memmanager::{LinkStyle, MAP_SIZE, Memory};
 
 #[derive(Arbitrary, Debug)]
 pub struct DamagedMap {

@@ -14,6 +14,9 @@
 #[cfg(feature = "alloc")]
 extern crate alloc;
 
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub mod command;
 #[cfg(feature = "ffi")]
 mod ffi;
 #[cfg(feature = "std")]
@@ -21,6 +24,10 @@ pub mod holes;
 pub mod memmanager;
 #[cfg(feature = "alloc")]
 pub mod pool;
-#[cfg(feature = "cli")]
-#[doc(hidden)]
-pub mod tools;
+
+#[doc(no_inline)]
+pub use self::memmanager::*;
+#[cfg(feature = "std")]
+pub use holes::{Hole, HoleManager};
+#[cfg(feature = "alloc")]
+pub use pool::{Handle, Pool};

@@ -8,7 +8,7 @@ mod workloads;
 use std::alloc::System;
 
 use anyhow::{Context, Result};
-use memmanager::memmanager::{Heap, Memory, TunedMemory};
+use memmanager::{Heap, Memory, TunedMemory};
 
 use measure::{Contestant, Timing, race};
 use sides::{Dlmalloc, LinkedList, Ours, Rlsf, Talc};

@@ -4,7 +4,7 @@ use std::hint::black_box;
 use std::time::Instant;
 
 use fastrand::Rng;
-use memmanager::memmanager::MAP_SIZE;
+use memmanager::MAP_SIZE;
 
 use crate::sides::Side;
 use crate::workloads::{Op, Workload};

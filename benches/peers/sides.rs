@@ -4,7 +4,7 @@ use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
 use std::ptr::{self, NonNull};
 
-use memmanager::memmanager::{Address, Heap, MAP_SIZE, Memory, TunedMemory};
+use memmanager::{Address, Heap, MAP_SIZE, Memory, TunedMemory};
 
 const ALIGN: usize = 4;
 

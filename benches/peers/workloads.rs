@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use fastrand::Rng;
-use memmanager::tools::trace::{Action, Trace};
+use memmanager::command::trace::{Action, Trace};
 
 /// Long enough that the branch predictor cannot learn a random workload by heart.
 const OPERATIONS: usize = 200_000;
@@ -31,7 +31,7 @@ pub struct Workload {
 
 impl Workload {
     fn small(name: String, setup: Vec<Op>, timed: Vec<Op>) -> Self {
-        Self { name, arena_size: memmanager::memmanager::MAP_SIZE, setup, timed }
+        Self { name, arena_size: memmanager::MAP_SIZE, setup, timed }
     }
 
     pub fn slots(&self) -> usize {

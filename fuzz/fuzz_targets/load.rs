@@ -1,7 +1,7 @@
 //! Whatever loads is a map that the unchecked tag access can work on.
 #![no_main]
 
-use memmanager::memmanager::{LinkStyle, Memory};
+use memmanager::{LinkStyle, Memory};
 use memmanager_fuzz::DamagedMap;
 
 libfuzzer_sys::fuzz_target!(|input: DamagedMap| {

@@ -2,7 +2,7 @@
 #![no_main]
 
 use arbitrary::Arbitrary;
-use memmanager::memmanager::{Address, Heap, Memory, Policy, TunedMemory};
+use memmanager::{Address, Heap, Memory, Policy, TunedMemory};
 
 #[derive(Arbitrary, Debug)]
 enum Call {

@@ -1,7 +1,7 @@
 //! Repair gives a sound map, and changes nothing in one.
 #![no_main]
 
-use memmanager::memmanager::{Memory, repair};
+use memmanager::{Memory, repair};
 use memmanager_fuzz::DamagedMap;
 
 libfuzzer_sys::fuzz_target!(|input: DamagedMap| {

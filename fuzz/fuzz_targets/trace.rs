@@ -1,9 +1,9 @@
 //! Any bytes give steps that can be replayed, or an error.
 #![no_main]
 
-use memmanager::memmanager::{Memory, Policy, TunedMemory};
-use memmanager::tools::trace::Trace;
-use memmanager::tools::trace::replay::Replay;
+use memmanager::{Memory, Policy, TunedMemory};
+use memmanager::command::trace::Trace;
+use memmanager::command::trace::replay::Replay;
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let text = String::from_utf8_lossy(bytes);

@@ -2,9 +2,10 @@
 //! call checks it.
 
 use super::{Print, complain, emit, guarded};
-use crate::memmanager::arena::Image;
-use crate::memmanager::tables::{BinTable, MemoryTable};
-use crate::memmanager::{Address, BorrowedMemory, LoadError, Memory, Policy, edit_in_place};
+use crate::memmanager::bytes::arena::Image;
+use crate::memmanager::memories::memory::{BorrowedMemory, edit_in_place};
+use crate::memmanager::memories::tables::{BinTable, MemoryTable};
+use crate::memmanager::{Address, LoadError, Memory, Policy};
 
 #[unsafe(no_mangle)]
 extern "C" fn memmanager_map_initialize(map: &mut Image) {

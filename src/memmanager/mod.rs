@@ -22,7 +22,7 @@
 //! | `Heap` (feature `alloc`) | 32 bits | an index | constant time |
 //!
 //! ```
-//! use memmanager::memmanager::{Address, Memory};
+//! use memmanager::{Address, Memory};
 //!
 //! let mut memory = Memory::new();
 //! let address = memory.allocate(100)?;
@@ -37,45 +37,23 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-pub(crate) mod arena;
-mod bin_lists;
-pub(crate) mod bins;
-mod bit_set;
-pub(crate) mod check;
-mod chunk;
-mod error;
-pub(crate) mod finder;
-#[cfg(feature = "alloc")]
-mod heap;
-pub(crate) mod links;
-mod manager;
-mod memory;
-pub(crate) mod placement;
-#[cfg(feature = "alloc")]
-mod repair;
-#[cfg(any(feature = "cli", feature = "ffi"))]
-mod scrub;
-mod size_lists;
-pub(crate) mod statistics;
-#[cfg(any(feature = "cli", feature = "ffi"))]
-pub(crate) mod tables;
-pub(crate) mod tag;
-mod tuned;
-mod unchecked;
+// Each of these uses only the ones in front of it: bytes, finders, diagnosis, memories.
+pub(crate) mod bytes;
+pub(crate) mod diagnosis;
+pub(crate) mod finders;
+pub(crate) mod memories;
 
-pub use arena::MAP_SIZE;
-pub use check::{Fault, check};
-pub use chunk::{Address, Chunk, Place};
-pub use error::{Error, LoadError};
+pub use bytes::arena::MAP_SIZE;
+pub use bytes::chunk::{Address, Chunk, Place};
+pub use bytes::links::LinkStyle;
 #[cfg(feature = "alloc")]
-pub use heap::{Heap, HeapError, MAX_HEAP_SIZE, MIN_HEAP_SIZE};
-pub use links::LinkStyle;
-pub use manager::Manager;
-pub use memory::Memory;
-#[cfg(feature = "ffi")]
-pub(crate) use memory::{BorrowedMemory, edit_in_place};
-pub use placement::Policy;
+pub use diagnosis::repair::{Change, repair};
+pub use diagnosis::{Fault, check};
+pub use memories::error::{Error, LoadError};
 #[cfg(feature = "alloc")]
-pub use repair::{Change, repair};
-pub use statistics::{Bin, Statistics};
-pub use tuned::TunedMemory;
+pub use memories::heap::{Heap, HeapError, MAX_HEAP_SIZE, MIN_HEAP_SIZE};
+pub use memories::manager::Manager;
+pub use memories::memory::Memory;
+pub use memories::placement::Policy;
+pub use memories::statistics::{Bin, Statistics};
+pub use memories::tuned::TunedMemory;

@@ -1,8 +1,6 @@
 //! The three forms of the allocator, against the model and against each other.
 
-use memmanager::memmanager::{
-    Address, Error, Heap, HeapError, MAP_SIZE, Memory, Place, Policy, TunedMemory,
-};
+use memmanager::{Address, Error, Heap, HeapError, MAP_SIZE, Memory, Place, Policy, TunedMemory};
 use proptest::prelude::*;
 
 use crate::model::Model;

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::process::Command;
 
-use memmanager::memmanager::{LinkStyle, Memory, Policy};
+use memmanager::{LinkStyle, Memory, Policy};
 use serde_json::{Value, json};
 
 use crate::replay::random_trace;

@@ -1,6 +1,6 @@
 //! The checker finds every fault, names the right word, and accepts whatever is sound.
 
-use memmanager::memmanager::{LinkStyle, Memory};
+use memmanager::{LinkStyle, Memory};
 use proptest::prelude::*;
 use proptest::sample::Index;
 

@@ -1,6 +1,6 @@
 //! The commands that make, change and show a map.
 
-use memmanager::memmanager::{LinkStyle, Memory};
+use memmanager::{LinkStyle, Memory};
 use serde_json::json;
 
 use crate::support::*;

@@ -1,6 +1,6 @@
 //! `--check`, `--repair` and `--diff`.
 
-use memmanager::memmanager::{Address, LinkStyle};
+use memmanager::{Address, LinkStyle};
 use serde_json::json;
 
 use crate::support::*;

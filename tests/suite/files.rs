@@ -6,7 +6,7 @@ use std::os::unix::fs::{PermissionsExt, symlink};
 use std::process::Stdio;
 use std::time::Instant;
 
-use memmanager::memmanager::{LinkStyle, Memory};
+use memmanager::{LinkStyle, Memory};
 
 use crate::support::*;
 

@@ -2,7 +2,7 @@
 
 use std::cmp::Reverse;
 
-use memmanager::memmanager::Policy;
+use memmanager::Policy;
 
 #[derive(Clone, Copy)]
 struct Block {

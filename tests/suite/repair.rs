@@ -1,6 +1,6 @@
 //! Repair makes any bytes sound, and restores what can be restored.
 
-use memmanager::memmanager::{Change, Chunk, LinkStyle, MAP_SIZE, Memory, repair};
+use memmanager::{Change, Chunk, LinkStyle, MAP_SIZE, Memory, repair};
 use proptest::prelude::*;
 use proptest::sample::Index;
 

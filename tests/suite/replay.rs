@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use memmanager::memmanager::LinkStyle;
+use memmanager::LinkStyle;
 use serde_json::json;
 
 use crate::support::*;

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use std::process::{Command, Stdio};
 
 use assert_cmd::assert::{Assert, OutputAssertExt};
-use memmanager::memmanager::{Chunk, Fault, LinkStyle, MAP_SIZE, Memory, check};
+use memmanager::{Chunk, Fault, LinkStyle, MAP_SIZE, Memory, check};
 use proptest::test_runner::{Config, RngSeed};
 use serde_json::Value;
 use tempfile::TempDir;

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use clap::{Parser, ValueHint};
 use clap_complete::Shell;
-use memmanager::memmanager::{LinkStyle, Policy};
+use memmanager::{LinkStyle, Policy};
 
 use crate::values::{self, Number, Policies};
 

@@ -5,16 +5,16 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
 use anyhow::Result;
-use memmanager::memmanager::{self as allocator, LinkStyle};
-use memmanager::tools::mapfile::{Cause, Map};
-use memmanager::tools::report::Report;
-use memmanager::tools::report::check::CheckReport;
-use memmanager::tools::report::diff::DiffReport;
-use memmanager::tools::report::html::Page;
-use memmanager::tools::report::repair::RepairReport;
-use memmanager::tools::report::statistics::StatisticsReport;
-use memmanager::tools::text::shown;
-use memmanager::tools::{audit, diff};
+use memmanager::LinkStyle;
+use memmanager::command::mapfile::{Cause, Map};
+use memmanager::command::report::Report;
+use memmanager::command::report::check::CheckReport;
+use memmanager::command::report::diff::DiffReport;
+use memmanager::command::report::html::Page;
+use memmanager::command::report::repair::RepairReport;
+use memmanager::command::report::statistics::StatisticsReport;
+use memmanager::command::text::shown;
+use memmanager::command::{audit, diff};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 
 use crate::arguments::Arguments;
@@ -50,7 +50,8 @@ pub fn repair(path: &Path, destination: &Path, arguments: &Arguments) -> Result<
             return Err(cause.at(path).into());
         }
         let links = LinkStyle::detect(image);
-        let report = RepairReport { output: destination, links, changes: allocator::repair(image) };
+        let report =
+            RepairReport { output: destination, links, changes: memmanager::repair(image) };
         Ok(report.render(arguments.json))
     })
 }

@@ -5,11 +5,11 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
 use anyhow::{Context, Result, anyhow};
-use memmanager::memmanager::{Address, MAP_SIZE, Memory};
-use memmanager::tools::mapfile::{self, LockedFile, Map};
-use memmanager::tools::report::statistics::one_line;
-use memmanager::tools::text::{quoted, shown};
-use memmanager::tools::{edit, input};
+use memmanager::command::mapfile::{self, LockedFile, Map};
+use memmanager::command::report::statistics::one_line;
+use memmanager::command::text::{quoted, shown};
+use memmanager::command::{edit, input};
+use memmanager::{Address, MAP_SIZE, Memory};
 
 use crate::arguments::Arguments;
 use crate::output;

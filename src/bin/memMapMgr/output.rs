@@ -6,10 +6,10 @@ use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
-use memmanager::memmanager::MAP_SIZE;
-use memmanager::tools::mapfile;
-use memmanager::tools::report::html::Page;
-use memmanager::tools::text::shown;
+use memmanager::MAP_SIZE;
+use memmanager::command::mapfile;
+use memmanager::command::report::html::Page;
+use memmanager::command::text::shown;
 
 /// A reader that has seen enough, such as `head`, is no error.
 pub fn print(bytes: impl AsRef<[u8]>) -> Result<()> {

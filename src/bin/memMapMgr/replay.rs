@@ -3,15 +3,15 @@
 use std::path::Path;
 
 use anyhow::{Context, Result};
-use memmanager::memmanager::{Heap, LinkStyle, MAP_SIZE, TunedMemory};
-use memmanager::tools::input::open_stream;
-use memmanager::tools::mapfile::Map;
-use memmanager::tools::report::Report;
-use memmanager::tools::report::html::Page;
-use memmanager::tools::report::replay::ReplayReport;
-use memmanager::tools::text::shown;
-use memmanager::tools::trace::replay::{Arena, Finder, Replay};
-use memmanager::tools::trace::{Trace, TraceError, sizing};
+use memmanager::command::input::open_stream;
+use memmanager::command::mapfile::Map;
+use memmanager::command::report::Report;
+use memmanager::command::report::html::Page;
+use memmanager::command::report::replay::ReplayReport;
+use memmanager::command::text::shown;
+use memmanager::command::trace::replay::{Arena, Finder, Replay};
+use memmanager::command::trace::{Trace, TraceError, sizing};
+use memmanager::{Heap, LinkStyle, MAP_SIZE, TunedMemory};
 
 use crate::arguments::Arguments;
 use crate::status::Status;

@@ -2,10 +2,10 @@
 
 use std::io;
 
-use memmanager::memmanager::HeapError;
-use memmanager::tools::audit::AuditError;
-use memmanager::tools::mapfile::{Cause, FileError};
-use memmanager::tools::trace::TraceError;
+use memmanager::HeapError;
+use memmanager::command::audit::AuditError;
+use memmanager::command::mapfile::{Cause, FileError};
+use memmanager::command::trace::TraceError;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Status {

@@ -6,8 +6,8 @@ use std::time::Duration;
 
 use clap::ValueEnum;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use memmanager::memmanager::{HeapError, LinkStyle, MAX_HEAP_SIZE, MIN_HEAP_SIZE, Policy};
-use memmanager::tools::text::{parse_number, saturate};
+use memmanager::command::text::{parse_number, saturate};
+use memmanager::{HeapError, LinkStyle, MAX_HEAP_SIZE, MIN_HEAP_SIZE, Policy};
 
 const NOT_A_NUMBER: &str = "expected a whole number, in decimal or 0x hex";
 

@@ -1,0 +1,63 @@
+//! All of the allocator's `unsafe`: tag access without bounds checks, and a free without the check.
+#![allow(unsafe_code)]
+
+use crate::memmanager::bytes::arena::{Arena, Image, MAP_SIZE};
+use crate::memmanager::finders::Finder;
+use crate::memmanager::{Address, Manager};
+
+/// A map that is new or has passed the checker, and that only a [`Manager`] has changed since.
+///
+/// Its words are read and written unchecked, which makes allocate and free about a tenth faster.
+/// That is safe because a manager takes offsets from three sources only: the headers, a start that
+/// `is_live` has confirmed, and the tags and links of real chunks. Users can reach none of those,
+/// since all that they get is the bytes between the tags of a chunk in use. Debug builds, and so
+/// the tests and the fuzzers, assert every offset.
+#[derive(Clone)]
+pub struct SoundMap(pub(super) Image);
+
+impl Arena for SoundMap {
+    const WORD: usize = Image::WORD;
+    const FIRST: usize = Image::FIRST;
+    const BINS: usize = Image::BINS;
+
+    #[inline]
+    fn bytes(&self) -> &[u8] {
+        &self.0
+    }
+
+    #[inline]
+    fn bytes_mut(&mut self) -> &mut [u8] {
+        &mut self.0
+    }
+
+    #[inline]
+    fn word(&self, offset: usize) -> usize {
+        debug_assert!(offset <= MAP_SIZE - Self::WORD);
+        // SAFETY: the word is in the map, as argued on the type.
+        let bytes = unsafe { self.0.as_ptr().add(offset).cast::<[u8; 2]>().read() };
+        u16::from_le_bytes(bytes).into()
+    }
+
+    #[inline]
+    fn set_word(&mut self, offset: usize, value: usize) {
+        debug_assert!(offset <= MAP_SIZE - Self::WORD);
+        let bytes = (value as u16).to_le_bytes();
+        // SAFETY: the word is in the map, as argued on the type.
+        unsafe { self.0.as_mut_ptr().add(offset).cast::<[u8; 2]>().write(bytes) }
+    }
+}
+
+impl<A: Arena, F: Finder<A>> Manager<A, F> {
+    /// Frees a region without making sure that it is one.
+    ///
+    /// On [`Memory`](crate::Memory) this saves the walk over the chunks in front of the region,
+    /// which is nearly all of the cost of [`free`](Self::free). On the tuned forms it saves little.
+    ///
+    /// # Safety
+    /// `address` must be a region in use of this memory. Any other value wrecks the tags and
+    /// lists, and this call or a later one may then reach outside the memory.
+    #[inline]
+    pub unsafe fn free_unchecked(&mut self, address: Address) {
+        self.release(self.arena.span_at(address.chunk_start::<A>()));
+    }
+}
