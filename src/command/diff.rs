@@ -39,6 +39,9 @@ pub fn side_by_side(
 pub fn data_difference(a: &Memory, b: &Memory, chunk: Chunk) -> Option<Difference> {
     let Chunk { address, capacity, .. } = Some(chunk).filter(|chunk| chunk.in_use)?;
     let region = address.0..address.0 + capacity;
+    if a.as_bytes()[region.clone()] == b.as_bytes()[region.clone()] {
+        return None;
+    }
     let mut unequal = region.filter(|&offset| a.as_bytes()[offset] != b.as_bytes()[offset]);
     let first_offset = unequal.next()?;
     Some(Difference::Data { chunk, bytes: 1 + unequal.count(), first_offset })

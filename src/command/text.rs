@@ -2,6 +2,10 @@
 
 use std::path::Path;
 
+use encoding_rs::{Encoding, UTF_16BE, UTF_16LE};
+
+const LONGEST_EXCERPT: usize = 60;
+
 /// Reads a decimal or `0x` hexadecimal number. One too large for `u128` reads as `u128::MAX`.
 pub fn parse_number(text: &str) -> Option<u128> {
     let hex = text.strip_prefix("0x").or_else(|| text.strip_prefix("0X"));
@@ -38,7 +42,38 @@ pub fn shown(path: &Path) -> String {
 pub fn quoted(path: &Path) -> String {
     let text = shown(path);
     let text = if text.starts_with('-') { format!("./{text}") } else { text };
-    shlex::try_quote(&text).expect("control characters, NUL among them, are spelt out").into_owned()
+    quoted_word(&text)
+}
+
+pub fn quoted_word(text: &str) -> String {
+    shlex::try_quote(&printable(text)).expect("NUL is spelt out").into_owned()
+}
+
+/// The start of a text that may be long, or anything at all.
+pub fn excerpt(text: &str) -> String {
+    match text.char_indices().nth(LONGEST_EXCERPT) {
+        Some((cut, _)) => printable(&text[..cut]) + "...",
+        None => printable(text.trim()),
+    }
+}
+
+/// Text starts with an ASCII character, which gives UTF-16 away even without a BOM.
+pub fn unmarked_utf16(start: &[u8]) -> Option<&'static Encoding> {
+    match start {
+        [1..=255, 0, ..] => Some(UTF_16LE),
+        [0, 1..=255, ..] => Some(UTF_16BE),
+        _ => None,
+    }
+}
+
+/// A size as `--heap-size` takes it.
+pub fn spell_size(size: usize) -> String {
+    match size.trailing_zeros() {
+        _ if size == 0 => "0".into(),
+        20.. => format!("{}M", size >> 20),
+        10.. => format!("{}K", size >> 10),
+        _ => size.to_string(),
+    }
 }
 
 /// "1 chunk", "2 chunks".

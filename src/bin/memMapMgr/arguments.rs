@@ -4,11 +4,12 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use clap::{Parser, ValueHint};
+use clap::Parser;
 use clap_complete::Shell;
+use memmanager::command::audit::Interface;
 use memmanager::{LinkStyle, Policy};
 
-use crate::values::{self, Number, Policies};
+use crate::values::{self, Number, Policies, Words};
 
 pub const EXAMPLES: &str = "\
 Examples:
@@ -88,9 +89,21 @@ pub struct Arguments {
     /// Compare the chunks and the data of two maps
     #[arg(long, value_names = ["A", "B"], num_args = 2, action = clap::ArgAction::Set, help_heading = DIAGNOSIS)]
     pub diff: Option<Vec<PathBuf>>,
-    /// Test another implementation. It runs with your rights, in no sandbox
-    #[arg(long, value_name = "PROGRAM", value_hint = ValueHint::ExecutablePath, help_heading = DIAGNOSIS)]
-    pub audit: Option<PathBuf>,
+    /// Test an allocator: a C or C++ source, its folder, or a program. It runs with your rights, in no sandbox
+    #[arg(long, value_name = "FILE", num_args = 1.., help_heading = DIAGNOSIS)]
+    pub audit: Option<Vec<PathBuf>>,
+    /// The source's interface, if it is not recognised
+    #[arg(long, value_name = "NAME", ignore_case = true, value_parser = values::interface(), help_heading = DIAGNOSIS)]
+    pub interface: Option<&'static Interface>,
+    /// More flags for the compiler, which is CC or CXX
+    #[arg(long, value_name = "FLAGS", allow_hyphen_values = true, value_parser = values::words, help_heading = DIAGNOSIS)]
+    pub cflags: Vec<Words>,
+    /// Leave each fault there as a small program
+    #[arg(long, value_name = "FOLDER", help_heading = DIAGNOSIS)]
+    pub keep: Option<PathBuf>,
+    /// Also run this trace, and shrink it if it fails
+    #[arg(long, value_name = "TRACE", help_heading = DIAGNOSIS)]
+    pub trace: Option<PathBuf>,
     /// The seed of the audit's random runs
     #[arg(long, value_name = "N", default_value = "1", value_parser = values::whole::<u64>, help_heading = DIAGNOSIS)]
     pub seed: u64,

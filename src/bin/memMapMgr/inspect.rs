@@ -1,11 +1,10 @@
 //! The commands that explain a map, or find what is wrong with one.
 
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
 
 use anyhow::Result;
 use memmanager::LinkStyle;
+use memmanager::command::diff;
 use memmanager::command::mapfile::{Cause, Map};
 use memmanager::command::report::Report;
 use memmanager::command::report::check::CheckReport;
@@ -14,8 +13,6 @@ use memmanager::command::report::html::Page;
 use memmanager::command::report::repair::RepairReport;
 use memmanager::command::report::statistics::StatisticsReport;
 use memmanager::command::text::shown;
-use memmanager::command::{audit, diff};
-use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 
 use crate::arguments::Arguments;
 use crate::status::Status;
@@ -61,17 +58,4 @@ pub fn diff(a: &Path, b: &Path, arguments: &Arguments) -> Result<Status> {
     let report = DiffReport { paths: [a, b], differences };
     output::print(report.render(arguments.json))?;
     Ok(Status::done_if(report.differences.is_empty()))
-}
-
-pub fn audit(program: &Path, arguments: &Arguments) -> Result<Status> {
-    // The program has a process group of its own, which Ctrl-C does not reach: we must outlive it.
-    let stop = Arc::new(AtomicBool::new(false));
-    for signal in [SIGINT, SIGTERM, SIGHUP] {
-        signal_hook::flag::register(signal, Arc::clone(&stop))?;
-    }
-    let options =
-        audit::Options { seed: arguments.seed, runs: arguments.runs, timeout: arguments.timeout };
-    let outcome = audit::audit(program, &options, &stop, &output::progress_bar(0))?;
-    output::print(outcome.render(arguments.json))?;
-    Ok(Status::done_if(outcome.findings.is_empty()))
 }

@@ -1,6 +1,7 @@
 //! memMapMgr: manages, checks and replays 64 KB memory maps.
 
 mod arguments;
+mod audit;
 mod inspect;
 mod manual;
 mod maps;
@@ -45,7 +46,7 @@ fn run(mode: Mode<'_>, arguments: &Arguments) -> Result<Status> {
         Mode::Check(maps) => inspect::check(maps, arguments),
         Mode::Repair(map, output) => inspect::repair(map, output, arguments),
         Mode::Diff(a, b) => inspect::diff(a, b, arguments),
-        Mode::Audit(program) => inspect::audit(program, arguments),
+        Mode::Audit(subjects) => audit::audit(subjects, arguments),
         Mode::Replay(source) => replay::replay(source, arguments),
         Mode::Completions(shell) => manual::completions(shell),
         Mode::Man => manual::man_page(),

@@ -8,7 +8,7 @@ use memmanager::command::mapfile::Map;
 use memmanager::command::report::Report;
 use memmanager::command::report::html::Page;
 use memmanager::command::report::replay::ReplayReport;
-use memmanager::command::text::shown;
+use memmanager::command::text::{shown, spell_size};
 use memmanager::command::trace::replay::{Arena, Finder, Replay};
 use memmanager::command::trace::{Trace, TraceError, sizing};
 use memmanager::{Heap, LinkStyle, MAP_SIZE, TunedMemory};
@@ -35,7 +35,7 @@ impl<'a> Source<'a> {
         self.path().map_or("--ops".into(), shown)
     }
 
-    fn open(self, activity: &'static str) -> Result<Trace<'a>, TraceError> {
+    pub fn open(self, activity: &'static str) -> Result<Trace<'a>, TraceError> {
         let (file, length) = match self {
             Self::List(list) => return Ok(Trace::from_list(list)),
             Self::File(path) => open_stream(path).map_err(TraceError::Io)?,
@@ -56,7 +56,7 @@ pub fn replay(source: Source<'_>, arguments: &Arguments) -> Result<Status> {
     let policies = arguments.policy.each().iter();
     let report = if let Some(size) = arguments.heap_size {
         let replays = policies.map(|&policy| Ok(Replay::new(Heap::new(size)?, policy, false)));
-        let place = format!("a 32-bit heap of {}", sizing::spell(size));
+        let place = format!("a 32-bit heap of {}", spell_size(size));
         run(source, &mut replays.collect::<Result<Vec<_>>>()?, &place, None, arguments)?
     } else {
         let mut replays: Vec<_> =

@@ -34,6 +34,7 @@ impl Status {
         match (error.downcast_ref(), error.downcast_ref()) {
             (Some(TraceError::Bad { .. }), _) => Self::BadInput,
             (_, Some(AuditError::Interrupted)) => Self::Interrupted,
+            (_, Some(error)) if AuditError::is_bad_source(error) => Self::BadInput,
             (Some(_), _) | (_, Some(_)) => Self::Io,
             _ if error.is::<io::Error>() || error.is::<HeapError>() => Self::Io,
             _ => Self::Refused,

@@ -5,7 +5,8 @@ use std::str::FromStr;
 use std::time::Duration;
 
 use clap::ValueEnum;
-use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
+use memmanager::command::audit::{INTERFACES, Interface};
 use memmanager::command::text::{parse_number, saturate};
 use memmanager::{HeapError, LinkStyle, MAX_HEAP_SIZE, MIN_HEAP_SIZE, Policy};
 
@@ -67,6 +68,22 @@ pub fn link_style() -> impl TypedValueParser<Value = LinkStyle> {
     const STYLES: [LinkStyle; 3] = [LinkStyle::Chunk, LinkStyle::Data, LinkStyle::Crossed];
     PossibleValuesParser::new(STYLES.map(LinkStyle::name))
         .map(|name| STYLES.into_iter().find(|style| style.name() == name).unwrap_or_default())
+}
+
+pub fn interface() -> impl TypedValueParser<Value = &'static Interface> {
+    let value = |each: &Interface| PossibleValue::new(each.names[0]).aliases(&each.names[1..]);
+    PossibleValuesParser::new(INTERFACES.iter().map(value)).try_map(|typed| {
+        let is_typed = |name: &&str| name.eq_ignore_ascii_case(&typed);
+        INTERFACES.iter().find(|each| each.names.iter().any(is_typed)).ok_or("no such interface")
+    })
+}
+
+#[derive(Clone)]
+pub struct Words(pub Vec<String>);
+
+/// Splits text as a shell would, and expands nothing.
+pub fn words(text: &str) -> Result<Words, &'static str> {
+    shlex::split(text).map(Words).ok_or("a quote is not closed")
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]

@@ -1,103 +1,135 @@
-//! Tests another implementation through the assignment's command line.
+//! Tests another allocator: a program with the assignment's command line, or a source file.
+//!
+//! [`engine`] runs [`cases`] on a subject, which is a [`program`] or a [`source`]. The subject has
+//! each result looked at by one of the [`judges`], and the engine repeats and shrinks what fails.
 
 mod cases;
-mod driver;
-mod judge;
+mod class;
+mod engine;
+mod error;
+mod failure;
+mod judges;
+mod keep;
+mod process;
 mod program;
 mod shrink;
+mod source;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
 use indicatif::ProgressBar;
+use tempfile::TempDir;
 
-use cases::{Case, Step};
-pub use driver::{Command, Failure, Pointer};
-use driver::{Driver, Fill};
-pub use judge::{Symptom, Verdict};
+use super::trace::Action;
+use cases::{Case, Plan};
+pub use class::{Class, audit_class};
+use engine::{Engine, Subject};
+pub use error::AuditError;
+pub use failure::{Chunks, Finding};
 use program::Program;
-pub use program::{AuditError, MAP_NAME};
+pub use program::{MAP_NAME, Pointer};
+use source::Source;
+pub use source::interface::{INTERFACES, Interface};
 
-pub struct Options {
+/// A longer failure is left out while there is a shorter one, from which it most likely follows.
+const LONGEST_WORTH_SHOWING: usize = 12;
+
+pub struct Options<'a> {
     pub seed: u64,
     pub runs: u32,
     pub timeout: Duration,
+    pub interface: Option<&'static Interface>,
+    pub cflags: Vec<String>,
+    /// A trace's name, and what it does.
+    pub trace: Option<(String, Vec<Action>)>,
+    /// Setting this ends the audit early, with an error.
+    pub stop: &'a AtomicBool,
 }
 
+#[derive(Default)]
 pub struct Audit {
-    /// The program, as a shell would find it.
-    pub program: std::path::PathBuf,
-    pub pointer: Pointer,
+    /// The source, or the program as a shell would find it.
+    pub subject: PathBuf,
+    pub interface: &'static str,
+    /// Only a program has this.
+    pub pointer: Option<Pointer>,
+    /// How a source was built and run.
+    pub settings: Vec<String>,
     pub directed_cases: usize,
     pub random_runs: usize,
     pub commands_run: usize,
     pub findings: Vec<Finding>,
+    pub notes: Vec<String>,
+    /// For each finding, the command that builds or runs its kept file.
+    pub kept: Vec<String>,
 }
 
-pub struct Finding {
-    /// The name of the case in which it first showed.
-    pub case: String,
-    pub failure: Failure,
-    /// Whether it only shows once the regions hold data, which the commands alone do not write.
-    pub needs_data: bool,
-}
-
-/// Runs the directed cases, then the random ones. Setting `stop` ends it early with an error.
 pub fn audit(
     path: &Path,
-    options: &Options,
-    stop: &AtomicBool,
+    options: &Options<'_>,
+    keep: Option<&Path>,
     progress: &ProgressBar,
 ) -> Result<Audit, AuditError> {
-    let program = Program::new(path, options.timeout, stop)?;
-    let mut driver = Driver::calibrated(program)?;
-    let directed = cases::directed();
-    let directed_cases = directed.len();
-    progress.set_length(directed_cases as u64 + u64::from(options.runs));
-
-    let mut findings: Vec<Finding> = Vec::new();
-    for Case { name, steps } in
-        directed.into_iter().chain(cases::random(options.seed, options.runs))
-    {
-        progress.set_message(name.clone());
-        let is_new =
-            |failure: &Failure| findings.iter().all(|known| !known.failure.is_like(failure));
-        if let Some(failure) = driver.run(&steps, Fill::Pattern)?.filter(is_new) {
-            progress.set_message(format!("{name}: shrinking a failure"));
-            findings.push(reduce(&mut driver, name, &steps, failure)?);
+    if options.interface.is_some() || source::is_source(path) {
+        progress.set_message("compiling");
+        let mut source = Source::build(path, options)?;
+        let plan = source.plan()?;
+        let trace = options.trace.as_ref().map(|(name, trace)| source.trace_case(name, trace));
+        let mut audit = examine(&mut source, trace, plan, options, progress)?;
+        source.describe(&mut audit);
+        if let Some(folder) = keep {
+            audit.kept = source.keep(&audit.findings, folder).map_err(AuditError::Keep)?;
         }
-        progress.inc(1);
+        return Ok(audit);
     }
+    let mut program = Program::new(path, options.timeout, options.stop)?;
+    let plan = cases::map::plan(options.seed, options.runs);
+    let trace =
+        options.trace.as_ref().map(|(name, trace)| cases::map::case(name).follow(trace, false));
+    let audit = examine(&mut program, trace, plan, options, progress)?;
+    let kept = keep.map(|folder| keep::scripts(&audit.findings, folder)).transpose();
     Ok(Audit {
-        program: driver.program.name.clone(),
-        pointer: driver.pointer,
-        directed_cases,
-        random_runs: options.runs as usize,
-        commands_run: driver.program.commands_run,
-        findings,
+        kept: kept.map_err(AuditError::Keep)?.unwrap_or_default(),
+        subject: program.name,
+        interface: "program",
+        pointer: Some(program.pointer),
+        commands_run: program.commands_run,
+        ..audit
     })
 }
 
-/// Shrinks a failing run, and finds out whether its commands alone show the fault.
-fn reduce(
-    driver: &mut Driver<'_>,
-    case: String,
-    steps: &[Step],
-    first: Failure,
-) -> Result<Finding, AuditError> {
-    let mut failure = first;
-    let steps = shrink::shrink(steps[..failure.steps_taken].to_vec(), |shorter| {
-        let again = driver.run(shorter, Fill::Pattern)?.filter(|again| again.is_like(&failure));
-        Ok::<_, AuditError>(again.map(|again| failure = again).is_some())
-    })?;
-    if failure.verdict.symptom == Symptom::Hang {
-        driver.program.forget_hangs();
+/// The trace goes first, so that its own fault is the one that is named after it.
+fn examine(
+    subject: &mut impl Subject,
+    trace: Option<Case>,
+    Plan { directed, random }: Plan,
+    options: &Options<'_>,
+    progress: &ProgressBar,
+) -> Result<Audit, AuditError> {
+    let (directed_cases, random_runs) = (directed.len(), random.len());
+    let trace_name = trace.as_ref().map(|case| case.name.clone());
+    let cases: Vec<Case> = trace.into_iter().chain(directed).chain(random).collect();
+    let mut engine = Engine::new(subject, options.timeout);
+    engine.examine(&cases, progress)?;
+    let Engine { mut findings, mut notes, .. } = engine;
+
+    let is_short =
+        |finding: &Finding| finding.failure.transcript.commands.len() <= LONGEST_WORTH_SHOWING;
+    let found = findings.len();
+    if findings.iter().any(is_short) {
+        findings.retain(|finding| is_short(finding) || Some(&finding.case) == trace_name.as_ref());
     }
-    let without_data = driver.run(&steps, Fill::Nothing)?.filter(|again| again.is_like(&failure));
-    Ok(Finding {
-        case,
-        needs_data: without_data.is_none(),
-        failure: without_data.unwrap_or(failure),
-    })
+    if findings.len() < found {
+        let more = super::text::count(found - findings.len(), "more failure");
+        notes.push(format!(
+            "{more} took over {LONGEST_WORTH_SHOWING} calls to show; mend these first"
+        ));
+    }
+    Ok(Audit { directed_cases, random_runs, findings, notes, ..Audit::default() })
+}
+
+fn temporary_folder() -> Result<TempDir, AuditError> {
+    TempDir::with_prefix("memMapMgr-audit-").map_err(AuditError::Folder)
 }

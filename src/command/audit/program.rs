@@ -1,48 +1,45 @@
-//! Runs the program under audit, one command at a time, in a folder of its own.
+//! A subject that is a program with the assignment's command line.
 
-use std::os::unix::process::{CommandExt, ExitStatusExt};
+use std::collections::HashMap;
+use std::fs::{self, OpenOptions};
+use std::io::{self, ErrorKind, Write};
 use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::mpsc::{self, RecvTimeoutError};
+use std::process::Stdio;
+use std::sync::atomic::AtomicBool;
 use std::time::{Duration, Instant};
-use std::{io, thread};
 
-use rustix::io::retry_on_intr;
-use rustix::process::{Pid, Signal, WaitId, WaitIdOptions, kill_process_group, waitid};
 use tempfile::TempDir;
 
-use crate::command::text::shown;
+use super::AuditError;
+use super::cases::{Step, map::case};
+use super::engine::{Pace, Subject, Trial};
+use super::failure::{Chunks, Failure, Symptom, Transcript, Verdict};
+use super::judges::map::{self, Command};
+use super::process::{Ending, Process, signal_name};
+use crate::command::mapfile::{self, Map};
+use crate::command::text::quoted;
+use crate::memmanager::bytes::arena::Image;
+use crate::memmanager::{Chunk, Memory};
 
 pub const MAP_NAME: &str = "audit.map";
-const STOP_POLL: Duration = Duration::from_millis(50);
 const SHORTEST_PATIENCE: Duration = Duration::from_millis(100);
 
-#[derive(Debug, thiserror::Error)]
-pub enum AuditError {
-    #[error("{program}: cannot start the program: {reason}")]
-    CannotStart { program: String, reason: io::Error },
-    #[error("cannot work in a temporary folder: {0}")]
-    Folder(io::Error),
-    #[error("the audit was interrupted")]
-    Interrupted,
-}
-
-/// An exit status is no evidence: programs exit 0 on failure, and 1 on a proper refusal.
-pub enum Ending {
-    Exited,
-    Crashed { signal: i32 },
-    Hung,
+/// What the program takes after `-p`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Pointer {
+    Address,
+    ChunkStart,
 }
 
 pub struct Program<'a> {
+    /// As a shell would find it.
     pub name: PathBuf,
     /// Does not depend on the current folder.
     executable: PathBuf,
     folder: TempDir,
-    pub timeout: Duration,
+    pub pointer: Pointer,
+    timeout: Duration,
     slowest: Duration,
-    has_hung: bool,
     stop: &'a AtomicBool,
     pub commands_run: usize,
 }
@@ -54,84 +51,170 @@ impl<'a> Program<'a> {
         let on_path = is_bare && !path.is_file();
         let name = if is_bare && !on_path { Path::new(".").join(path) } else { path.into() };
         let executable = if on_path { Ok(name.clone()) } else { std::path::absolute(&name) };
-        Ok(Self {
-            executable: executable
-                .map_err(|reason| AuditError::CannotStart { program: shown(&name), reason })?,
+        let mut program = Self {
+            executable: executable.map_err(AuditError::CannotStart)?,
             name,
-            folder: TempDir::with_prefix("memMapMgr-audit-").map_err(AuditError::Folder)?,
+            folder: super::temporary_folder()?,
+            pointer: Pointer::Address,
             timeout,
             slowest: Duration::ZERO,
-            has_hung: false,
             stop,
             commands_run: 0,
-        })
+        };
+        program.calibrate()?;
+        Ok(program)
     }
 
-    pub fn map_path(&self) -> PathBuf {
+    /// Tries a free both ways, and keeps the way that frees the chunk, even if it does so badly.
+    fn calibrate(&mut self) -> Result<(), AuditError> {
+        let steps = case("").allocate(&[100, 100, 100]).free(&[1]).steps;
+        let trial = Trial { fill: false, patience: self.timeout, thorough: false };
+        let mut best = (0, Pointer::Address);
+        // Each way has a second chance, in case the first met a stall.
+        for pointer in [Pointer::Address, Pointer::ChunkStart].repeat(2) {
+            self.pointer = pointer;
+            let Some(Failure { transcript, verdict, .. }) = self.run(&steps, trial)? else {
+                return Ok(());
+            };
+            let found = verdict.chunks.map_or(Vec::new(), |chunks| chunks.found);
+            let in_use = found.iter().filter(|chunk| chunk.in_use).count();
+            let merit = u8::from(transcript.call == "-f" && in_use == 2);
+            if merit > best.0 {
+                best = (merit, pointer);
+            }
+        }
+        self.pointer = best.1;
+        Ok(())
+    }
+
+    fn map_path(&self) -> PathBuf {
         self.folder.path().join(MAP_NAME)
     }
 
-    /// Once a hang has been waited out in full, its many repeats are given far less time.
-    fn patience(&self) -> Duration {
-        if self.has_hung {
-            self.timeout.min(SHORTEST_PATIENCE.max(10 * self.slowest))
-        } else {
-            self.timeout
-        }
-    }
-
-    /// Makes the next hang wait out the whole timeout again.
-    pub fn forget_hangs(&mut self) {
-        self.has_hung = false;
-    }
-
-    pub fn run(&mut self, arguments: &[String]) -> Result<Ending, AuditError> {
-        let cannot_start =
-            |reason: io::Error| AuditError::CannotStart { program: shown(&self.name), reason };
-        let mut child = Command::new(&self.executable)
-            .args(arguments)
-            .current_dir(self.folder.path())
-            .stdin(Stdio::null())
-            .stdout(Stdio::null())
-            .stderr(Stdio::null())
-            .process_group(0)
-            .spawn()
-            .map_err(cannot_start)?;
-        let (pid, started) = (Pid::from_child(&child), Instant::now());
-        let ended = self.wait_unreaped(pid, started);
-        // Until the child is reaped its id cannot be reused, so this reaches its group and no other.
-        let _ = kill_process_group(pid, Signal::KILL);
-        let _ = child.kill();
-        let status = child.wait().map_err(cannot_start)?;
-
-        self.commands_run += 1;
-        if self.stop.load(Ordering::Relaxed) {
-            return Err(AuditError::Interrupted);
-        }
-        if !ended {
-            self.has_hung = true;
-            return Ok(Ending::Hung);
-        }
-        self.slowest = self.slowest.max(started.elapsed());
-        Ok(status.signal().map_or(Ending::Exited, |signal| Ending::Crashed { signal }))
-    }
-
-    /// Returns whether the process ended in time.
-    fn wait_unreaped(&self, pid: Pid, started: Instant) -> bool {
-        let (alive, ended) = mpsc::channel::<()>();
-        thread::spawn(move || {
-            let _ = retry_on_intr(|| {
-                waitid(WaitId::Pid(pid), WaitIdOptions::EXITED | WaitIdOptions::NOWAIT)
-            });
-            drop(alive);
-        });
-        while let Some(left) = self.patience().checked_sub(started.elapsed())
-            && !self.stop.load(Ordering::Relaxed)
-        {
-            if ended.recv_timeout(left.min(STOP_POLL)) == Err(RecvTimeoutError::Disconnected) {
-                return true;
+    /// The option for a command, and what follows the map's name.
+    fn arguments(&self, command: Command) -> (&'static str, Vec<String>) {
+        match (command, self.pointer) {
+            (Command::Create, _) => ("-c", vec![]),
+            (Command::Allocate { size }, _) => ("-a", vec!["-b".into(), size.to_string()]),
+            (Command::Free { chunk }, Pointer::Address) => {
+                ("-f", vec!["-p".into(), chunk.address.to_string()])
+            }
+            (Command::Free { chunk }, Pointer::ChunkStart) => {
+                ("-f", vec!["-p".into(), chunk.start.to_string()])
             }
         }
-        false
+    }
+
+    /// The bytes that the command left, or the fault if it left none to judge.
+    fn execute(
+        &mut self,
+        arguments: &[&str],
+        patience: Duration,
+    ) -> Result<Result<Box<Image>, Verdict>, AuditError> {
+        let mut command = std::process::Command::new(&self.executable);
+        command.args(arguments).current_dir(&self.folder);
+        command.stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::null());
+        let started = Instant::now();
+        let ending = Process::spawn(&mut command, self.stop)
+            .map_err(AuditError::CannotStart)?
+            .wait(patience)?;
+        self.commands_run += 1;
+        let (symptom, message) = match ending {
+            Ending::Crashed { signal } => (
+                Symptom::Crash,
+                format!("the program crashed with signal {signal} ({})", signal_name(signal)),
+            ),
+            Ending::Hung => {
+                let timeout = self.timeout.as_secs_f64();
+                (
+                    Symptom::Hang,
+                    format!("the program hung, and was killed (the timeout is {timeout} s)"),
+                )
+            }
+            Ending::TooMuchMemory => (
+                Symptom::TooMuchMemory,
+                "the program took over 1 GB of memory, and was killed".into(),
+            ),
+            // An exit status is no evidence: programs exit 0 on failure, and 1 on a proper refusal.
+            Ending::Exited { .. } => {
+                self.slowest = self.slowest.max(started.elapsed().min(patience));
+                match mapfile::read(&self.map_path()) {
+                    Ok(image) => return Ok(Ok(image)),
+                    Err(error) => {
+                        (Symptom::NoMap, format!("it left no map in {MAP_NAME}: {}", error.cause))
+                    }
+                }
+            }
+        };
+        Ok(Err(Verdict::new(symptom, message)))
+    }
+
+    /// Fills a region with letters that depend on their offset, so that moved data shows too.
+    fn write_pattern(&self, map: &mut Map, chunk: Chunk) -> io::Result<()> {
+        let region = map.memory.region_mut(chunk.address).map_err(io::Error::other)?;
+        for (offset, byte) in (chunk.address.0..).zip(region) {
+            *byte = b'a' + (offset % 23) as u8;
+        }
+        OpenOptions::new()
+            .write(true)
+            .open(self.map_path())?
+            .write_all(&map.memory.to_bytes(map.links))
+    }
+}
+
+impl Subject for Program<'_> {
+    fn run(&mut self, steps: &[Step], trial: Trial) -> Result<Option<Failure>, AuditError> {
+        match fs::remove_file(self.map_path()) {
+            Err(error) if error.kind() != ErrorKind::NotFound => {
+                return Err(AuditError::Folder(error));
+            }
+            _ => {}
+        }
+        let mut memory = Box::new(Memory::new());
+        let mut regions: HashMap<usize, Chunk> = HashMap::new();
+        let mut transcript = Transcript::default();
+        for &step in steps {
+            transcript.steps_taken += 1;
+            let command = match step {
+                Step::Start { .. } => Command::Create,
+                Step::Allocate { size, .. } => Command::Allocate { size },
+                Step::Free { name } if regions.contains_key(&name) => {
+                    Command::Free { chunk: regions[&name] }
+                }
+                _ => continue,
+            };
+            let (option, rest) = self.arguments(command);
+            let arguments: Vec<&str> =
+                [option, MAP_NAME].into_iter().chain(rest.iter().map(String::as_str)).collect();
+            transcript.record(option, format!("{} {}", quoted(&self.name), arguments.join(" ")));
+            let image = self.execute(&arguments, trial.patience)?.map_err(|verdict| {
+                let expected = map::expected(&memory, command);
+                let chunks = Chunks { expected, found: Vec::new(), damage: None };
+                Verdict { chunks: Some(Box::new(chunks)), ..verdict }
+            });
+            let (mut map, taken) = match image
+                .and_then(|image| map::judge(&memory, command, &image))
+            {
+                Ok(outcome) => outcome,
+                Err(verdict) => return Ok(Some(Failure { transcript, verdict, location: None })),
+            };
+            match (step, taken) {
+                (Step::Allocate { name, .. }, Some(chunk)) => {
+                    regions.insert(name, chunk);
+                    if trial.fill {
+                        self.write_pattern(&mut map, chunk).map_err(AuditError::Folder)?;
+                    }
+                }
+                (Step::Free { name }, _) => drop(regions.remove(&name)),
+                _ => {}
+            }
+            memory = map.memory;
+        }
+        Ok(None)
+    }
+
+    fn pace(&self) -> Pace {
+        let glance = SHORTEST_PATIENCE.max(10 * self.slowest);
+        Pace { first_look: self.timeout, glance, slowest: self.slowest }
     }
 }

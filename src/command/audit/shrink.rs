@@ -1,56 +1,98 @@
-//! Makes a failing run as short as it can be.
+//! Makes a failing run as short, and its sizes as small, as they can be.
 
 use super::cases::Step;
 
-/// Leaves out ever smaller pieces for as long as `still_fails` says so. In the result, no single
-/// step can be left out.
+/// Longer runs are left with their sizes: each size takes about ten more runs.
+const LONGEST_TO_RESIZE: usize = 40;
+
+/// The first step starts the subject, and stays. In the result, no other can be left out.
 pub fn shrink<E>(
     mut steps: Vec<Step>,
     mut still_fails: impl FnMut(&[Step]) -> Result<bool, E>,
 ) -> Result<Vec<Step>, E> {
-    let mut piece = steps.len().div_ceil(2);
-    while piece > 0 {
-        let length_before = steps.len();
-        let mut start = 0;
-        while start < steps.len() {
-            let shorter = without(&steps, start, piece);
-            if still_fails(&shorter)? {
-                steps = shorter;
-            } else {
-                start += piece;
-            }
+    drop_steps(&mut steps, &mut still_fails)?;
+    while steps.len() <= LONGEST_TO_RESIZE {
+        let before = steps.clone();
+        for index in (1..steps.len()).rev() {
+            lower_size(&mut steps, index, &mut still_fails)?;
         }
-        if piece > 1 || steps.len() == length_before {
-            piece /= 2;
+        drop_steps(&mut steps, &mut still_fails)?;
+        if steps == before {
+            break;
         }
     }
     Ok(steps)
 }
 
-/// Also drops the frees that have lost their allocation.
+/// Leaves out ever smaller pieces.
+fn drop_steps<E>(
+    steps: &mut Vec<Step>,
+    still_fails: &mut impl FnMut(&[Step]) -> Result<bool, E>,
+) -> Result<(), E> {
+    let mut piece = steps.len() / 2;
+    while piece > 0 {
+        let length_before = steps.len();
+        let mut start = 1;
+        while start < steps.len() {
+            let shorter = without(steps, start, piece);
+            if still_fails(&shorter)? {
+                *steps = shorter;
+            } else {
+                start += piece;
+            }
+        }
+        if piece > 1 || steps.len() == length_before {
+            piece = (piece / 2).min(steps.len().div_ceil(2));
+        }
+    }
+    Ok(())
+}
+
+/// Also drops the calls on a region that has lost its allocation.
 fn without(steps: &[Step], start: usize, length: usize) -> Vec<Step> {
-    let left_out = &steps[start..steps.len().min(start + length)];
-    let is_orphan = |step: &Step| {
-        let Step::Free { name: freed } = *step else {
-            return false;
-        };
-        left_out.iter().any(|other| matches!(*other, Step::Allocate { name, .. } if name == freed))
+    let (left_out, rest) = steps[start..].split_at(length.min(steps.len() - start));
+    let allocated = |step: &Step| match *step {
+        Step::Allocate { name, .. } => Some(name),
+        _ => None,
     };
-    let rest = steps[start + left_out.len()..].iter().filter(|step| !is_orphan(step));
-    steps[..start].iter().chain(rest).copied().collect()
+    let lost: std::collections::HashSet<usize> = left_out.iter().filter_map(allocated).collect();
+    let is_orphan = |step: &Step| matches!(step, Step::Free { name } | Step::Resize { name, .. } if lost.contains(name));
+    steps[..start].iter().chain(rest.iter().filter(|step| !is_orphan(step))).copied().collect()
+}
+
+/// A fault need not grow with the size, so a few small sizes are tried before the bisection.
+fn lower_size<E>(
+    steps: &mut [Step],
+    index: usize,
+    still_fails: &mut impl FnMut(&[Step]) -> Result<bool, E>,
+) -> Result<(), E> {
+    let Some(mut fails) = steps[index].size() else {
+        return Ok(());
+    };
+    let mut passes = 0;
+    let mut favourites = [1, 8, 16, 24, 32].into_iter();
+    while passes + 1 < fails {
+        let size = favourites.find(|&size| size < fails).unwrap_or(passes.midpoint(fails));
+        steps[index] = steps[index].with_size(size);
+        *(if still_fails(steps)? { &mut fails } else { &mut passes }) = size;
+    }
+    steps[index] = steps[index].with_size(fails);
+    Ok(())
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::command::audit::cases::Case;
 
     #[test]
-    fn only_the_steps_that_matter_are_left() {
-        let steps = super::super::cases::random(1, 1).next().unwrap().steps;
-        let free = *steps.iter().rfind(|step| matches!(step, Step::Free { .. })).unwrap();
-        let shrunk = shrink(steps, |steps| Ok::<_, ()>(steps.contains(&free))).unwrap();
-        assert!(
-            matches!(shrunk[..], [Step::Allocate { name, .. }, last] if last == free && free == Step::Free { name })
-        );
+    fn only_the_steps_and_the_bytes_that_matter_are_left() {
+        let case = Case::new("", 1024).allocate(&[5, 900, 70]).resize(1, 80).free(&[2, 1, 0]);
+        let fails = |steps: &[Step]| {
+            let is_large = |step: &Step| matches!(step, Step::Allocate { name: 1, size: 300.. });
+            Ok::<_, ()>(steps.iter().any(is_large) && steps.contains(&Step::Free { name: 1 }))
+        };
+        let kept = [case.steps[0], Step::Allocate { name: 1, size: 300 }, Step::Free { name: 1 }];
+        assert_eq!(shrink(case.steps, fails).unwrap(), kept);
     }
 }

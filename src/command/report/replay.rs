@@ -5,8 +5,9 @@ use std::fmt;
 use serde_json::{Value, json};
 
 use super::Report;
+use crate::command::text::spell_size;
 use crate::command::trace::replay::{Failure, Score};
-use crate::command::trace::sizing::{Advice, spell};
+use crate::command::trace::sizing::Advice;
 
 pub struct ReplayReport {
     /// Which trace ran on what.
@@ -74,10 +75,10 @@ impl fmt::Display for ReplayReport {
         match self.advice {
             None => Ok(()),
             Some(Advice::Suffices(size)) => {
-                writeln!(f, "\nWith --heap-size {}, no request fails.", spell(size))
+                writeln!(f, "\nWith --heap-size {}, no request fails.", spell_size(size))
             }
             Some(Advice::Above(size)) => {
-                writeln!(f, "\nIt needs more than --heap-size {}.", spell(size))
+                writeln!(f, "\nIt needs more than --heap-size {}.", spell_size(size))
             }
             Some(Advice::Never) => {
                 writeln!(f, "\nNo heap would do: it does not fit in the largest, of 1 GB.")

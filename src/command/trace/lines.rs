@@ -2,8 +2,9 @@
 
 use std::io::{self, BufRead, BufReader, Cursor, Read};
 
-use encoding_rs::{UTF_16BE, UTF_16LE};
 use encoding_rs_io::DecodeReaderBytesBuilder;
+
+use crate::command::text::unmarked_utf16;
 
 pub const LONGEST_LINE: usize = 4096;
 
@@ -18,14 +19,8 @@ impl<'a> Lines<'a> {
     pub fn new(mut reader: impl Read + 'a) -> io::Result<Self> {
         let mut start = Vec::new();
         reader.by_ref().take(2).read_to_end(&mut start)?;
-        // A trace starts with an ASCII character, which gives UTF-16 away even without a BOM.
-        let unmarked = match start[..] {
-            [1..=255, 0] => Some(UTF_16LE),
-            [0, 1..=255] => Some(UTF_16BE),
-            _ => None,
-        };
         let decoded = DecodeReaderBytesBuilder::new()
-            .encoding(unmarked)
+            .encoding(unmarked_utf16(&start))
             .utf8_passthru(true)
             .strip_bom(true)
             .build(Cursor::new(start).chain(reader));

@@ -8,14 +8,13 @@ pub mod sizing;
 
 use std::io::{self, Read};
 
-use super::text::printable;
+use super::text::excerpt;
 use ledger::Ledger;
 use lines::{LONGEST_LINE, Lines};
 pub use parse::Op;
 
 /// The most lines of one number each that may come before the first operation.
 const MOST_HEADER_LINES: usize = 4;
-const LONGEST_QUOTE: usize = 60;
 
 /// An operation, and what it comes to once the state of its id is known.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -137,7 +136,7 @@ impl<'a> Trace<'a> {
             let (unit, line) = (self.unit, self.line);
             return parsed
                 .and_then(|op| Ok(Some(Step { line, op, action: self.ledger.enter(op)? })))
-                .map_err(|problem| TraceError::Bad { unit, line, text: quote(&text), problem });
+                .map_err(|problem| TraceError::Bad { unit, line, text: excerpt(&text), problem });
         }
     }
 }
@@ -147,12 +146,5 @@ impl Iterator for Trace<'_> {
 
     fn next(&mut self) -> Option<Self::Item> {
         self.next_step().inspect_err(|_| self.source = None).transpose()
-    }
-}
-
-fn quote(text: &str) -> String {
-    match text.char_indices().nth(LONGEST_QUOTE) {
-        Some((cut, _)) => printable(&text[..cut]) + "...",
-        None => printable(text.trim()),
     }
 }

@@ -18,15 +18,6 @@ pub enum Advice {
     Never,
 }
 
-/// A size as `--heap-size` takes it.
-pub fn spell(size: usize) -> String {
-    match size {
-        _ if size.is_multiple_of(MB) => format!("{}M", size / MB),
-        _ if size.is_multiple_of(KB) => format!("{}K", size / KB),
-        _ => size.to_string(),
-    }
-}
-
 /// Tries sizes a quarter apart, from above both `peak_demand` and `failed_size`. Only a replay can
 /// tell, because placement depends on the size of the last free chunk. `reopen` gives `None` for a
 /// trace that can be read only once.

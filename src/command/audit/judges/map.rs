@@ -3,7 +3,7 @@
 //! Whatever the assignment leaves open passes: the link style, which of several equal chunks is
 //! taken, the end at which a chunk is split, and stale bytes.
 
-use super::driver::Command;
+use crate::command::audit::failure::{Chunks, Symptom, Verdict};
 use crate::command::diff::{Difference, data_difference};
 use crate::command::mapfile::{Cause, Map};
 use crate::command::text::count;
@@ -12,31 +12,11 @@ use crate::memmanager::bytes::tag::Span;
 use crate::memmanager::diagnosis::{Problem, Status, Tiling};
 use crate::memmanager::{Chunk, Fault, LinkStyle, Memory};
 
-/// Two failures with the same symptom count as one fault.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Symptom {
-    Crash,
-    Hang,
-    NoMap,
-    BrokenRule(u8),
-    MissedMergeInFront,
-    MissedMergeBehind,
-    NotNew,
-    WrongRefusal,
-    NoRefusal,
-    NotBestFit,
-    WrongSplit,
-    WrongFree,
-    DataChanged,
-}
-
-pub struct Verdict {
-    pub symptom: Symptom,
-    pub message: String,
-    /// One of the right outcomes.
-    pub expected: Vec<Chunk>,
-    /// As far as the map can be read. Empty if there is none.
-    pub found: Vec<Chunk>,
+pub enum Command {
+    Create,
+    Allocate { size: usize },
+    Free { chunk: Chunk },
 }
 
 type Complaint = (Symptom, String);
@@ -47,17 +27,19 @@ pub fn judge(
     command: Command,
     image: &Image,
 ) -> Result<(Map, Option<Chunk>), Verdict> {
-    let outcome =
-        Map::from_image(image).map_err(|cause| unsound(&cause, command)).and_then(|after| {
-            let taken = judge_chunks(before, command, &after.memory.chunks().collect::<Vec<_>>())?;
-            judge_data(before, command, &after.memory)?;
-            Ok((after, taken))
-        });
-    outcome.map_err(|(symptom, message)| Verdict {
-        symptom,
-        message,
-        expected: expected(before, command),
-        found: readable_chunks(image),
+    let after = Map::from_image(image);
+    let damage = if let Err(Cause::Damaged(fault)) = after { Some(fault) } else { None };
+    let outcome = after.map_err(|cause| unsound(&cause, command)).and_then(|after| {
+        let taken = judge_chunks(before, command, &after.memory.chunks().collect::<Vec<_>>())?;
+        judge_data(before, command, &after.memory)?;
+        Ok((after, taken))
+    });
+    outcome.map_err(|(symptom, message)| {
+        let (expected, found) = (expected(before, command), readable_chunks(image));
+        Verdict {
+            chunks: Some(Box::new(Chunks { expected, found, damage })),
+            ..Verdict::new(symptom, message)
+        }
     })
 }
 
@@ -68,7 +50,7 @@ pub fn expected(before: &Memory, command: Command) -> Vec<Chunk> {
     let _ = match command {
         Command::Create => Ok(()),
         Command::Allocate { size } => memory.allocate(size).map(drop),
-        Command::Free { chunk, .. } => memory.free(chunk.address),
+        Command::Free { chunk } => memory.free(chunk.address),
     };
     memory.chunks().collect()
 }
@@ -84,10 +66,7 @@ fn unsound(cause: &Cause, command: Command) -> Complaint {
         return (Symptom::NoMap, cause.to_string());
     };
     let symptom = match (fault, command) {
-        (
-            Fault { problem: Problem::FreeNeighbours { first, .. }, .. },
-            Command::Free { chunk, .. },
-        ) => {
+        (Fault { problem: Problem::FreeNeighbours { first, .. }, .. }, Command::Free { chunk }) => {
             if first.end() == chunk.start {
                 Symptom::MissedMergeInFront
             } else {
@@ -110,7 +89,7 @@ fn judge_chunks(
         }
         _ if after == expected(before, command) => Ok(None),
         Command::Create => Err((Symptom::NotNew, "a new map must be one free chunk".into())),
-        Command::Free { chunk, .. } => {
+        Command::Free { chunk } => {
             let wrong = if after.contains(&chunk) {
                 "is still in use"
             } else {
@@ -148,7 +127,7 @@ fn judge_allocation(
         (Some(best), [source]) if !source.in_use && source.size > best.size => {
             let (source, best) = (span(source), span(best));
             Err((
-                Symptom::NotBestFit,
+                Symptom::WrongFit,
                 format!("{request} and took the one at {source}, but the best fit is at {best}"),
             ))
         }
@@ -185,8 +164,7 @@ fn span(chunk: &Chunk) -> Span {
 }
 
 fn judge_data(before: &Memory, command: Command, after: &Memory) -> Result<(), Complaint> {
-    let is_freed =
-        |other: &Chunk| matches!(command, Command::Free { chunk, .. } if chunk == *other);
+    let is_freed = |other: &Chunk| matches!(command, Command::Free { chunk } if chunk == *other);
     let mut kept = before.chunks().filter(|chunk| !is_freed(chunk));
     match kept.find_map(|chunk| data_difference(before, after, chunk)) {
         Some(Difference::Data { chunk, bytes, first_offset }) => {

@@ -1,0 +1,73 @@
+//! The command that tests other allocators.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+
+use anyhow::{Context, Result, ensure};
+use memmanager::command::audit::{self, AuditError, Options};
+use memmanager::command::report::Report;
+use memmanager::command::text::shown;
+use memmanager::command::trace::Action;
+use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM};
+
+use crate::arguments::Arguments;
+use crate::output;
+use crate::replay::Source;
+use crate::status::Status;
+
+/// A trace is held in memory, and run many times over while it is shrunk.
+const LONGEST_TRACE: usize = 1_000_000;
+
+pub fn audit(subjects: &[PathBuf], arguments: &Arguments) -> Result<Status> {
+    let stop = Arc::new(AtomicBool::new(false));
+    let options = Options {
+        seed: arguments.seed,
+        runs: arguments.runs,
+        timeout: arguments.timeout,
+        interface: arguments.interface,
+        cflags: arguments.cflags.iter().flat_map(|words| words.0.clone()).collect(),
+        trace: arguments.trace.as_deref().map(read_trace).transpose()?,
+        stop: &stop,
+    };
+    // A subject has a process group of its own, which Ctrl-C does not reach: we must outlive it.
+    for signal in
+        [SIGINT, SIGQUIT, SIGTERM].into_iter().chain((!ignores_hangup()).then_some(SIGHUP))
+    {
+        signal_hook::flag::register(signal, Arc::clone(&stop))?;
+    }
+    let keep = arguments.keep.as_deref();
+    if let [subject] = subjects {
+        let outcome = audit::audit(subject, &options, keep, &output::progress_bar(0));
+        let outcome = outcome.with_context(|| shown(subject))?;
+        output::print(outcome.render(arguments.json))?;
+        return Ok(Status::done_if(outcome.findings.is_empty()));
+    }
+    let class = audit::audit_class(subjects, &options, keep, &output::progress_bar(0))?;
+    output::print(class.render(arguments.json))?;
+    if class.0.iter().all(|(_, outcome)| matches!(outcome, Err(AuditError::NoCompiler(_)))) {
+        return Ok(Status::Io);
+    }
+    Ok(Status::done_if(class.passes() == subjects.len()))
+}
+
+fn read_trace(path: &Path) -> Result<(String, Vec<Action>)> {
+    let read = || {
+        let steps = Source::File(path).open("reading the trace")?.take(LONGEST_TRACE + 1);
+        let actions = steps.map(|step| Ok(step?.action)).collect::<Result<Vec<_>>>()?;
+        ensure!(actions.len() <= LONGEST_TRACE, "--trace takes at most {LONGEST_TRACE} operations");
+        Ok(actions)
+    };
+    Ok((shown(path), read().with_context(|| shown(path))?))
+}
+
+/// As under nohup, whose choice a handler would undo.
+#[allow(unsafe_code)]
+fn ignores_hangup() -> bool {
+    // SAFETY: all zeros is a valid `sigaction`, and with no new action the call only reads the old.
+    unsafe {
+        let mut current: libc::sigaction = std::mem::zeroed();
+        libc::sigaction(SIGHUP, std::ptr::null(), &raw mut current) == 0
+            && current.sa_sigaction == libc::SIG_IGN
+    }
+}

@@ -1,0 +1,30 @@
+//! Why an audit could not be carried out.
+
+use std::io;
+
+#[derive(Debug, thiserror::Error)]
+pub enum AuditError {
+    #[error("cannot start the program: {0}")]
+    CannotStart(io::Error),
+    #[error("{0}")]
+    Unreadable(io::Error),
+    #[error("{0}")]
+    NoInterface(String),
+    #[error("it does not compile:\n{0}")]
+    DoesNotCompile(String),
+    #[error("{0}")]
+    NoCompiler(String),
+    #[error("cannot work in a temporary folder: {0}")]
+    Folder(io::Error),
+    #[error("cannot keep the faults: {0}")]
+    Keep(io::Error),
+    #[error("the audit was interrupted")]
+    Interrupted,
+}
+
+impl AuditError {
+    /// Whether the source is to blame, and not this machine.
+    pub fn is_bad_source(&self) -> bool {
+        matches!(self, Self::NoInterface(_) | Self::DoesNotCompile(_))
+    }
+}

@@ -1,0 +1,2 @@
+/* Stands in for a missing debug_break.h. */
+#define breakpoint() ((void)0)
