@@ -83,6 +83,18 @@ one_program_links_all_four() {
     $checker ./client
 }
 
+the_audit_passes_our_own_libraries() {
+    for name in dmm memManager MemoryManager pool; do
+        case $name in
+        pool) cp "$top/tests/subjects/adapters/pool.c" . && set -- pool.c ;;
+        MemoryManager) echo "#include <$name.h>" >$name.cpp && set -- $name.cpp --interface $name ;;
+        *) echo "#include <$name.h>" >$name.c && set -- $name.c --interface $name ;;
+        esac
+        memMapMgr --runs 3 --cflags "-I$top/build/$name $top/build/$name/lib$name.a" --audit "$@" >report
+        same 0 "$(grep -c Note report)"
+    done
+}
+
 # An example is a block that starts with the comment "// FILE: -lNAME", and ends with "// Prints ...".
 the_examples_in_the_docs_run() {
     awk '/^\/\/ [a-z]*\.c(pp)?: -l/ { file = $2; sub(":", "", file) } /^```/ { file = "" } file { print >file }' \
@@ -105,5 +117,6 @@ check dmm_survives_the_stress_test
 check the_hole_manager_follows_the_course
 check the_pool_returns_every_slab
 check one_program_links_all_four
+check the_audit_passes_our_own_libraries
 check the_examples_in_the_docs_run
 finish

@@ -8,10 +8,12 @@ use crate::support::*;
 
 fn student(flag: &str) -> Folder {
     let folder = Folder::new();
-    folder.write("student.c", include_str!("student.c"));
+    folder.write("student.c", include_str!("../subjects/student.c"));
     let flag = flag.replace("CHILDREN", &format!("\"{}\"", folder.path("children").display()));
     let mut compiler = Command::new("cc");
-    compiler.args(["-Wall", "-Wextra", "-Werror", &flag, "student.c", "-o", "my program"]);
+    compiler
+        .args(["-Wall", "-Wextra", "-Werror", "student.c", "-o", "my program"])
+        .args(flag.split(';'));
     assert!(compiler.current_dir(folder.path("")).status().unwrap().success());
     folder
 }
@@ -61,6 +63,7 @@ catches! {
     it_catches_a_remainder_of_8_kept: "-DBUG_NO_SPLIT_8" => "must be split, leaving 8 bytes free",
     it_catches_a_wrong_refusal: "-DBUG_WRONG_REFUSAL" => "was refused, but",
     it_catches_a_size_that_wraps: "-DBUG_WRAP" => "none fits, but it was not refused",
+    it_catches_a_search_that_stops_at_its_own_bin: "-DBUG_OWN_BIN_ONLY" => "was refused, but",
     it_catches_a_crash: "-DBUG_CRASH" => "SIGABRT",
 }
 
@@ -69,7 +72,7 @@ fn it_catches_a_stale_backward_link_and_what_comes_of_it() {
     let report = audit(&student("-DBUG_STALE_BACKWARD"), "--runs 0", 1);
     let failures = report["failures"].as_array().unwrap();
     assert_eq!(failures.len(), 2);
-    assert_contains(failures[0]["fault"].as_str().unwrap(), "the backward link of");
+    assert_contains(failures[1]["fault"].as_str().unwrap(), "the backward link of");
     assert!(failures.iter().all(|failure| failure["commands"].as_array().unwrap().len() <= 10));
 }
 
@@ -102,12 +105,63 @@ fn the_printed_commands_reproduce_the_fault() {
 fn a_hung_program_is_killed_with_its_children() {
     let folder = student("-DBUG_HANG=CHILDREN");
     sole_failure(&folder, "--runs 0 --timeout 1", "hung");
+    children_are_dead(&folder);
+}
+
+fn children_are_dead(folder: &Folder) {
     let children = String::from_utf8(folder.read("children")).unwrap();
     assert!(!children.is_empty());
+    // This fails where there is no ps, whose silence would pass for "dead" below.
+    folder.shell("ps -o stat= -p $$").success();
     for pid in children.lines() {
         // A zombie is dead: it only waits for its new parent to notice.
         folder.shell(&format!("ps -o stat= -p {pid} | grep -v Z")).stdout("");
     }
+}
+
+#[test]
+fn sigquit_leaves_no_child_and_no_folder_and_an_ignored_hangup_stays_ignored() {
+    for (prefix, signal, status) in [("", "QUIT", 130), ("", "HUP", 130), ("nohup", "HUP", 1)] {
+        let folder = student("-DBUG_HANG=CHILDREN");
+        let audit =
+            format!("TMPDIR=$PWD/tmp {prefix} $M --runs 0 --timeout 1 --audit './my program' &");
+        let signal =
+            format!("until [ -s children ]; do sleep 0.02; done; kill -{signal} $!; wait $!");
+        folder.shell(&format!("mkdir tmp; {audit} {signal}")).code(status);
+        folder.shell("ls tmp").stdout("");
+        children_are_dead(&folder);
+    }
+}
+
+#[test]
+fn the_faults_of_allocate_and_of_free_are_kept_apart() {
+    let report = audit(&student("-DBUG_CRASH;-DBUG_CRASH_IN_FREE"), "--runs 0", 1);
+    let failures = report["failures"].as_array().unwrap().iter();
+    let last =
+        |failure: &Value| failure["commands"].as_array().unwrap().last().unwrap().to_string();
+    assert_eq!(
+        failures.map(|failure| last(failure).contains(" -f ")).collect::<Vec<_>>(),
+        [false, true]
+    );
+}
+
+#[test]
+fn a_damaged_tag_is_marked_in_the_table() {
+    let run = student("-DBUG_TRAILING_TAG")
+        .shell("$M --runs 0 --keep . --audit './my program'; sh fault1.sh; $M --check audit.map")
+        .code(3);
+    let row =
+        "  !    65528  -                     8 bytes, in use; the word at 65534 is 0, not 9\n";
+    assert_contains(&String::from_utf8_lossy(&run.get_output().stdout), row);
+}
+
+#[test]
+fn what_does_not_repeat_is_a_note_or_is_called_intermittent() {
+    let report = audit(&student("-DCOUNTER=CHILDREN;-DONCE=sleep(9)"), "--runs 0", 0);
+    assert_contains(&report["notes"].to_string(), "stalled once");
+    let failure =
+        sole_failure(&student("-DCOUNTER=CHILDREN;-DONCE=abort()"), "--runs 0", "SIGABRT");
+    assert_eq!((&failure["intermittent"], &failure["needs_data"]), (&true.into(), &false.into()));
 }
 
 #[test]

@@ -5,6 +5,7 @@ mod support;
 
 mod allocator;
 mod audit;
+mod audit_source;
 mod browser;
 mod checker;
 mod commands;

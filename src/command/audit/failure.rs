@@ -10,6 +10,7 @@ pub enum Symptom {
     TooMuchMemory,
     CannotStart,
     WrongRefusal,
+    RefusedLongHole,
     NoRefusal,
     WrongFit,
     DataChanged,

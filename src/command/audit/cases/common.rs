@@ -8,12 +8,17 @@ const RANDOM_STEPS: usize = 80;
 /// Covers a header, a footer and two links, of 8 bytes each, twice over.
 const SWEEP: [usize; 10] = [0, 4, 8, 16, 24, 32, 40, 48, 56, 64];
 
+/// A region that becomes a hole, and one that keeps it apart.
+pub const FIRST_TWO: [usize; 2] = [120, 8];
+
 /// One size of heap, as measured on the subject.
 #[derive(Clone, Copy)]
 pub struct Heap {
     pub size: usize,
     /// The largest request that it grants when new.
     pub largest: usize,
+    /// The largest that it grants after [`FIRST_TWO`], which then fills it.
+    pub rest: usize,
     pub resizes: bool,
 }
 
@@ -49,13 +54,15 @@ impl Heap {
         ];
         for gap in SWEEP {
             let full = self.case("a nearly full heap").allocate(&[largest.saturating_sub(gap)]);
-            let hole = self.case("a hole that nearly fits").allocate(&[120, 8]).free(&[0]);
+            let hole = self.case("a hole that nearly fits").allocate(&FIRST_TWO);
             let last = largest.saturating_sub(96 + gap);
             let both = self.case("a full heap of two regions").allocate(&[96, last]);
             cases.extend([
                 full.clone().allocate(&[1, 1]),
                 full.free(&[0]).allocate(&[8, 8]),
-                hole.allocate(&[120 - gap, 1, 1]).free(&[2, 1]),
+                hole.clone().free(&[0]).allocate(&[120 - gap, 1, 1]).free(&[2, 1]),
+                // With the rest taken, every fit policy must use the hole.
+                hole.allocate(&[self.rest]).free(&[0]).allocate(&[120 - gap, 1]),
                 both.clone().free(&[0]).allocate(&[96, 1]),
                 both.allocate(&[1]).free(&[1]).allocate(&[last]),
             ]);

@@ -65,7 +65,6 @@ fn small(word_size: usize) -> Vec<Case> {
         case("freeing a full block", &[26]).free(&[0]).allocate(&[word_size]),
         case("too large", &[27, 20, 7, 6]),
         case("a byte too many", &[]).allocate(&[26 * word_size + 1]),
-        case("a request that wraps in 16 bits", &[65_537]),
         case("a dump over a longer file", &[10]).then(over_longer),
         case("a second initialize", &[10]).then(start(40)).allocate(&[30 * word_size]),
         case("a second, smaller initialize", &[10]).then(start(8)).allocate(&[9 * word_size, 1]),

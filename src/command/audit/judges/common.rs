@@ -180,8 +180,9 @@ impl Judge {
     pub fn refusal(&self, size: u64) -> Option<Verdict> {
         let History { just_freed, peak_bytes, resizes, any_small, out_of_order, .. } = self.history;
         let well_within = |room: u64| size.saturating_add(SLACK) <= room / 4 * 3;
-        // After several resizes, a hole may be set aside for the region in front of it.
-        if well_within(just_freed) && resizes <= 1 {
+        // Small sizes may have pools of their own. After several resizes, a hole may be set aside
+        // for the region in front of it.
+        if well_within(just_freed) && size >= self.heap_size / 16 && resizes <= 1 {
             let message = format!(
                 "refused {}, just after a region of {just_freed} was given up: that memory did not come back",
                 count(size as usize, "byte")

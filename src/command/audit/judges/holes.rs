@@ -4,9 +4,12 @@ use crate::command::audit::failure::{Symptom, Verdict};
 use crate::command::text::{count, excerpt};
 use crate::holes::{Hole, HoleManager, best_fit, worst_fit};
 
+/// Overlooking a longer hole is a bug of its own: a number too narrow, or an "infinity" too low.
+const LONG_HOLE: usize = 4096;
+
 pub struct Judge {
     pub model: HoleManager,
-    /// Before the first allocation, a list or a dump may be missing.
+    /// Before the first allocation, a list, a bitmap or a dump may be missing.
     untouched: bool,
 }
 
@@ -32,7 +35,11 @@ impl Judge {
         let (Some(right), Some(offset)) = (right, offset) else {
             return match (right, offset) {
                 (Some(Hole { offset, words }), _) => Err(Verdict::new(
-                    Symptom::WrongRefusal,
+                    if *words > LONG_HOLE {
+                        Symptom::RefusedLongHole
+                    } else {
+                        Symptom::WrongRefusal
+                    },
                     format!("refused {request}, but the hole [{offset}, {words}] fits"),
                 )),
                 (_, Some(_)) => Err(Verdict::new(
@@ -93,7 +100,7 @@ impl Judge {
     pub fn bitmap(&self, found: &[u8]) -> Result<(), Verdict> {
         let right = self.right_bitmap();
         let message = match found.iter().zip(&right).position(|(found, right)| found != right) {
-            None if found.is_empty() => "returned null".into(),
+            None if found.is_empty() && !self.untouched => "returned null".into(),
             None => return Ok(()),
             Some(0 | 1) => format!(
                 "gives its length as the bytes {:?}; {} in little-endian is {:?}",

@@ -12,7 +12,8 @@ use crate::command::audit::AuditError;
 use crate::command::text::{excerpt, printable};
 
 /// Unoptimised, so that every line is where it was written, and as lenient as compilers once were.
-const FLAGS: &str = "-g -O0 -w -U_FORTIFY_SOURCE -Dmain=audit_subject_main";
+/// With DWARF 5, addr2line 2.40 names the including file in place of the included one.
+const FLAGS: &str = "-g -gdwarf-4 -O0 -w -U_FORTIFY_SOURCE -Dmain=audit_subject_main";
 const C_FLAGS: &str = "-std=gnu11 -fcommon -fgnu89-inline -Wno-error=implicit-function-declaration -Wno-error=implicit-int -Wno-error=int-conversion -Wno-error=incompatible-pointer-types";
 const CXX_FLAGS: &str = "-std=gnu++17";
 /// Fixed addresses, which addr2line can look up; and what only the subject's own main needs is dropped.

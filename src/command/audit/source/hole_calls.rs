@@ -66,7 +66,7 @@ impl<'a, 'b> HoleCalls<'a, 'b> {
                 self.dump(&judge, over_longer_file)?
             }
             Step::Method(Method::Shutdown) => {
-                self.forget_regions()?;
+                self.forget_regions();
                 return self.call("shutdown", "manager->shutdown();", Other::Shutdown, 0);
             }
             _ => {}
@@ -110,18 +110,17 @@ impl<'a, 'b> HoleCalls<'a, 'b> {
         self.look(self.run.transcript.call, statement, |_| Ok(judge.list(&list)?))
     }
 
-    fn forget_regions(&mut self) -> Result<(), Halt> {
+    fn forget_regions(&mut self) {
         let mut regions: Vec<Region> = self.regions.drain().map(|(_, region)| region).collect();
         regions.sort_by_key(|region| region.start);
         for region in regions {
             self.run.withdraw(&region, false);
-            self.run.ask(Request::Forget, &[region.start])?;
+            self.run.wire.send(Request::Forget, &[region.start]);
         }
-        Ok(())
     }
 
     fn initialize(&mut self, words: usize, word_size: usize) -> Result<Judge, Halt> {
-        self.forget_regions()?;
+        self.forget_regions();
         if self.run.transcript.commands.is_empty() {
             self.run
                 .transcript

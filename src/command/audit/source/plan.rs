@@ -7,7 +7,8 @@ use super::interface::Rules;
 use super::run::Halt;
 use super::wire::{Other, Request};
 use super::{Outcome, Source};
-use crate::command::audit::cases::{self, Case, Plan, Step, common::Heap};
+use crate::command::audit::cases::common::{FIRST_TWO, Heap};
+use crate::command::audit::cases::{self, Case, Plan, Step};
 use crate::command::audit::engine::{Subject, Trial};
 use crate::command::audit::judges::common::Supply;
 use crate::command::audit::judges::map::{self, Command};
@@ -81,12 +82,26 @@ impl Source<'_> {
         }
     }
 
-    /// Bisects for the largest request on a new heap. The first try that fails becomes a case.
     fn measure(&self, size: usize, cases: &mut Vec<Case>) -> Result<Option<Heap>, AuditError> {
+        let largest = self.largest_after(&[], size, cases)?;
+        if largest == 0 {
+            return Ok(None);
+        }
+        let rest = self.largest_after(&FIRST_TWO, size, cases)?;
+        Ok(Some(Heap { size, largest, rest, resizes: self.recipe.settings.resize.is_some() }))
+    }
+
+    /// Bisects for the largest request that follows `first`. The first try that fails becomes a case.
+    fn largest_after(
+        &self,
+        first: &[usize],
+        size: usize,
+        cases: &mut Vec<Case>,
+    ) -> Result<usize, AuditError> {
         let (mut granted, mut refused, mut request) = (0, size + 1, MODEST_REQUEST);
         let mut failing = None;
         while granted < request && request < refused {
-            let case = Case::new("one request on a new heap", size).allocate(&[request]);
+            let case = Case::new("the largest request", size).allocate(first).allocate(&[request]);
             let outcome = self.follow(&case.steps, self.probing())?;
             *(if outcome.granted { &mut granted } else { &mut refused }) = request;
             if let Some(failure) = outcome.failure {
@@ -98,11 +113,7 @@ impl Source<'_> {
             request = if granted == 0 { 0 } else { granted.midpoint(refused) };
         }
         cases.extend(failing);
-        Ok((granted > 0).then_some(Heap {
-            size,
-            largest: granted,
-            resizes: self.recipe.settings.resize.is_some(),
-        }))
+        Ok(granted)
     }
 
     /// No course asks for this, and most solutions that pass their course would fail it.

@@ -59,6 +59,10 @@ impl Run<'_> {
             }
             Event::Returned | Event::BadWrite => self.judge.bad_write(address),
             Event::Exit if message.starved => return Err(Halt::OutOfMemory),
+            // No course has a heap so small that the very start runs out of memory.
+            _ if message.starved && matches!(request, Request::Start) => {
+                return Err(Halt::OutOfMemory);
+            }
             Event::Exit | Event::Stack => Verdict::new(Symptom::Exit, "ended the program"),
             Event::Assert => {
                 Verdict::new(Symptom::Crash, format!("failed the assert `{}`", text()))
@@ -98,7 +102,12 @@ impl Run<'_> {
     pub fn hold(&mut self, name: usize, region: &Region) -> Result<(), Halt> {
         let (seed, Region { start, size, pointer, .. }) = (self.seed(name), region);
         self.transcript.script.push(format!("audit_hold({pointer}, {size}, {seed});"));
-        self.ask(Request::Hold, &[*start, *size, seed]).map(drop)
+        self.wire.send(Request::Hold, &[*start, *size, seed]);
+        // A wild region crashes the driver, and the next call must not get the blame.
+        if self.judge.heap.is_empty() {
+            self.ask(Request::Describe, &[])?;
+        }
+        Ok(())
     }
 
     /// Lets the next call have a region.

@@ -119,7 +119,8 @@ impl<'a> Wire<'a> {
         Ok(wire)
     }
 
-    fn send(&mut self, request: Request, arguments: &[u64]) {
+    /// For `Patience`, `Hold` and `Forget`, which have no answer.
+    pub fn send(&mut self, request: Request, arguments: &[u64]) {
         let mut words = [request as u64, 0, 0, 0, 0];
         words[1..=arguments.len()].copy_from_slice(arguments);
         // If the driver has ended, the read that follows tells how.

@@ -149,10 +149,8 @@ static void serve(const uint64_t *request) {
         patience_us = request[1], samples_left = request[2];
     } else if (request[0] == HOLD) {
         audit_hold(region, bytes, (unsigned)request[3]);
-        tell(RETURNED, 0, NULL, NULL, 0);
     } else if (request[0] == FORGET) {
         audit_drop(region);
-        tell(RETURNED, 0, NULL, NULL, 0);
     } else if (request[0] == COMPARE) {
         tell(RETURNED, 0, audit_changed(region, bytes, (unsigned)request[3], (size_t)request[4]), NULL, 0);
     } else {

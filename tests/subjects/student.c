@@ -57,6 +57,10 @@ static int find(int needed) {
     for (int chunk = FIRST; chunk < END; chunk += size_of(chunk))
         if (is_free(chunk) && size_of(chunk) >= needed) return chunk;
 #endif
+#ifdef BUG_OWN_BIN_ONLY
+    int own = header_for(needed);
+    if (next_of(own) != own && size_of(previous_of(own)) < needed) return 0;
+#endif
 #ifdef BUG_WRONG_REFUSAL
     if (needed == END - FIRST) return 0;
 #endif
@@ -66,13 +70,13 @@ static int find(int needed) {
     return 0;
 }
 
-static void allocate(int request) {
+static int allocate(int request) {
     int needed = (request + 3) / 4 * 4 + 4, smallest = 8;
 #ifdef BUG_WRAP
     needed = needed % END < 8 ? 8 : needed;
 #endif
     int chunk = find(needed);
-    if (!chunk) return;
+    if (!chunk) return 0;
     int rest = size_of(chunk) - needed;
 #ifdef BUG_SPLIT_4
     smallest = 4;
@@ -85,15 +89,20 @@ static void allocate(int request) {
 #endif
 #ifdef BUG_RARE
     /* No directed case gets here: it takes a random run, and real shrinking. */
-    if (rest == 0 && request % 4 == 2) return;
+    if (rest == 0 && request % 4 == 2) return 0;
 #endif
     take_out(chunk);
     if (rest >= smallest) {
         insert(chunk, rest);
-        set_tags(chunk + rest, needed, 1);
+        chunk += rest;
     } else {
-        set_tags(chunk, needed + rest, 1);
+        needed += rest;
     }
+    set_tags(chunk, needed, 1);
+#ifdef BUG_TRAILING_TAG
+    WORD(chunk + needed - 2) = 0;
+#endif
+    return chunk + 2;
 }
 
 static void release(int chunk) {
@@ -107,6 +116,9 @@ static void release(int chunk) {
         }
         sleep(60);
     }
+#endif
+#ifdef BUG_CRASH_IN_FREE
+    if (end == END) abort();
 #endif
 #ifdef BUG_CLOBBER
     if (end < END && !is_free(end)) WORD(end + 2) = 0xdead;
@@ -126,13 +138,25 @@ static void release(int chunk) {
     insert(chunk, end - chunk);
 }
 
+static void create(void) {
+    for (int i = 0; i < END / 2; i++) map[i] = 0xdead;
+    for (int header = 0; header < FIRST; header += 4) join(header, header);
+    insert(FIRST, END - FIRST);
+}
+
 int main(int argc, char **argv) {
+#ifdef ONCE
+    /* Misbehaves in the 20th command of all, counted in a file that outlasts the run. */
+    FILE *counter = fopen(COUNTER, "a");
+    fputc('.', counter);
+    long commands = ftell(counter);
+    fclose(counter);
+    if (commands == 20) ONCE;
+#endif
     FILE *file = fopen(argv[2], argc == 3 ? "wb" : "r+b");
     puts("Welcome to the memory manager!");
     if (argc == 3) {
-        for (int i = 0; i < END / 2; i++) map[i] = 0xdead;
-        for (int header = 0; header < FIRST; header += 4) join(header, header);
-        insert(FIRST, END - FIRST);
+        create();
     } else if (fread(map, 1, END, file) == END) {
         int number = atoi(argv[4]);
         if (argv[1][1] == 'a')

@@ -1,0 +1,4 @@
+CFLAGS = -Wall -O2 -m32
+
+all:
+	false

@@ -1,0 +1,31 @@
+/* A later edition: -DDRIVER, a bool from mm_init, other names in memlib, and 32-bit sizes. */
+#include <stdbool.h>
+
+#include "memlib.h"
+
+#ifdef DRIVER
+#include <string.h>
+#define memcpy mm_memcpy
+#include "../blocks.h"
+#define malloc mm_malloc
+#define free mm_free
+#define realloc mm_realloc
+#endif
+
+bool mm_init(void) { return mm_heap_lo() != NULL; }
+
+static void *allocate(size_t size) {
+    void *region = take(size);
+    size_t whole = rounded(size) + sizeof(struct block);
+    if (region || whole > 1 << 30) return region;
+    char *more = mm_sbrk(whole);
+    if (more == (char *)-1) return NULL;
+    add_memory(more, whole);
+    return take(size);
+}
+
+void *malloc(uint32_t size) { return allocate(size); }
+
+void free(void *region) { give_back(region); }
+
+void *realloc(void *region, uint32_t size) { return reshape(region, size, allocate); }
