@@ -15,7 +15,7 @@ VERSION = $(shell sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)
 STATIC ?= $(if $(wildcard $(shell $(CC) -print-file-name=libc.a)),-C target-feature=+crt-static)
 ROOT = $(DESTDIR)$(PREFIX)
 
-.PHONY: all libraries demo test test-browser test-install lint bench bench-pool bench-cli fuzz install dist clean
+.PHONY: all libraries demo test test-browser test-mcu test-install lint bench bench-pool bench-cli bench-mcu fuzz install dist clean
 .DELETE_ON_ERROR:
 .SECONDARY:
 .SECONDEXPANSION:
@@ -56,12 +56,15 @@ demo: memMapMgr
 	@sh docs/demo.sh
 
 test: libraries
-	$(CARGO) test --locked
+	$(CARGO) test --locked --features peak
 	sh tests/shell/run.sh $(CARGO_TARGET_DIR)/debug/memMapMgr
 	sh tests/clients/run.sh $(CARGO_TARGET_DIR)/debug/memMapMgr
 
 test-browser:
-	$(CARGO) test --locked --test suite browser -- --ignored
+	$(CARGO) test --locked --features peak --test suite browser -- --ignored
+
+test-mcu: memMapMgr
+	sh tests/firmware.sh ./memMapMgr
 
 test-install: all
 	sh tests/install.sh ./memMapMgr
@@ -69,12 +72,14 @@ test-install: all
 lint:
 	$(CARGO) fmt --check
 	$(CARGO) clippy --locked --all-targets --all-features -- -D warnings
-	for features in "" alloc std ffi cli; do \
+	for features in "" global peak alloc std ffi cli; do \
 	    $(CARGO) clippy --locked --lib --no-default-features --features "$$features" -- -D warnings || exit; \
 	done
 	$(CARGO) build --locked --lib --no-default-features
 	$(CARGO) fmt --manifest-path fuzz/.package/Cargo.toml --check
 	$(CARGO) clippy --manifest-path fuzz/.package/Cargo.toml --locked --target-dir $(CARGO_TARGET_DIR) -- -D warnings
+	$(CARGO) fmt --manifest-path firmware/Cargo.toml --check
+	$(CARGO) clippy --manifest-path firmware/Cargo.toml --locked --lib --examples --target-dir $(CARGO_TARGET_DIR) -- -D warnings
 	shellcheck -x .ci/run */*.sh tests/*/run.sh
 	RUSTDOCFLAGS='-D warnings' $(CARGO) doc --locked --no-deps
 
@@ -84,6 +89,9 @@ bench: bench-pool
 bench-pool: build/pool/pool.h build/pool/libpool.a
 	$(CXX) -std=c++17 -O2 -Wall -Wextra -Ibuild/pool benches/pool.cpp -Lbuild/pool -lpool -o build/bench-pool
 	@build/bench-pool
+
+bench-mcu:
+	@sh firmware/bench.sh
 
 bench-cli: memMapMgr
 	@sh benches/cli.sh
@@ -112,7 +120,7 @@ dist:
 	rm -rf build/dist
 	mkdir -p build/dist/A2
 	tar -cf - --exclude target --exclude corpus --exclude artifacts Cargo.toml Cargo.lock LICENSE \
-	    Makefile README.md design.txt rustfmt.toml benches docs fuzz include src test_maps tests \
+	    Makefile README.md design.txt rustfmt.toml benches docs firmware fuzz include src test_maps tests \
 	    | tar -xf - -C build/dist/A2
 	tar -czf A2.tar.gz -C build/dist A2
 

@@ -4,10 +4,11 @@
 //! |---|---|---|
 //! | [`memmanager`] | best fit with boundary tags, in 64 KB | none; `no_std` |
 //! | [`memmanager`] | the same with 32-bit tags, in up to 1 GB | `alloc` |
+//! | [`memmanager`] | the same as a `#[global_allocator]` | `global`; `no_std` |
 //! | `pool` | equal blocks for one type | `alloc` |
 //! | `holes` | words and holes, with the bookkeeping outside | `std` |
 //!
-//! The default feature, `cli`, adds the memMapMgr command and implies `std` and `alloc`. The `ffi`
+//! The default feature, `cli`, adds the memMapMgr command and implies those three. The `ffi`
 //! feature adds the entry points behind the C and C++ headers.
 #![cfg_attr(not(any(feature = "std", test)), no_std)]
 

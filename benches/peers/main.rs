@@ -2,17 +2,19 @@
 #![allow(unsafe_code)]
 
 mod measure;
+mod ours;
 mod sides;
 mod workloads;
 
 use std::alloc::System;
 
 use anyhow::{Context, Result};
-use memmanager::{Heap, Memory, TunedMemory};
+use memmanager::{GlobalHeap, Heap, MAP_SIZE, Memory, TunedMemory};
 
 use measure::{Contestant, Timing, race};
-use sides::{Dlmalloc, LinkedList, Ours, Rlsf, Talc};
-use workloads::Workload;
+use ours::{Locked, Ours};
+use sides::{Dlmalloc, LinkedList, Rlsf, Talc};
+use workloads::{TRACE_ARENA, Workload};
 
 const ROUNDS: usize = 31;
 const FEW_ROUNDS: usize = 7;
@@ -25,25 +27,50 @@ fn main() -> Result<()> {
     let plain = Contestant::of::<Ours<Memory, false>>("plain");
     let plain_checked = Contestant::of::<Ours<Memory, true>>("plain, checked");
     let heap = Contestant::of::<Ours<Heap, true>>("32-bit, checked");
+    let global = Contestant::of::<GlobalHeap<MAP_SIZE>>("GlobalHeap");
+    let locked_talc = Contestant::of::<Locked<Talc>>("talc, its lock");
     let rlsf = Contestant::of::<Rlsf<12>>("rlsf");
     let dlmalloc = Contestant::of::<Dlmalloc>("dlmalloc");
     let linked_list = Contestant::of::<LinkedList>("linked_list");
     let system = Contestant::of::<System>("system malloc");
 
-    print_fill(&[talc, tuned, plain, rlsf, dlmalloc, linked_list]);
+    print_fill(&[talc, tuned, plain, global, rlsf, dlmalloc, linked_list]);
     // Cargo adds `--bench` to the arguments.
     if let Some(folder) = std::env::args().skip(1).find(|argument| !argument.starts_with("--")) {
         let traces = workloads::from_traces(folder.as_ref()).with_context(|| folder.clone())?;
-        let sides = [talc, heap, Contestant::of::<Rlsf<23>>("rlsf"), dlmalloc, linked_list, system];
-        for some in traces.chunks(5) {
-            compare("Traces in 64 MB", &sides, some, FEW_ROUNDS);
-        }
+        let sides = [
+            talc,
+            Contestant::of::<Ours<Heap, false>>("32-bit"),
+            heap,
+            Contestant::of::<GlobalHeap<TRACE_ARENA>>("GlobalHeap"),
+            locked_talc,
+            Contestant::of::<Rlsf<23>>("rlsf"),
+            dlmalloc,
+            linked_list,
+            system,
+        ];
+        let weighted = |some: &[Workload]| {
+            compare("Traces in 64 MB", &sides, some, FEW_ROUNDS)[1].ln() * some.len() as f64
+        };
+        let log_sum: f64 = traces.chunks(5).map(weighted).sum();
+        println!("traces vs talc: {:.2}\n", (log_sum / traces.len() as f64).exp());
     }
     let crowds = [100, 1000].map(workloads::among_holes);
     compare("Ten times the free chunks", &[talc, checked, heap, plain], &crowds, FEW_ROUNDS);
 
-    let everyone =
-        [talc, tuned, checked, plain, plain_checked, rlsf, dlmalloc, linked_list, system];
+    let everyone = [
+        talc,
+        tuned,
+        checked,
+        plain,
+        plain_checked,
+        global,
+        locked_talc,
+        rlsf,
+        dlmalloc,
+        linked_list,
+        system,
+    ];
     let geomeans = compare("The six workloads in 64 KB", &everyone, &workloads::standard(), ROUNDS);
     println!("with the checked free: {:.2}", geomeans[2]);
     println!("geomean vs talc: {:.2}", geomeans[1]);

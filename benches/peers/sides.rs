@@ -1,10 +1,8 @@
-//! Each allocator behind one interface.
+//! The interface that every allocator is timed through, and the peers behind it.
 
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
 use std::ptr::{self, NonNull};
-
-use memmanager::{Address, Heap, MAP_SIZE, Memory, TunedMemory};
 
 const ALIGN: usize = 4;
 
@@ -47,46 +45,6 @@ unsafe fn move_region<S: Side + ?Sized>(
     moved
 }
 
-/// One of our memories, with or without the check in `free`.
-pub struct Ours<M, const CHECKED: bool>(M);
-
-macro_rules! ours {
-    ($memory:ty, $new:expr, $outside:expr) => {
-        impl<const CHECKED: bool> Side for Ours<$memory, CHECKED> {
-            fn new(arena_size: usize) -> Box<Self> {
-                Box::new(Self($new(arena_size)))
-            }
-
-            #[inline]
-            fn allocate(&mut self, size: usize) -> usize {
-                self.0.allocate(size).map_or(0, |address| address.0)
-            }
-
-            #[inline]
-            unsafe fn free(&mut self, region: usize, _size: usize) {
-                if CHECKED {
-                    self.0.free(Address(region)).expect("the region is live");
-                } else {
-                    // SAFETY: the caller promises a live region.
-                    unsafe { self.0.free_unchecked(Address(region)) }
-                }
-            }
-
-            unsafe fn resize(&mut self, region: usize, _size: usize, new_size: usize) -> usize {
-                self.0.resize(Address(region), new_size).map_or(0, |address| address.0)
-            }
-
-            fn outside_bytes() -> Option<usize> {
-                $outside
-            }
-        }
-    };
-}
-
-ours!(Memory, |_| Memory::new(), Some(size_of::<Memory>() - MAP_SIZE));
-ours!(TunedMemory, |_| TunedMemory::new(), Some(size_of::<TunedMemory>() - MAP_SIZE));
-ours!(Heap, |size| Heap::new(size).expect("a valid heap size"), None);
-
 /// A peer, and the arena that it points into.
 pub struct Peer<T> {
     allocator: T,
@@ -103,7 +61,7 @@ impl<T> Peer<T> {
 }
 
 #[inline]
-fn layout(size: usize) -> Layout {
+pub fn layout(size: usize) -> Layout {
     // SAFETY: the alignment is a power of two, and sizes fit in 32 bits. A peer is not to be
     // charged for checking that.
     unsafe { Layout::from_size_align_unchecked(size, ALIGN) }

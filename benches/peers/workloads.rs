@@ -12,7 +12,7 @@ use memmanager::command::trace::{Action, Trace};
 /// Long enough that the branch predictor cannot learn a random workload by heart.
 const OPERATIONS: usize = 200_000;
 const TRACE_OPERATIONS: usize = 10_000;
-const TRACE_ARENA: usize = 64 << 20;
+pub const TRACE_ARENA: usize = 64 << 20;
 
 /// Gives a slot `size` bytes, or frees it if `size` is 0.
 #[derive(Clone, Copy)]
@@ -80,7 +80,7 @@ fn from_trace(path: &Path) -> Result<Workload> {
     let (mut once, mut live) = (Vec::new(), BTreeSet::new());
     for step in Trace::from_reader(File::open(path)?)? {
         match step?.action {
-            Action::Hold { slot, size } => {
+            Action::Hold { slot, size, .. } => {
                 live.insert(slot as u32);
                 once.push(Op { slot: slot as u32, size: size.try_into()? });
             }

@@ -37,3 +37,16 @@ pub fn open_stream(path: &Path) -> io::Result<(impl Read + use<>, u64)> {
     fcntl_setfl(&file, OFlags::empty())?;
     Ok((Cursor::new(first).chain(file), metadata.len()))
 }
+
+/// If a file that starts with these bytes is compressed: what it is, and how to unpack it.
+pub fn packing(start: &[u8]) -> Option<String> {
+    const KINDS: [(&[u8], &str, &str); 5] = [
+        (b"\x1f\x8b", "gzip", "gzip -dc <"),
+        (b"\xfd7zXZ\0", "xz", "xz -dc <"),
+        (b"\x28\xb5\x2f\xfd", "zstd", "zstd -dc <"),
+        (b"PK\x03\x04", "zip", "unzip -p "),
+        (b"BZh91AY&SY", "bzip2", "bzip2 -dc <"),
+    ];
+    let (_, name, command) = KINDS.iter().find(|(magic, ..)| start.starts_with(magic))?;
+    Some(format!("it is packed with {name}; unpack it with `{command}FILE >OUT`"))
+}

@@ -5,6 +5,7 @@
 
 pub mod audit;
 pub mod diff;
+pub mod dump;
 pub mod edit;
 pub mod input;
 pub mod mapfile;

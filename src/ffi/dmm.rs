@@ -4,7 +4,7 @@ use std::fmt::Write;
 use std::ptr;
 
 use super::{Print, complain, emit, guarded};
-use crate::memmanager::bytes::arena::Arena;
+use crate::memmanager::bytes::arena::Bytes;
 use crate::memmanager::{Address, Heap, Place};
 
 #[unsafe(no_mangle)]

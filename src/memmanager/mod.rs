@@ -19,7 +19,9 @@
 //! |---|---|---|---|
 //! | [`Memory`] | 16 bits | none | walk a list, or the chunks |
 //! | [`TunedMemory`] | 16 bits | an index | constant time |
-//! | `Heap` (feature `alloc`) | 32 bits | an index | constant time |
+//! | `Heap` (feature `alloc`) | 32 bits | an index | constant time; logarithmic from 32 KB |
+//!
+//! `GlobalHeap` (feature `global`) is the same allocator behind Rust's `GlobalAlloc`.
 //!
 //! ```
 //! use memmanager::{Address, Memory};
@@ -50,10 +52,12 @@ pub use bytes::links::LinkStyle;
 pub use diagnosis::repair::{Change, repair};
 pub use diagnosis::{Fault, check};
 pub use memories::error::{Error, LoadError};
+#[cfg(feature = "global")]
+pub use memories::global::{Damage, GlobalHeap, LinkerHeap, Usage};
 #[cfg(feature = "alloc")]
 pub use memories::heap::{Heap, HeapError, MAX_HEAP_SIZE, MIN_HEAP_SIZE};
 pub use memories::manager::Manager;
 pub use memories::memory::Memory;
-pub use memories::placement::Policy;
+pub use memories::policy::Policy;
 pub use memories::statistics::{Bin, Statistics};
 pub use memories::tuned::TunedMemory;

@@ -122,6 +122,18 @@ proptest! {
     }
 
     #[test]
+    fn the_trees_of_large_chunks_follow_the_model(ops in ops(MAP_SIZE)) {
+        let enlarge = |op: Op| match op {
+            Op::Allocate(size, policy) => Op::Allocate(32_000 + size % 40 * 1000, policy),
+            other => other,
+        };
+        // Regions between the large ones keep them from merging.
+        let ops: Vec<_> = ops.into_iter().flat_map(|op| [enlarge(op), op]).take(120).collect();
+        let mut heap = Heap::new(3 << 20).unwrap();
+        follow_model!(heap, Model::new(4, 12, 3 << 20), ops, ());
+    }
+
+    #[test]
     fn a_map_survives_every_link_style_and_the_index(seed in any::<u64>()) {
         let memory = busy(seed);
         for style in STYLES {

@@ -154,3 +154,24 @@ fn a_map_shows_its_real_tags_and_links_and_its_name_as_text() {
     let words: Vec<_> = offsets.into_iter().map(|offset| (offset, word(&image, offset))).collect();
     assert_eq!(seen, json!([name, 0, picture(&memory), words]));
 }
+
+#[test]
+#[ignore = "needs Chromium"]
+fn a_damaged_map_is_drawn_with_its_faults_marked() {
+    let folder = Folder::new();
+    let memory = arranged(&[12, 12, 12, 12, 12], &[]);
+    folder
+        .write("m", with_words(&memory, LinkStyle::Chunk, &[(88, 0), (120, 3), (134, 3), (0, 2)]));
+    folder.stdout("--check m --html page.html", 3);
+    let found = drive(
+        &folder,
+        "const starts = (name) => all(`.heap ${name}`).map((box) => +box.dataset.start);
+         hover(all('.faulty[data-start]')[0]);
+         return [starts('.faulty'), starts('.unreadable'), all('.faults li').length, text('#details')];",
+    );
+    assert_eq!(found.as_array().unwrap()[..3], [json!([88, 120]), json!([120]), json!(3)]);
+    assert_contains(
+        found[3].as_str().unwrap(),
+        "Leading tag at 880Trailing tag at 10217Fault at 88",
+    );
+}

@@ -1,5 +1,6 @@
 //! The Rust tests, by subject, in one binary. tests/testing.txt says what each covers.
 
+mod exercise;
 mod model;
 mod support;
 
@@ -10,7 +11,9 @@ mod browser;
 mod checker;
 mod commands;
 mod diagnosis;
+mod dump;
 mod files;
+mod global;
 mod holes;
 mod pool;
 mod repair;

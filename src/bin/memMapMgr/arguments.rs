@@ -86,6 +86,9 @@ pub struct Arguments {
     /// Write a sound version of a map to -e, and list the changes
     #[arg(long, value_name = "MAP", help_heading = DIAGNOSIS)]
     pub repair: Option<PathBuf>,
+    /// Find a GlobalHeap in a dump of RAM, and write it to -e as a map
+    #[arg(long, value_name = "DUMP", help_heading = DIAGNOSIS)]
+    pub extract: Option<PathBuf>,
     /// Compare the chunks and the data of two maps
     #[arg(long, value_names = ["A", "B"], num_args = 2, action = clap::ArgAction::Set, help_heading = DIAGNOSIS)]
     pub diff: Option<Vec<PathBuf>>,

@@ -45,6 +45,7 @@ fn run(mode: Mode<'_>, arguments: &Arguments) -> Result<Status> {
         Mode::Stats(map) => inspect::statistics(map, arguments),
         Mode::Check(maps) => inspect::check(maps, arguments),
         Mode::Repair(map, output) => inspect::repair(map, output, arguments),
+        Mode::Extract(dump, output) => inspect::extract(dump, output, arguments),
         Mode::Diff(a, b) => inspect::diff(a, b, arguments),
         Mode::Audit(subjects) => audit::audit(subjects, arguments),
         Mode::Replay(source) => replay::replay(source, arguments),

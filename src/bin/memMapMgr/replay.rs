@@ -9,7 +9,7 @@ use memmanager::command::report::Report;
 use memmanager::command::report::html::Page;
 use memmanager::command::report::replay::ReplayReport;
 use memmanager::command::text::{shown, spell_size};
-use memmanager::command::trace::replay::{Arena, Finder, Replay};
+use memmanager::command::trace::replay::{Bytes, Finder, Replay};
 use memmanager::command::trace::{Trace, TraceError, sizing};
 use memmanager::{Heap, LinkStyle, MAP_SIZE, TunedMemory};
 
@@ -90,7 +90,7 @@ fn apply_to_map(source: Source<'_>, path: &Path, arguments: &Arguments) -> Resul
 }
 
 /// Reads the trace once, for all of the replays, and writes the page if one is wanted.
-fn run<A: Arena, F: Finder<A>>(
+fn run<A: Bytes, F: Finder<A>>(
     source: Source<'_>,
     replays: &mut [Replay<A, F>],
     place: &str,

@@ -4,6 +4,7 @@ use std::io;
 
 use memmanager::HeapError;
 use memmanager::command::audit::AuditError;
+use memmanager::command::dump::DumpError;
 use memmanager::command::mapfile::{Cause, FileError};
 use memmanager::command::trace::TraceError;
 
@@ -30,6 +31,9 @@ impl Status {
                 _ if cause.is_bad_map() => Self::BadInput,
                 _ => Self::Io,
             };
+        }
+        if let Some(error) = error.downcast_ref() {
+            return if let DumpError::Io(_) = error { Self::Io } else { Self::BadInput };
         }
         match (error.downcast_ref(), error.downcast_ref()) {
             (Some(TraceError::Bad { .. }), _) => Self::BadInput,

@@ -25,6 +25,7 @@ pub enum Mode<'a> {
     Stats(&'a Path),
     Check(&'a [PathBuf]),
     Repair(&'a Path, &'a Path),
+    Extract(&'a Path, &'a Path),
     Diff(&'a Path, &'a Path),
     Audit(&'a [PathBuf]),
     Replay(Source<'a>),
@@ -42,7 +43,8 @@ const COMPANIONS: &[(&str, &[&str])] = &[
     ("write", &["pointer", "text", "from", "links"]),
     ("read", &["pointer"]),
     ("stats", &["json", "html", "force"]),
-    ("check", &["json"]),
+    ("check", &["json", "html", "force"]),
+    ("extract", &["export", "pointer", "json", "force"]),
     ("repair", &["export", "json", "force"]),
     ("diff", &["json"]),
     ("audit", &["seed", "runs", "timeout", "json", "interface", "cflags", "keep", "trace"]),
@@ -122,6 +124,12 @@ impl<'a> Mode<'a> {
             Arguments { write: Some(map), .. } => Self::Write(map, pointer()?),
             Arguments { read: Some(map), .. } => Self::Read(map, pointer()?),
             Arguments { stats: Some(map), .. } => Self::Stats(map),
+            Arguments { check: Some(maps), html: Some(_), .. } if maps.len() > 1 => {
+                return Err("--html draws one map: name only one");
+            }
+            Arguments { extract: Some(dump), export, .. } => {
+                Self::Extract(dump, export.as_ref().ok_or("--extract needs -e MAP")?)
+            }
             Arguments { check: Some(maps), .. } => Self::Check(maps),
             Arguments { repair: Some(map), export, .. } => Self::Repair(
                 map,

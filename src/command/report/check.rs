@@ -18,12 +18,19 @@ use crate::memmanager::{Fault, LinkStyle, MAP_SIZE};
 /// How many words are shown on each side of the one at fault.
 const CONTEXT_WORDS: usize = 2;
 
+/// One bad map can have thousands. `--json` has them all.
+const MOST_FAULTS_SHOWN: usize = 20;
+
+/// Of one file.
 pub struct CheckReport<'a> {
-    maps: Vec<(&'a Path, Result<Checked, Cause>)>,
+    path: &'a Path,
+    pub outcome: Result<Checked, Cause>,
 }
 
-struct Checked {
-    links: LinkStyle,
+pub struct Checked {
+    pub image: Box<Image>,
+    pub links: LinkStyle,
+    pub tiling: Tiling,
     roots: Vec<Root>,
 }
 
@@ -41,33 +48,26 @@ struct Word {
 }
 
 impl<'a> CheckReport<'a> {
-    pub fn of(paths: impl Iterator<Item = &'a Path>) -> Self {
-        let examine =
-            |path: &Path| Checked::of(&*mapfile::read(path).map_err(|error| error.cause)?);
-        Self { maps: paths.map(|path| (path, examine(path))).collect() }
+    pub fn of(path: &'a Path) -> Self {
+        Self {
+            path,
+            outcome: mapfile::read(path).map_err(|error| error.cause).and_then(Checked::of),
+        }
     }
 
-    fn sound_maps(&self) -> usize {
-        self.maps
-            .iter()
-            .filter(|(_, outcome)| outcome.as_ref().is_ok_and(|map| map.roots.is_empty()))
-            .count()
-    }
-
-    pub fn all_sound(&self) -> bool {
-        self.sound_maps() == self.maps.len()
-    }
-
-    /// The files that could not be read at all.
-    pub fn unreadable(&self) -> impl Iterator<Item = (&Path, &Cause)> {
-        let failures =
-            self.maps.iter().filter_map(|(path, outcome)| Some((*path, outcome.as_ref().err()?)));
-        failures.filter(|(_, cause)| !cause.is_bad_map())
+    pub fn is_sound(&self) -> bool {
+        self.outcome.as_ref().is_ok_and(|map| map.roots.is_empty())
     }
 }
 
 impl Checked {
-    fn of(image: &Image) -> Result<Self, Cause> {
+    /// Those that do not merely follow from another.
+    pub fn faults(&self) -> impl Iterator<Item = Fault> {
+        self.roots.iter().map(|root| root.fault)
+    }
+
+    fn of(bytes: Box<Image>) -> Result<Self, Cause> {
+        let image = &*bytes;
         let links = LinkStyle::detect(image);
         let tiling = Tiling::survey(image, links);
         let mut roots: Vec<Root> = Vec::new();
@@ -87,7 +87,7 @@ impl Checked {
         if !roots.is_empty() && is_big_endian(image) {
             return Err(Cause::BigEndian);
         }
-        Ok(Self { links, roots })
+        Ok(Self { image: bytes, links, tiling, roots })
     }
 }
 
@@ -130,30 +130,21 @@ impl Word {
 
 impl fmt::Display for CheckReport<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        for (path, outcome) in &self.maps {
-            write!(f, "{}: ", shown(path))?;
-            match outcome {
-                Err(cause) if cause.is_bad_map() => writeln!(f, "{cause}")?,
-                Err(_) => writeln!(f, "could not be read")?,
-                Ok(map) if map.roots.is_empty() => writeln!(f, "sound, {} links", map.links)?,
-                Ok(map) => {
-                    writeln!(
-                        f,
-                        "damaged, {} ({} links)",
-                        count(map.roots.len(), "fault"),
-                        map.links
-                    )?;
-                    for (number, root) in (1..).zip(&map.roots) {
-                        write!(f, "\n  {number}. {root}")?;
-                    }
-                    writeln!(f)?;
-                }
-            }
+        write!(f, "{}: ", shown(self.path))?;
+        let map = match &self.outcome {
+            Err(cause) if cause.is_bad_map() => return writeln!(f, "{cause}"),
+            Err(_) => return writeln!(f, "could not be read"),
+            Ok(map) if map.roots.is_empty() => return writeln!(f, "sound, {} links", map.links),
+            Ok(map) => map,
+        };
+        writeln!(f, "damaged, {} ({} links)", count(map.roots.len(), "fault"), map.links)?;
+        for (number, root) in (1..=MOST_FAULTS_SHOWN).zip(&map.roots) {
+            write!(f, "\n  {number}. {root}")?;
         }
-        if self.maps.len() > 1 {
-            writeln!(f, "{} of {} maps are sound", self.sound_maps(), self.maps.len())?;
+        if let more @ 1.. = map.roots.len().saturating_sub(MOST_FAULTS_SHOWN) {
+            writeln!(f, "\n  and {more} more, which --json lists")?;
         }
-        Ok(())
+        writeln!(f)
     }
 }
 
@@ -208,16 +199,13 @@ fn root_json(root: &Root) -> Value {
 
 impl Report for CheckReport<'_> {
     fn json(&self) -> Value {
-        let maps = self.maps.iter().map(|(path, outcome)| {
-            let map = outcome.as_ref().ok();
-            json!({
-                "file": path.to_string_lossy(),
-                "sound": map.is_some_and(|map| map.roots.is_empty()),
-                "links": map.map(|map| map.links.name()),
-                "faults": Value::from_iter(map.iter().flat_map(|map| &map.roots).map(root_json)),
-                "error": outcome.as_ref().err().map(Cause::to_string),
-            })
-        });
-        json!({"sound": self.all_sound(), "maps": Value::from_iter(maps)})
+        let map = self.outcome.as_ref().ok();
+        json!({
+            "file": self.path.to_string_lossy(),
+            "sound": self.is_sound(),
+            "links": map.map(|map| map.links.name()),
+            "faults": Value::from_iter(map.iter().flat_map(|map| &map.roots).map(root_json)),
+            "error": self.outcome.as_ref().err().map(Cause::to_string),
+        })
     }
 }

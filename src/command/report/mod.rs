@@ -3,6 +3,7 @@
 pub mod audit;
 pub mod check;
 pub mod diff;
+pub mod extract;
 pub mod html;
 pub mod repair;
 pub mod replay;

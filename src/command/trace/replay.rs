@@ -2,7 +2,7 @@
 
 use super::{Action, Step};
 use crate::command::text::saturate;
-pub use crate::memmanager::bytes::arena::Arena;
+pub use crate::memmanager::bytes::arena::Bytes;
 use crate::memmanager::bytes::tag::Span;
 pub use crate::memmanager::finders::Finder;
 use crate::memmanager::memories::statistics::fragmentation;
@@ -67,7 +67,7 @@ pub struct Replay<A, F> {
     free_bytes: usize,
 }
 
-impl<A: Arena, F: Finder<A>> Replay<A, F> {
+impl<A: Bytes, F: Finder<A>> Replay<A, F> {
     pub fn new(memory: Manager<A, F>, policy: Policy, scrub: bool) -> Self {
         let sums = memory.statistics();
         let fragmentation = sums.fragmentation();

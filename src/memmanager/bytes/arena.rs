@@ -29,21 +29,19 @@ pub trait Arena {
     /// Room for the two tags and two links of a free chunk.
     const MIN_CHUNK: usize = 4 * Self::WORD;
 
-    /// Everything: headers, tags and regions.
-    fn bytes(&self) -> &[u8];
-    /// As `bytes`, to write to.
-    fn bytes_mut(&mut self) -> &mut [u8];
+    /// Whether a tag that says "in use" stands in front of the first chunk, so that a merge need
+    /// not look out for the start.
+    const GUARDED_IN_FRONT: bool = false;
+    /// The same, behind the last chunk.
+    const GUARDED_BEHIND: bool = false;
+
+    /// Where the last chunk ends.
+    fn end(&self) -> usize;
     /// The word must lie in the arena. An offset that comes from a user, or from a map that has
     /// not been checked, is to be compared with `end` first.
     fn word(&self, offset: usize) -> usize;
     /// The same rule holds as for `word`.
     fn set_word(&mut self, offset: usize, value: usize);
-
-    /// Where the last chunk ends.
-    #[inline]
-    fn end(&self) -> usize {
-        self.bytes().len()
-    }
 
     /// The one chunk of a new memory.
     fn whole(&self) -> Span {
@@ -84,6 +82,14 @@ pub trait Arena {
     }
 }
 
+/// An arena that owns its regions too, and can lend them out.
+pub trait Bytes: Arena {
+    /// Everything: headers, tags and regions.
+    fn bytes(&self) -> &[u8];
+    /// As `bytes`, to write to.
+    fn bytes_mut(&mut self) -> &mut [u8];
+}
+
 /// A map that may hold anything, owned or borrowed: 16-bit little-endian words.
 impl<B: BorrowMut<Image>> Arena for B {
     const WORD: usize = 2;
@@ -91,13 +97,8 @@ impl<B: BorrowMut<Image>> Arena for B {
     const FIRST: usize = Self::BINS * 2 * Self::WORD;
 
     #[inline]
-    fn bytes(&self) -> &[u8] {
-        self.borrow()
-    }
-
-    #[inline]
-    fn bytes_mut(&mut self) -> &mut [u8] {
-        self.borrow_mut()
+    fn end(&self) -> usize {
+        MAP_SIZE
     }
 
     #[inline]
@@ -108,5 +109,17 @@ impl<B: BorrowMut<Image>> Arena for B {
     #[inline]
     fn set_word(&mut self, offset: usize, value: usize) {
         LittleEndian::write_u16(&mut self.bytes_mut()[offset..], value as u16);
+    }
+}
+
+impl<B: BorrowMut<Image>> Bytes for B {
+    #[inline]
+    fn bytes(&self) -> &[u8] {
+        self.borrow()
+    }
+
+    #[inline]
+    fn bytes_mut(&mut self) -> &mut [u8] {
+        self.borrow_mut()
     }
 }

@@ -5,6 +5,7 @@
 use core::fmt;
 
 use super::arena::{Arena, Image, MAP_SIZE};
+use super::tag::Span;
 use Direction::{Backward, Forward};
 
 const HEADER_SIZE: usize = 2 * Image::WORD;
@@ -152,11 +153,11 @@ impl LinkStyle {
         map.set_word(Backward.slot(second), self.encode(Backward, first));
     }
 
-    /// Writes all 18 lists anew, from the starts of the free chunks in fit order.
-    pub(crate) fn thread(self, map: &mut Image, free: impl Iterator<Item = usize>) {
+    /// Writes all 18 lists anew, from the free chunks in fit order.
+    pub(crate) fn thread(self, map: &mut Image, free: impl Iterator<Item = Span>) {
         let mut tails: [usize; Image::BINS] = core::array::from_fn(header_of);
-        for start in free {
-            let tail = &mut tails[super::bins::bin_of::<Image>(map.span_at(start).size)];
+        for Span { start, size } in free {
+            let tail = &mut tails[super::bins::bin_of::<Image>(size)];
             self.join(map, *tail, start);
             *tail = start;
         }

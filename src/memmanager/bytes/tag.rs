@@ -8,6 +8,9 @@ pub struct Tag(pub usize);
 
 impl Tag {
     const IN_USE: usize = 1;
+    /// Stands outside the first or the last chunk, as a neighbour that is never free.
+    #[cfg(any(feature = "alloc", feature = "global"))]
+    pub const GUARD: Self = Self(Self::IN_USE);
 
     #[inline]
     pub fn new(size: usize, in_use: bool) -> Self {

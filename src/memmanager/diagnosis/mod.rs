@@ -4,6 +4,8 @@
 //! are then compared with that answer, so one wrong number gives one fault and not a cascade.
 
 mod fault;
+#[cfg(feature = "global")]
+pub mod index;
 mod lists;
 mod marks;
 mod recover;

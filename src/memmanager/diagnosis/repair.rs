@@ -58,9 +58,9 @@ pub fn repair(map: &mut [u8; MAP_SIZE]) -> Vec<Change> {
 
     chunks.retain(|chunk| chunk.status == Status::Free);
     chunks.sort_by_key(|chunk| (chunk.span.size, ranks.get(&chunk.span.start)));
-    let free = chunks.iter().map(|chunk| chunk.span.start);
+    let free = chunks.iter().map(|chunk| chunk.span);
     let links: Vec<(usize, Direction, usize)> = headers()
-        .chain(free.clone())
+        .chain(free.clone().map(|chunk| chunk.start))
         .flat_map(|node| Direction::BOTH.map(|way| (node, way, map.word(way.slot(node)))))
         .collect();
     style.thread(map, free);

@@ -1,6 +1,6 @@
 //! The plain finder: the 18 sorted circular lists, kept in the map and nowhere else.
 
-use super::Finder;
+use super::{Finder, FitOrder};
 use crate::memmanager::bytes::arena::Arena;
 use crate::memmanager::bytes::bins::{exact_bin, ranged_bin};
 use crate::memmanager::bytes::links::Direction::{Backward, Forward};
@@ -20,7 +20,7 @@ impl BinLists {
     }
 }
 
-impl<A: Arena> Finder<A> for BinLists {
+impl<A: Arena> FitOrder<A> for BinLists {
     #[inline(always)]
     fn insert(&mut self, map: &mut A, chunk: Span) {
         let (previous, next) = if let Some(bin) = exact_bin::<A>(chunk.size) {
@@ -60,7 +60,9 @@ impl<A: Arena> Finder<A> for BinLists {
         let last = tails.filter(|&node| !is_header(node)).last()?;
         Some(map.span_at(last).size)
     }
+}
 
+impl<A: Arena> Finder<A> for BinLists {
     #[inline(always)]
     fn set_live(&mut self, _start: usize, _live: bool) {}
 

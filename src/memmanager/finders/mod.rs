@@ -1,16 +1,23 @@
-//! The seam between splitting and merging, which exist once, and the ways to find a free chunk.
+//! The finders: the seam between splitting and merging, which exist once, and the two ways to
+//! find a free chunk. [`bin_lists`] is the plain one, and the other files make up [`size_lists`].
 
 pub mod bin_lists;
-pub mod bit_set;
+pub mod chain;
+#[cfg(any(feature = "alloc", feature = "global"))]
+pub mod newest;
 pub mod size_lists;
+#[cfg(any(feature = "alloc", feature = "global"))]
+pub mod size_tree;
+pub mod sorted_list;
+pub mod table;
 
 use crate::memmanager::bytes::arena::Arena;
 use crate::memmanager::bytes::tag::Span;
 
-/// Keeps the free chunks in *fit order*: by size, and newest first among equal sizes.
+/// Keeps free chunks in *fit order*: by size, and newest first among equal sizes.
 ///
-/// A finder owns the two links of each free chunk. It reads tags, and never writes them.
-pub trait Finder<A: Arena> {
+/// It owns the links of each free chunk. It reads tags, and never writes them.
+pub trait FitOrder<A: Arena> {
     /// Adds a free chunk, in front of the others of its size.
     fn insert(&mut self, arena: &mut A, chunk: Span);
 
@@ -23,7 +30,13 @@ pub trait Finder<A: Arena> {
     /// Takes out the best fit.
     #[inline(always)]
     fn take(&mut self, arena: &mut A, size: usize) -> Option<Span> {
-        let chunk = self.best_fit(arena, size)?;
+        self.take_below(arena, size, usize::MAX)
+    }
+
+    /// Takes out the best fit, if it has fewer than `limit` bytes.
+    #[inline(always)]
+    fn take_below(&mut self, arena: &mut A, size: usize, limit: usize) -> Option<Span> {
+        let chunk = self.best_fit(arena, size).filter(|chunk| chunk.size < limit)?;
         self.remove(arena, chunk);
         Some(chunk)
     }
@@ -31,9 +44,12 @@ pub trait Finder<A: Arena> {
     /// The chunk that follows `chunk` in fit order.
     fn after(&self, arena: &A, chunk: Span) -> Option<Span>;
 
-    /// The size of the largest free chunk.
+    /// The size of the largest chunk.
     fn largest(&self, arena: &A) -> Option<usize>;
+}
 
+/// Keeps all of a memory's free chunks, and knows those in use.
+pub trait Finder<A: Arena>: FitOrder<A> {
     /// Notes that a chunk in use now starts at `start`, or no longer does.
     fn set_live(&mut self, start: usize, live: bool);
 

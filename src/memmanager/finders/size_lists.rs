@@ -1,131 +1,121 @@
 //! The tuned finder: a last-in, first-out list for each exact size, so that nothing is walked.
-//!
-//! A *class* is a chunk size in grains. The lists run through the free chunks, like the bins', but
-//! are not circular: the last forward link is [`NONE`], and a head's backward link means nothing.
-//! The bytes in front of the first chunk are scratch space. A store to a link of `NONE` lands
-//! there, which is cheaper than the mispredicted branch that would skip it.
 
 use core::hint::select_unpredictable;
 
-use super::Finder;
-use super::bit_set::BitSet;
+use super::chain::{self, NONE};
+use super::table::Table;
+use super::{Finder, FitOrder};
 use crate::memmanager::bytes::arena::Arena;
-use crate::memmanager::bytes::links::Direction::{Backward, Forward};
 use crate::memmanager::bytes::tag::Span;
 
-const NONE: usize = 0;
-
-/// A table from each class to the start of its newest free chunk.
-pub trait Heads {
-    /// The classes must cover every size up to half of the memory.
-    fn classes(&self) -> usize;
-    fn get(&self, class: usize) -> usize;
-    fn set(&mut self, class: usize, start: usize);
-}
-
 #[derive(Clone)]
-pub struct SizeLists<H, S, L> {
-    heads: H,
-    /// The classes whose list is not empty.
-    occupied: S,
-    /// The free chunk too large for any class. It fills over half of the memory, so there is at
-    /// most one. Most splits in a young heap come from it, and touch no list.
-    giant: Option<Span>,
+pub struct SizeLists<T, B, L> {
+    pub table: T,
+    /// The chunks beyond the table's reach: a list where there can be few, and else a tree.
+    pub beyond: B,
     /// For each grain, whether a chunk in use starts in it. A byte is faster to set than a bit.
-    live: L,
+    /// It is empty where frees are trusted.
+    pub live: L,
 }
 
-impl<H: Heads, S: BitSet, L> SizeLists<H, S, L> {
-    /// Takes three tables full of zeros.
-    pub fn with_tables(heads: H, occupied: S, live: L) -> Self {
-        Self { heads, occupied, giant: None, live }
-    }
-
+impl<T: Table, B, L> SizeLists<T, B, L> {
     #[inline(always)]
     fn class_of<A: Arena>(&self, size: usize) -> Option<usize> {
-        Some(size / A::GRAIN).filter(|&class| class < self.heads.classes())
+        (size < self.table.classes() * A::GRAIN).then_some(size / A::GRAIN)
     }
 
     #[inline(always)]
     fn newest<A: Arena>(&self, class: usize) -> Span {
-        Span { start: self.heads.get(class), size: class * A::GRAIN }
+        Span { start: self.table.head(class), size: class * A::GRAIN }
     }
 
     #[inline(always)]
     fn set_head(&mut self, class: usize, start: usize) {
-        self.heads.set(class, start);
-        self.occupied.remove_if(class, start == NONE);
+        self.table.set_head(class, start);
+        self.table.unmark_if(class, start == NONE);
     }
 }
 
-impl<A, H, S, L> Finder<A> for SizeLists<H, S, L>
-where
-    A: Arena,
-    H: Heads,
-    S: BitSet,
-    L: AsRef<[bool]> + AsMut<[bool]>,
-{
+impl<A: Arena, T: Table, B: FitOrder<A>, L> FitOrder<A> for SizeLists<T, B, L> {
     #[inline(always)]
     fn insert(&mut self, arena: &mut A, chunk: Span) {
         let Some(class) = self.class_of::<A>(chunk.size) else {
-            self.giant = Some(chunk);
-            return;
+            return self.beyond.insert(arena, chunk);
         };
-        let next = self.heads.get(class);
-        arena.set_word(Forward.in_chunk::<A>(chunk.start), next);
-        arena.set_word(Backward.in_chunk::<A>(next), chunk.start);
-        self.heads.set(class, chunk.start);
-        self.occupied.insert(class);
+        let next = self.table.head(class);
+        chain::join(arena, chunk.start, next);
+        self.table.set_head(class, chunk.start);
+        if T::AVOIDS_BRANCHES || next == NONE {
+            self.table.mark(class);
+        }
     }
 
     #[inline(always)]
     fn remove(&mut self, arena: &mut A, chunk: Span) {
         let Some(class) = self.class_of::<A>(chunk.size) else {
-            self.giant = None;
-            return;
+            return self.beyond.remove(arena, chunk);
         };
-        let head = self.heads.get(class);
+        let (head, next) = (self.table.head(class), chain::next(arena, chunk.start));
         let is_head = head == chunk.start;
-        let next = arena.word(Forward.in_chunk::<A>(chunk.start));
-        let previous = arena.word(Backward.in_chunk::<A>(chunk.start));
-        arena.set_word(Forward.in_chunk::<A>(select_unpredictable(is_head, NONE, previous)), next);
-        arena.set_word(Backward.in_chunk::<A>(next), previous);
-        self.set_head(class, select_unpredictable(is_head, next, head));
+        if T::AVOIDS_BRANCHES {
+            // The forward link of a chunk at `WORD` is the scratch word too.
+            let previous =
+                select_unpredictable(is_head, A::WORD, chain::previous(arena, chunk.start));
+            chain::join(arena, previous, next);
+            self.set_head(class, select_unpredictable(is_head, next, head));
+        } else if is_head {
+            self.set_head(class, next);
+        } else {
+            chain::unlink(arena, chunk.start);
+        }
     }
 
     /// The best fit is always a head, so it comes out with less work than `remove` does.
     #[inline(always)]
-    fn take(&mut self, arena: &mut A, size: usize) -> Option<Span> {
-        let Some(class) = self.occupied.first_from(size / A::GRAIN) else {
-            return self.giant.take_if(|giant| giant.size >= size);
+    fn take_below(&mut self, arena: &mut A, size: usize, limit: usize) -> Option<Span> {
+        let Some(class) = self.table.first_from(size / A::GRAIN) else {
+            return self.beyond.take_below(arena, size, limit);
         };
-        let chunk = self.newest::<A>(class);
-        self.set_head(class, arena.word(Forward.in_chunk::<A>(chunk.start)));
+        let chunk = Some(self.newest::<A>(class)).filter(|chunk| chunk.size < limit)?;
+        self.set_head(class, chain::next(arena, chunk.start));
         Some(chunk)
     }
 
-    fn best_fit(&self, _arena: &A, size: usize) -> Option<Span> {
-        let listed = self.occupied.first_from(size / A::GRAIN).map(|class| self.newest::<A>(class));
-        listed.or(self.giant.filter(|giant| giant.size >= size))
+    #[inline(always)]
+    fn best_fit(&self, arena: &A, size: usize) -> Option<Span> {
+        match self.table.first_from(size / A::GRAIN) {
+            Some(class) => Some(self.newest::<A>(class)),
+            None => self.beyond.best_fit(arena, size),
+        }
     }
 
     fn after(&self, arena: &A, chunk: Span) -> Option<Span> {
-        if self.giant == Some(chunk) {
-            return None;
+        if self.class_of::<A>(chunk.size).is_none() {
+            return self.beyond.after(arena, chunk);
         }
-        match arena.word(Forward.in_chunk::<A>(chunk.start)) {
+        match chain::next(arena, chunk.start) {
             NONE => self.best_fit(arena, chunk.size + A::GRAIN),
             start => Some(Span { start, ..chunk }),
         }
     }
 
-    fn largest(&self, _arena: &A) -> Option<usize> {
-        self.giant.map(|giant| giant.size).or_else(|| Some(self.occupied.last()? * A::GRAIN))
+    fn largest(&self, arena: &A) -> Option<usize> {
+        self.beyond.largest(arena).or_else(|| Some(self.table.last()? * A::GRAIN))
     }
+}
 
+impl<A, T, B, L> Finder<A> for SizeLists<T, B, L>
+where
+    A: Arena,
+    T: Table,
+    B: FitOrder<A>,
+    L: AsRef<[bool]> + AsMut<[bool]>,
+{
     #[inline(always)]
     fn set_live(&mut self, start: usize, live: bool) {
-        self.live.as_mut()[start / A::GRAIN] = live;
+        if let Some(flag) = self.live.as_mut().get_mut(start / A::GRAIN) {
+            *flag = live;
+        }
     }
 
     #[inline(always)]

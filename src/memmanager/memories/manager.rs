@@ -2,7 +2,7 @@
 
 use core::fmt;
 
-use crate::memmanager::bytes::arena::Arena;
+use crate::memmanager::bytes::arena::{Arena, Bytes};
 use crate::memmanager::bytes::tag::Span;
 use crate::memmanager::finders::Finder;
 use crate::memmanager::{Address, Chunk, Error, Place, Policy};
@@ -12,7 +12,8 @@ use crate::memmanager::{Address, Chunk, Error, Place, Policy};
 ///
 /// No call panics, and a call that returns an error has changed nothing.
 ///
-/// Costs are constant on the tuned forms unless stated. On `Memory`, an allocation walks the
+/// Costs are constant on the tuned forms unless stated, and logarithmic for a chunk of 32 KB or
+/// more in a `Heap`. On `Memory`, an allocation walks the
 /// list of one bin, and a call that takes an address walks the chunks in front of it.
 #[derive(Clone)]
 pub struct Manager<A, F> {
@@ -47,6 +48,50 @@ impl<A: Arena, F: Finder<A>> Manager<A, F> {
         Ok(())
     }
 
+    /// The largest size that [`allocate`](Self::allocate) would grant; 0 if the memory is full.
+    pub fn largest_request(&self) -> usize {
+        self.largest_free_chunk().saturating_sub(A::OVERHEAD)
+    }
+
+    /// 0 if the memory is full.
+    pub(crate) fn largest_free_chunk(&self) -> usize {
+        self.finder.largest(&self.arena).unwrap_or(0)
+    }
+
+    /// Every chunk, by address.
+    pub fn chunks(&self) -> impl Iterator<Item = Chunk> {
+        let chunk_at = |start: usize| {
+            let span = (start < self.arena.end()).then(|| self.arena.span_at(start))?;
+            Some(Chunk::new::<A>(span, self.arena.leading_tag(start).in_use()))
+        };
+        core::iter::successors(chunk_at(A::FIRST), move |chunk| chunk_at(chunk.end()))
+    }
+
+    /// The free chunks in the order of their lists: bin by bin, and so by increasing size.
+    pub fn free_chunks(&self) -> impl Iterator<Item = Chunk> {
+        self.fitting(A::MIN_CHUNK).map(|span| Chunk::new::<A>(span, false))
+    }
+
+    /// What lies at `offset`. It walks the chunks in front of that offset.
+    pub fn locate(&self, offset: usize) -> Place {
+        if offset < A::FIRST {
+            return Place::Headers;
+        }
+        self.chunks().find(|chunk| offset < chunk.end()).map_or(Place::Outside, Place::Within)
+    }
+
+    #[inline]
+    pub(crate) fn live_chunk(&self, address: Address) -> Result<Span, Error> {
+        let start = address.chunk_start::<A>();
+        if self.finder.is_live(&self.arena, start) {
+            Ok(self.arena.span_at(start))
+        } else {
+            Err(Error::NotARegion(address))
+        }
+    }
+}
+
+impl<A: Bytes, F: Finder<A>> Manager<A, F> {
     /// Makes a region hold at least `size` bytes, keeps its data, and returns its address.
     ///
     /// It stays in place if it shrinks or if the free chunk behind it suffices. Otherwise it moves
@@ -55,11 +100,13 @@ impl<A: Arena, F: Finder<A>> Manager<A, F> {
     ///
     /// # Errors
     /// [`Error::NotARegion`], [`Error::ZeroSize`] or [`Error::NoRoom`].
+    #[inline]
     pub fn resize(&mut self, address: Address, size: usize) -> Result<Address, Error> {
         self.resize_with(address, size, Policy::Best)
     }
 
     /// Like [`resize`](Self::resize), with a choice of policy for the move.
+    #[inline]
     pub fn resize_with(
         &mut self,
         address: Address,
@@ -94,50 +141,6 @@ impl<A: Arena, F: Finder<A>> Manager<A, F> {
         let target = region.get_mut(..data.len()).ok_or(Error::TooLong { capacity })?;
         target.copy_from_slice(data);
         Ok(())
-    }
-
-    /// The largest size that [`allocate`](Self::allocate) would grant; 0 if the memory is full.
-    pub fn largest_request(&self) -> usize {
-        self.largest_free_chunk().saturating_sub(A::OVERHEAD)
-    }
-
-    /// 0 if the memory is full.
-    pub(crate) fn largest_free_chunk(&self) -> usize {
-        self.finder.largest(&self.arena).unwrap_or(0)
-    }
-
-    /// Every chunk, by address.
-    pub fn chunks(&self) -> impl Iterator<Item = Chunk> {
-        let chunk_at = |start: usize| {
-            let span = (start < self.arena.end()).then(|| self.arena.span_at(start))?;
-            // A C program can overrun its region, and a tag of 0 must not hold us here for ever.
-            (span.size >= A::MIN_CHUNK)
-                .then(|| Chunk::new::<A>(span, self.arena.leading_tag(start).in_use()))
-        };
-        core::iter::successors(chunk_at(A::FIRST), move |chunk| chunk_at(chunk.end()))
-    }
-
-    /// The free chunks in the order of their lists: bin by bin, and so by increasing size.
-    pub fn free_chunks(&self) -> impl Iterator<Item = Chunk> {
-        self.fitting(A::MIN_CHUNK).map(|span| Chunk::new::<A>(span, false))
-    }
-
-    /// What lies at `offset`. It walks the chunks in front of that offset.
-    pub fn locate(&self, offset: usize) -> Place {
-        if offset < A::FIRST {
-            return Place::Headers;
-        }
-        self.chunks().find(|chunk| offset < chunk.end()).map_or(Place::Outside, Place::Within)
-    }
-
-    #[inline]
-    pub(crate) fn live_chunk(&self, address: Address) -> Result<Span, Error> {
-        let start = address.chunk_start::<A>();
-        if self.finder.is_live(&self.arena, start) {
-            Ok(self.arena.span_at(start))
-        } else {
-            Err(Error::NotARegion(address))
-        }
     }
 }
 

@@ -19,7 +19,7 @@ impl Memory {
         let mut arena = [0; MAP_SIZE];
         let whole = arena.whole();
         arena.set_tags(whole, false);
-        LinkStyle::Chunk.thread(&mut arena, core::iter::once(whole.start));
+        LinkStyle::Chunk.thread(&mut arena, core::iter::once(whole));
         Self { arena: SoundMap(arena), finder: BinLists }
     }
 

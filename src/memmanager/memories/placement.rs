@@ -1,45 +1,13 @@
 //! Splitting and merging, written once for every tag width and every finder.
 
-use core::fmt;
-
 use crate::memmanager::bytes::arena::Arena;
 use crate::memmanager::bytes::tag::Span;
 use crate::memmanager::finders::Finder;
-use crate::memmanager::{Address, Error, Manager};
-
-/// Which of the free chunks that are large enough an allocation takes.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Policy {
-    /// The smallest; the newest among equals.
-    #[default]
-    Best,
-    /// The largest; the newest among equals.
-    Worst,
-    /// The one at the lowest address. It visits every free chunk that fits.
-    First,
-}
-
-impl Policy {
-    /// `"best"`, `"worst"` or `"first"`.
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Best => "best",
-            Self::Worst => "worst",
-            Self::First => "first",
-        }
-    }
-}
-
-impl fmt::Display for Policy {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(self.name())
-    }
-}
+use crate::memmanager::{Address, Error, Manager, Policy};
 
 /// The chunks that an allocation or a resize made, in the order in which it made them.
 #[derive(Clone, Copy, Debug)]
-#[cfg_attr(not(any(feature = "cli", feature = "ffi")), expect(dead_code, reason = "for scrubbing"))]
+#[cfg_attr(not(any(feature = "cli", feature = "ffi")), allow(dead_code, reason = "for scrubbing"))]
 pub struct Placed {
     /// The chunk in use.
     pub taken: Span,
@@ -59,12 +27,44 @@ impl Placed {
 impl<A: Arena, F: Finder<A>> Manager<A, F> {
     #[inline(always)]
     pub(crate) fn place(&mut self, request: usize, policy: Policy) -> Result<Placed, Error> {
-        let found =
-            self.chunk_size(request).and_then(|size| Some((self.take(size, policy)?, size)));
-        let Some((chunk, size)) = found else {
-            return Err(self.refusal(request, 0));
-        };
-        Ok(self.occupy(chunk, size))
+        self.try_place(request, policy).ok_or_else(|| self.refusal(request, 0))
+    }
+
+    #[inline(always)]
+    pub(crate) fn try_place(&mut self, request: usize, policy: Policy) -> Option<Placed> {
+        let size = self.chunk_size(request)?;
+        let room = self.take(size, policy)?;
+        Some(self.occupy(room, size))
+    }
+
+    /// Places a chunk so that its start plus `skew` is a multiple of `alignment`, and frees the
+    /// padding. It takes the best fit if that happens to do, and else one that is sure to.
+    #[cfg(feature = "global")]
+    #[inline(always)]
+    pub(crate) fn place_aligned(
+        &mut self,
+        request: usize,
+        alignment: usize,
+        skew: usize,
+    ) -> Option<Placed> {
+        let size = self.chunk_size(request)?;
+        let mut wanted = size;
+        loop {
+            let room = self.finder.best_fit(&self.arena, wanted)?;
+            let mut padding = room.start.wrapping_add(skew).wrapping_neg() & (alignment - 1);
+            if padding == A::GRAIN {
+                // Too little for a chunk of its own.
+                padding += alignment;
+            }
+            if padding <= room.size - size {
+                self.finder.remove(&mut self.arena, room);
+                if padding > 0 {
+                    self.add_free(Span { size: padding, ..room });
+                }
+                return Some(self.occupy(Span::between(room.start + padding, room.end()), size));
+            }
+            wanted = Some(size + alignment + A::GRAIN).filter(|&sure| sure <= self.arena.end())?;
+        }
     }
 
     /// Frees a chunk in use, and returns the free chunk that it became part of.
@@ -77,40 +77,22 @@ impl<A: Arena, F: Finder<A>> Manager<A, F> {
         merged
     }
 
-    /// Resizes a chunk in use. Nothing is changed until the new place is certain.
-    pub(crate) fn reshape(
-        &mut self,
-        old: Span,
-        request: usize,
-        policy: Policy,
-    ) -> Result<Placed, Error> {
-        let behind = self.free_after(old).map_or(0, |next| next.size);
-        let in_front = self.free_before(old).map_or(0, |previous| previous.size);
-        let within_reach = in_front + old.size + behind;
-        let Some(size) = self.chunk_size(request) else {
-            return Err(self.refusal(request, within_reach));
-        };
+    /// Resizes a chunk in use where it is, if it shrinks or the free chunk behind it suffices.
+    #[inline(always)]
+    pub(crate) fn stretch(&mut self, old: Span, size: usize) -> Option<Placed> {
         if size == old.size {
-            Ok(Placed { taken: old, rest: None, vacated: None })
-        } else if size <= old.size + behind {
-            let room = self.absorb_next(old);
-            Ok(self.settle(old, room, size))
-        } else if let Ok(placed) = self.place(request, policy) {
-            self.move_data(old, placed.taken.start);
-            Ok(Placed { vacated: Some(self.release(old)), ..placed })
-        } else if size <= within_reach {
-            let room = self.absorb_previous(old);
-            let room = self.absorb_next(room);
-            self.move_data(old, room.start);
-            Ok(self.settle(old, room, size))
-        } else {
-            Err(self.refusal(request, within_reach))
+            return Some(Placed { taken: old, rest: None, vacated: None });
         }
+        let behind = self.free_after(old).map_or(0, |next| next.size);
+        (size <= old.size + behind).then(|| {
+            let room = self.absorb_next(old);
+            self.settle(old, room, size)
+        })
     }
 
     /// The size of the chunk for `request` bytes; `None` for 0 and for more than the memory has.
     #[inline(always)]
-    fn chunk_size(&self, request: usize) -> Option<usize> {
+    pub(super) fn chunk_size(&self, request: usize) -> Option<usize> {
         let possible = 1..=self.arena.whole().size - A::OVERHEAD;
         possible
             .contains(&request)
@@ -141,7 +123,7 @@ impl<A: Arena, F: Finder<A>> Manager<A, F> {
 
     /// `within_reach` is the size of a chunk that the call could have had besides the free ones.
     #[cold]
-    fn refusal(&self, request: usize, within_reach: usize) -> Error {
+    pub(super) fn refusal(&self, request: usize, within_reach: usize) -> Error {
         if request == 0 {
             return Error::ZeroSize;
         }
@@ -166,19 +148,17 @@ impl<A: Arena, F: Finder<A>> Manager<A, F> {
     }
 
     /// Occupies `room`, which surrounds the region's `old` chunk.
-    fn settle(&mut self, old: Span, room: Span, size: usize) -> Placed {
-        self.finder.set_live(old.start, false);
+    #[inline(always)]
+    pub(super) fn settle(&mut self, old: Span, room: Span, size: usize) -> Placed {
+        if room.start != old.start {
+            self.finder.set_live(old.start, false);
+        }
         let placed = self.occupy(room, size);
         if placed.taken.end() < old.end() {
             Placed { rest: None, vacated: placed.rest, ..placed }
         } else {
             placed
         }
-    }
-
-    fn move_data(&mut self, from: Span, to_start: usize) {
-        let Address(to) = Address::of_chunk::<A>(to_start);
-        self.arena.bytes_mut().copy_within(A::interior(from), to);
     }
 
     #[inline(always)]
@@ -189,7 +169,7 @@ impl<A: Arena, F: Finder<A>> Manager<A, F> {
 
     /// The merge, towards lower addresses.
     #[inline(always)]
-    fn absorb_previous(&mut self, chunk: Span) -> Span {
+    pub(super) fn absorb_previous(&mut self, chunk: Span) -> Span {
         let Some(previous) = self.free_before(chunk) else {
             return chunk;
         };
@@ -199,7 +179,7 @@ impl<A: Arena, F: Finder<A>> Manager<A, F> {
 
     /// The merge, towards higher addresses.
     #[inline(always)]
-    fn absorb_next(&mut self, chunk: Span) -> Span {
+    pub(super) fn absorb_next(&mut self, chunk: Span) -> Span {
         let Some(next) = self.free_after(chunk) else {
             return chunk;
         };
@@ -208,15 +188,17 @@ impl<A: Arena, F: Finder<A>> Manager<A, F> {
     }
 
     #[inline(always)]
-    fn free_before(&self, chunk: Span) -> Option<Span> {
-        let tag = (chunk.start > A::FIRST).then(|| self.arena.trailing_tag(chunk.start))?;
+    pub(super) fn free_before(&self, chunk: Span) -> Option<Span> {
+        let tag = (A::GUARDED_IN_FRONT || chunk.start > A::FIRST)
+            .then(|| self.arena.trailing_tag(chunk.start))?;
         (!tag.in_use()).then(|| Span::between(chunk.start - tag.size(), chunk.start))
     }
 
     #[inline(always)]
-    fn free_after(&self, chunk: Span) -> Option<Span> {
+    pub(super) fn free_after(&self, chunk: Span) -> Option<Span> {
         let start = chunk.end();
-        let tag = (start < self.arena.end()).then(|| self.arena.leading_tag(start))?;
+        let tag = (A::GUARDED_BEHIND || start < self.arena.end())
+            .then(|| self.arena.leading_tag(start))?;
         (!tag.in_use()).then(|| Span { start, size: tag.size() })
     }
 }

@@ -1,12 +1,12 @@
 //! Operations that leave no stale bytes, so that the same commands always give the same map.
 
 use super::placement::Placed;
-use crate::memmanager::bytes::arena::Arena;
+use crate::memmanager::bytes::arena::Bytes;
 use crate::memmanager::bytes::tag::Span;
 use crate::memmanager::finders::Finder;
 use crate::memmanager::{Address, Error, Manager, Policy};
 
-impl<A: Arena, F: Finder<A>> Manager<A, F> {
+impl<A: Bytes, F: Finder<A>> Manager<A, F> {
     /// Allocates a region that is all zeros.
     pub(crate) fn allocate_clean(&mut self, size: usize, policy: Policy) -> Result<Address, Error> {
         let placed = self.place(size, policy)?;

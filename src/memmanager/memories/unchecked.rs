@@ -1,7 +1,7 @@
-//! All of the allocator's `unsafe`: tag access without bounds checks, and a free without the check.
+//! The managers' `unsafe`: tag access without bounds checks, and a free without the check.
 #![allow(unsafe_code)]
 
-use crate::memmanager::bytes::arena::{Arena, Image, MAP_SIZE};
+use crate::memmanager::bytes::arena::{Arena, Bytes, Image, MAP_SIZE};
 use crate::memmanager::finders::Finder;
 use crate::memmanager::{Address, Manager};
 
@@ -21,13 +21,8 @@ impl Arena for SoundMap {
     const BINS: usize = Image::BINS;
 
     #[inline]
-    fn bytes(&self) -> &[u8] {
-        &self.0
-    }
-
-    #[inline]
-    fn bytes_mut(&mut self) -> &mut [u8] {
-        &mut self.0
+    fn end(&self) -> usize {
+        MAP_SIZE
     }
 
     #[inline]
@@ -44,6 +39,66 @@ impl Arena for SoundMap {
         let bytes = (value as u16).to_le_bytes();
         // SAFETY: the word is in the map, as argued on the type.
         unsafe { self.0.as_mut_ptr().add(offset).cast::<[u8; 2]>().write(bytes) }
+    }
+}
+
+impl Bytes for SoundMap {
+    #[inline]
+    fn bytes(&self) -> &[u8] {
+        &self.0
+    }
+
+    #[inline]
+    fn bytes_mut(&mut self) -> &mut [u8] {
+        &mut self.0
+    }
+}
+
+/// The bytes of a [`Heap`](crate::Heap), typed as `u64` for the alignment. Its words are
+/// unchecked for the same reasons as those of a [`SoundMap`].
+#[cfg(feature = "alloc")]
+#[derive(Clone)]
+pub struct Slab(pub(super) alloc::boxed::Box<[u64]>);
+
+#[cfg(feature = "alloc")]
+impl Arena for Slab {
+    const WORD: usize = 4;
+    const BINS: usize = 31;
+    /// Leaves room for the finder's scratch links, and puts each region on a multiple of 8.
+    const FIRST: usize = 3 * Self::WORD;
+    const GUARDED_BEHIND: bool = true;
+
+    /// Chunks start and end in the middle of a `u64`. The last half of one is the guard.
+    #[inline]
+    fn end(&self) -> usize {
+        size_of_val(&*self.0) - Self::WORD
+    }
+
+    #[inline]
+    fn word(&self, offset: usize) -> usize {
+        debug_assert!(offset <= self.end() && offset.is_multiple_of(Self::WORD));
+        // SAFETY: the word is in the slab and aligned, as argued on the type.
+        unsafe { self.0.as_ptr().byte_add(offset).cast::<u32>().read() as usize }
+    }
+
+    #[inline]
+    fn set_word(&mut self, offset: usize, value: usize) {
+        debug_assert!(offset <= self.end() && offset.is_multiple_of(Self::WORD));
+        // SAFETY: as in `word`.
+        unsafe { self.0.as_mut_ptr().byte_add(offset).cast::<u32>().write(value as u32) }
+    }
+}
+
+#[cfg(feature = "alloc")]
+impl Bytes for Slab {
+    #[inline]
+    fn bytes(&self) -> &[u8] {
+        bytemuck::cast_slice(&self.0)
+    }
+
+    #[inline]
+    fn bytes_mut(&mut self) -> &mut [u8] {
+        bytemuck::cast_slice_mut(&mut self.0)
     }
 }
 

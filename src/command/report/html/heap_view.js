@@ -43,7 +43,8 @@ class HeapView {
     this.part(".plot-top").textContent = grouped(plotTop);
     this.showFigures();
     this.showChunks(changed);
-    this.showBins(changed);
+    if (this.data.damage) markFaults(this, this.data.damage);
+    else this.showBins(changed);
     drawPlot(this.part(".plot"), timeline, plotTop);
     drawStrip(this.part(".strip"), timeline, changed);
   }
@@ -105,7 +106,9 @@ class HeapView {
   /** Marks the chunk at `start` and its list neighbours, and returns its table. @type {(start: number) => HTMLElement} */
   select(start) {
     const chunk = this.timeline.chunks[this.timeline.indexAt(start)];
-    const { rows, linked } = describeChunk(this.data, this.timeline, chunk);
+    const { rows, linked } = this.data.damage
+      ? { rows: describeDamaged(this.data.damage, chunk), linked: [] }
+      : describeChunk(this.data, this.timeline, chunk);
     /** @type {(marked: Chunk, name: string) => void} */
     const mark = (marked, name) => {
       this.panel.querySelectorAll(`[data-start="${marked.start}"]`).forEach((box) => box.classList.add(name));

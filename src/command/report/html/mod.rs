@@ -2,13 +2,15 @@
 
 use serde_json::{Value, json};
 
+use super::check::Checked;
 use crate::command::trace::Step;
 use crate::command::trace::replay::Effect;
 use crate::memmanager::bytes::arena::Arena;
-use crate::memmanager::bytes::links::Direction;
+use crate::memmanager::bytes::links::{Direction, is_header};
 use crate::memmanager::bytes::tag::{Span, Tag};
+use crate::memmanager::diagnosis::{Piece, Status};
 use crate::memmanager::finders::Finder;
-use crate::memmanager::{Chunk, LinkStyle, Manager, Policy};
+use crate::memmanager::{Chunk, LinkStyle, Manager, Memory, Policy};
 
 /// A longer replay gives a page that a browser is slow to open.
 pub const MOST_OPERATIONS: usize = 50_000;
@@ -64,6 +66,39 @@ impl Page {
         Self { setup, steps: Vec::new(), unit: "line", runs }
     }
 
+    /// A still picture of a map, with its faults marked if it has any.
+    pub fn of_checked(title: &str, map: &Checked) -> Self {
+        let sound = Memory::from_bytes(&*map.image);
+        let mut page = Self::new(title, &sound.clone().unwrap_or_default(), Some(map.links), &[]);
+        if sound.is_ok() {
+            return page;
+        }
+        let (image, tiling) = (&*map.image, &map.tiling);
+        let numbers = |Piece { span, status }: Piece| {
+            [span.start, Tag::new(span.size, status != Status::Free).0]
+        };
+        let tags = |Piece { span, .. }: Piece| {
+            (
+                span.start.to_string(),
+                json!([image.leading_tag(span.start).0, image.trailing_tag(span.end()).0]),
+            )
+        };
+        let faults = map.faults().map(|fault| {
+            let start = (!is_header(fault.offset()))
+                .then(|| tiling.piece_around(fault.offset()).span.start);
+            json!({"offset": fault.offset(), "start": start, "message": fault.to_string()})
+        });
+        let unreadable = tiling.pieces().filter(|piece| piece.status == Status::Unknown);
+        page.setup["chunks"] = tiling.pieces().flat_map(numbers).collect();
+        page.setup["listOrder"] = json!([]);
+        page.setup["damage"] = json!({
+            "faults": Value::from_iter(faults),
+            "unreadable": Value::from_iter(unreadable.map(|piece| piece.span.start)),
+            "tags": Value::from_iter(tiling.pieces().map(tags)),
+        });
+        page
+    }
+
     pub fn begin_step(&mut self, step: Step) -> Result<(), TooManyOperations> {
         if self.steps.len() == MOST_OPERATIONS {
             return Err(TooManyOperations);
@@ -104,6 +139,7 @@ impl Page {
             include_str!("timeline.js"),
             include_str!("words.js"),
             include_str!("heap_view.js"),
+            include_str!("faults.js"),
             include_str!("plot.js"),
             include_str!("page.js"),
         ];

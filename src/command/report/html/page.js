@@ -69,6 +69,7 @@ const stepInAddress = () => Number(/^#step=(\d+)$/.exec(location.hash)?.[1] ?? 1
 
 document.title = byId("title").textContent = data.title;
 document.body.classList.toggle("still", lastStep === 0);
+document.body.classList.toggle("damaged", Boolean(data.damage));
 byId("slider").max = lastStep;
 byId("slider").oninput = () => goTo(Number(byId("slider").value));
 byId("back").onclick = () => goTo(step - 1);

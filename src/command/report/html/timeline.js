@@ -6,8 +6,10 @@
  * @typedef {{index: number, removed: Chunk[], added: Chunk}} Edit
  * @typedef {{policy: ?string, made: number[][], largestFree: number[], failedSteps: number[]}} Run
  * @typedef {{name: string, toHeader: number[], toChunk: number[]}} Links
+ * @typedef {{faults: {offset: number, start: ?number, message: string}[], unreadable: number[],
+ *   tags: Object<number, number[]>}} Damage
  * @typedef {{title: string, word: number, limits: number[], links: ?Links, chunks: number[],
- *   listOrder: number[], unit: string, steps: [number, string][], runs: Run[]}} PageData
+ *   listOrder: number[], unit: string, steps: [number, string][], runs: Run[], damage?: Damage}} PageData
  */
 
 /** @type {(chunk: Chunk) => number} */

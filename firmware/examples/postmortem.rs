@@ -1,0 +1,54 @@
+//! Uses the heap, overruns a region, and saves its RAM as ram.bin, as a debugger would.
+#![no_std]
+#![no_main]
+
+extern crate alloc;
+
+use alloc::collections::BTreeMap;
+use alloc::string::String;
+use alloc::vec::Vec;
+use alloc::{format, vec};
+
+use cortex_m_semihosting::{hprintln, nr, syscall};
+
+#[global_allocator]
+static HEAP: memmanager::GlobalHeap<{ 32 * 1024 }> = memmanager::GlobalHeap::new();
+
+const RAM_START: usize = 0x2000_0000;
+/// The part that holds the statics.
+const RAM_SIZE: usize = 64 * 1024;
+
+#[cortex_m_rt::entry]
+fn main() -> ! {
+    let mut readings: BTreeMap<String, Vec<u64>> = BTreeMap::new();
+    for sample in 0..300 {
+        readings.entry(format!("sensor {}", sample % 20)).or_default().push(sample);
+    }
+    readings.retain(|name, _| !name.ends_with('7'));
+    assert_eq!(readings["sensor 3"].iter().sum::<u64>(), 2145);
+    assert_eq!(HEAP.check(), Ok(()));
+    hprintln!("{:?}", HEAP.usage());
+
+    let mut packet = vec![0_u8; 1000];
+    hprintln!("packet at {:p}", packet.as_ptr());
+    // SAFETY: none. This is the bug: two bytes too many.
+    unsafe { core::hint::black_box(packet.as_mut_ptr()).write_bytes(b'X', 1002) };
+
+    let damage = HEAP.check().expect_err("the overrun shows");
+    hprintln!("{}", damage);
+    memmanager_firmware::exit(save_ram())
+}
+
+fn save_ram() -> bool {
+    let name = c"ram.bin";
+    // SAFETY: the debugger only reads the name and the RAM.
+    unsafe {
+        let file = syscall!(OPEN, name.as_ptr(), nr::open::W_TRUNC_BINARY, name.count_bytes());
+        syscall!(WRITE, file, RAM_START, RAM_SIZE) == 0 && syscall!(CLOSE, file) == 0
+    }
+}
+
+#[panic_handler]
+fn panic(panic: &core::panic::PanicInfo<'_>) -> ! {
+    memmanager_firmware::report(panic)
+}

@@ -1,0 +1,37 @@
+# shellcheck shell=sh
+# Builds and runs firmware. The scripts that read this are run from the top folder.
+top=$PWD
+firmware_target=${CARGO_TARGET_DIR:-target}/firmware
+case $firmware_target in /*) ;; *) firmware_target=$top/$firmware_target ;; esac
+
+# cross TARGET ARGUMENT...: cargo build, with rustup's target if it is installed, and else with
+# Debian's compiler, whose source of core is a package.
+cross() (
+    target=$1
+    shift
+    cd "$top/firmware" || exit
+    set -- build --locked --quiet --target "$target" --target-dir "$firmware_target" "$@"
+    export RUSTFLAGS="-C link-arg=-Tlink.x"
+    if rustup target list --installed 2>/dev/null | grep -qx "$target"; then
+        cargo "$@"
+    elif [ -d /usr/lib/rustlib/src/rust/library ]; then
+        RUSTFLAGS="$RUSTFLAGS -C linker=ld.lld" RUSTC_BOOTSTRAP=1 RUSTC=/usr/bin/rustc \
+            /usr/bin/cargo -Zbuild-std=core,alloc "$@"
+    else
+        echo "Run 'rustup target add $target', or install Debian's rustc-web, cargo-web, rust-web-src and lld." >&2
+        exit 1
+    fi
+)
+
+# example PROFILE NAME ARGUMENT...: builds it for the Cortex-M3, and prints its path.
+example() {
+    profile=$1 name=$2
+    shift 2
+    cross thumbv7m-none-eabi --profile "$profile" --example "$name" "$@" &&
+        echo "$firmware_target/thumbv7m-none-eabi/$profile/examples/$name"
+}
+
+emulate() {
+    timeout 120 qemu-system-arm -M mps2-an385 -nic none -display none -serial none -monitor none \
+        -semihosting -icount shift=10 -kernel "$1"
+}

@@ -1,0 +1,28 @@
+// Marks the faults of a damaged map. Its lists cannot be trusted, so they are not drawn.
+
+/** @param {HeapView} view @param {Damage} damage */
+function markFaults(view, damage) {
+  /** @type {(start: number) => HTMLElement | null} */
+  const boxAt = (start) => view.part(`.heap [data-start="${start}"]`);
+  for (const start of damage.unreadable) boxAt(start).className = "chunk unreadable";
+  const items = damage.faults.map(({ start, offset, message }) => {
+    boxAt(start)?.classList.add("faulty");
+    const item = element("li", "", `At offset ${offset}, ${message}.`);
+    if (boxAt(start)) item.dataset.start = String(start);
+    return item;
+  });
+  view.part(".faults").replaceChildren(...items);
+}
+
+/** The rows of a chunk's table, with the words as they are. @type {(damage: Damage, chunk: Chunk) => string[][]} */
+function describeDamaged(damage, chunk) {
+  const status = damage.unreadable.includes(chunk.start) ? "Unreadable" : chunk.used ? "In use" : "Free";
+  const [leading, trailing] = damage.tags[chunk.start];
+  const faults = damage.faults.filter((fault) => fault.start === chunk.start);
+  return [
+    [status, sizeAndPlace(chunk)],
+    [`Leading tag at ${chunk.start}`, String(leading)],
+    [`Trailing tag at ${endOf(chunk) - 2}`, String(trailing)],
+    ...faults.map((fault) => [`Fault at ${fault.offset}`, fault.message]),
+  ];
+}

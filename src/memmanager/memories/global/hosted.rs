@@ -1,0 +1,88 @@
+//! A global heap whose size is known only at run time, for the command to measure and to read.
+
+use std::alloc::Layout;
+use std::ptr::{self, NonNull};
+
+use super::calls::{View, with_view};
+use super::layout::Geometry;
+use super::raw::Raw;
+use crate::memmanager::bytes::tag::Span;
+use crate::memmanager::diagnosis::index::{FreeAt, broken_link};
+use crate::memmanager::finders::sorted_list::SortedList;
+
+/// Places regions exactly as `GlobalHeap` does. They hold no data, so a resize copies none.
+pub struct HostedHeap {
+    _storage: Box<[u64]>,
+    base: *mut u8,
+    geometry: Geometry,
+    /// By slot. Each is null or in use.
+    regions: Vec<*mut u8>,
+}
+
+/// The heap starts at a known distance from such a boundary, so that padding does not depend on the run.
+const BASE_ALIGNMENT: usize = 4096;
+
+impl HostedHeap {
+    /// `skew`, a multiple of 8, is that distance. `None` if the system has no memory for it.
+    pub fn new(size: usize, skew: usize) -> Option<Self> {
+        let geometry = Some(Geometry::of(size)).filter(|geometry| geometry.has_room())?;
+        let mut storage: Box<[u64]> =
+            bytemuck::try_zeroed_slice_box((size + BASE_ALIGNMENT) / 8 + 1).ok()?;
+        let start = storage.as_mut_ptr().cast::<u8>();
+        let base = start.wrapping_add((skew & !7).wrapping_sub(start.addr()) % BASE_ALIGNMENT);
+        Some(Self { _storage: storage, base, geometry, regions: Vec::new() })
+    }
+
+    /// Allocates or resizes the region in a slot, and returns whether that succeeded.
+    pub fn hold(&mut self, slot: usize, layout: Layout) -> bool {
+        self.regions.resize(self.regions.len().max(slot + 1), ptr::null_mut());
+        let old = self.regions[slot];
+        // SAFETY: the bytes are ours and started as zeros, and no user can reach them.
+        let new = unsafe {
+            with_view!(self.base, self.geometry, |heap| {
+                let stays = !old.is_null() && heap.resize_in_place(old, layout.size());
+                if stays {
+                    old
+                } else {
+                    heap.allocate_anyhow(layout).map_or(ptr::null_mut(), NonNull::as_ptr)
+                }
+            })
+        };
+        if !new.is_null() && new != old {
+            self.release(slot);
+            self.regions[slot] = new;
+        }
+        !new.is_null()
+    }
+
+    pub fn release(&mut self, slot: usize) {
+        if let Some(region) = self.regions.get_mut(slot).filter(|region| !region.is_null()) {
+            let region = std::mem::replace(region, ptr::null_mut());
+            // SAFETY: as in `hold`, and the region was in use until now.
+            unsafe { with_view!(self.base, self.geometry, |heap| heap.free_pointer(region)) };
+        }
+    }
+}
+
+/// Follows the lists in a dump of a 16-bit heap. Returns the chunks in the order in which they
+/// were met, and the one that holds the first wrong link.
+pub fn follow_lists(dump: &[u8], geometry: Geometry, free: &[Span]) -> (Vec<Span>, Option<usize>) {
+    let is_inside = |chunk: &Span| chunk.start % 4 == 2 && chunk.start + 8 <= geometry.end();
+    assert!(geometry.word == 2 && geometry.has_room() && free.iter().all(is_inside));
+    let mut storage = vec![0_u64; geometry.size.div_ceil(8)];
+    bytemuck::cast_slice_mut(&mut storage)[..geometry.size].copy_from_slice(&dump[..geometry.size]);
+    // SAFETY: the copy is ours, and the walk reads no chunk but those in `free`.
+    let heap =
+        View::over(unsafe { Raw::<2>::new(storage.as_mut_ptr().cast(), geometry) }, SortedList);
+    let free_at: &FreeAt<'_> =
+        &|start| Some(free[free.binary_search_by_key(&start, |chunk| chunk.start).ok()?]);
+    let mut order = Vec::new();
+    let broken = broken_link(
+        &heap.arena,
+        &heap.finder,
+        free_at,
+        || free.iter().copied(),
+        |chunk| order.push(chunk),
+    );
+    (order, broken)
+}

@@ -1,0 +1,117 @@
+//! `GlobalHeap` and `LinkerHeap`.
+#![allow(unsafe_code, clippy::undocumented_unsafe_blocks)]
+
+use std::alloc::{GlobalAlloc, Layout};
+
+use memmanager::{Damage, GlobalHeap, Heap, LinkerHeap};
+use proptest::prelude::*;
+
+use crate::exercise::{Call, KINDS, boxed, exercise};
+use crate::support::seeded;
+
+pub fn bytes(size: usize) -> Layout {
+    Layout::from_size_align(size, 1).unwrap()
+}
+
+proptest! {
+    #![proptest_config(seeded(270))]
+
+    #[test]
+    fn any_calls_keep_every_payload_and_lose_no_byte(
+        kind in 0..KINDS, calls in prop::collection::vec(any::<Call>(), 0..300)
+    ) {
+        exercise(kind, &calls);
+    }
+
+    #[test]
+    fn a_check_ends_and_stays_inside_whatever_was_overwritten(seed: u64, wide: bool) {
+        fn wreck<const N: usize>(mut rng: fastrand::Rng) {
+            let heap = boxed::<N>();
+            let regions: Vec<_> = (0..40).map(|_| unsafe { heap.alloc(bytes(rng.usize(1..N / 50))) }).collect();
+            regions.iter().step_by(2).for_each(|&region| unsafe { heap.dealloc(region, bytes(1)) });
+            let hit = regions[2 * rng.usize(..19)];
+            unsafe { hit.sub(1).write(hit.sub(1).read() ^ 0x40) };
+            assert_eq!(heap.check(), Err(Damage::Tag(hit.addr())));
+            unsafe { hit.sub(1).write(hit.sub(1).read() ^ 0x40) };
+            for _ in 0..20 {
+                let near = if rng.bool() { regions[rng.usize(..40)] } else { std::ptr::from_ref(&*heap).cast::<u8>().cast_mut().wrapping_add(rng.usize(..700)) };
+                unsafe { near.add(rng.usize(..16)).write(rng.u8(..)) };
+                let _ = heap.check();
+                assert!(heap.usage().free_bytes < N);
+            }
+        }
+        let rng = fastrand::Rng::with_seed(seed);
+        if wide { wreck::<200_000>(rng) } else { wreck::<30_000>(rng) }
+    }
+}
+
+#[test]
+fn it_is_all_of_its_ram_and_all_zeros_with_at_most_600_bytes_of_bookkeeping() {
+    let heap = GlobalHeap::<65_536>::new();
+    assert_eq!(heap.usage().largest_request, 65_536 - 596 - 4);
+    let new: [u8; 65_536] = unsafe { std::mem::transmute(GlobalHeap::<65_536>::new()) };
+    assert!(new == [0; 65_536]);
+}
+
+#[test]
+fn a_wide_heap_places_regions_as_the_32_bit_heap_does() {
+    let (global, mut rng) = (boxed::<{ 1 << 22 }>(), fastrand::Rng::with_seed(1));
+    let mut heap = Heap::new(global.usage().free_bytes).unwrap();
+    let (mut live, mut distance) = (Vec::new(), None);
+    for _ in 0..20_000 {
+        if live.len() < 100 || rng.bool() && live.len() < 150 {
+            // Few sizes, on both sides of each table's reach, so that many are equal.
+            let size = rng.usize(1..60) * [8, 200, 1000][rng.usize(..3)];
+            let (region, address) =
+                (unsafe { global.alloc(bytes(size)) }, heap.allocate(size).unwrap());
+            assert_eq!(
+                *distance.get_or_insert(region.addr() - address.0),
+                region.addr() - address.0
+            );
+            live.push((region, address));
+        } else {
+            let (region, address) = live.swap_remove(rng.usize(..live.len()));
+            unsafe { global.dealloc(region, bytes(1)) };
+            heap.free(address).unwrap();
+        }
+    }
+    assert_eq!((global.check(), global.usage().largest_request), (Ok(()), heap.largest_request()));
+}
+
+#[test]
+fn what_cannot_be_had_is_null_and_is_counted() {
+    let heap = GlobalHeap::<4096>::new();
+    let top = isize::MAX as usize;
+    let region = unsafe { heap.alloc(bytes(100)) };
+    for (size, align) in [(top, 1), (65_536, 4), (1 << 32, 4), (1, 1 << 62), (4000, 1)] {
+        assert!(unsafe { heap.alloc(Layout::from_size_align(size, align).unwrap()) }.is_null());
+    }
+    assert!(unsafe { heap.realloc(region, bytes(100), top) }.is_null());
+    assert_eq!(unsafe { heap.realloc(region, bytes(100), 3000) }, region);
+    unsafe { heap.dealloc(region, bytes(3000)) };
+    assert_eq!((heap.usage().failures, heap.usage().used_bytes), (6, 0));
+    #[cfg(feature = "peak")]
+    assert_eq!(heap.usage().peak_bytes, 3004);
+
+    let mut memory = [0_u8; 100];
+    let range = memory.as_mut_ptr_range();
+    for heap in unsafe {
+        [LinkerHeap::<4096>::new(range.start, range.end), LinkerHeap::new(range.end, range.start)]
+    } {
+        assert!(unsafe { heap.alloc(bytes(1)) }.is_null());
+    }
+}
+
+#[test]
+fn a_write_after_free_is_laid_to_its_region() {
+    for (size, byte) in [(40, 0xaa), (40, 0), (3000, 0xaa)] {
+        let heap = GlobalHeap::<32_768>::new();
+        let regions = [size, 1, size, 1].map(|size| unsafe { heap.alloc(bytes(size)) });
+        unsafe {
+            heap.dealloc(regions[0], bytes(size));
+            heap.dealloc(regions[2], bytes(size));
+            regions[2].write_bytes(byte, 2);
+        }
+        assert_eq!(heap.check(), Err(Damage::Link(regions[2].addr())));
+    }
+}
