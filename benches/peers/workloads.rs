@@ -78,11 +78,11 @@ pub fn from_traces(folder: &Path) -> Result<Vec<Workload>> {
 
 fn from_trace(path: &Path) -> Result<Workload> {
     let (mut once, mut live) = (Vec::new(), BTreeSet::new());
-    for step in Trace::from_reader(File::open(path)?)? {
+    for step in Trace::from_reader(File::open(path)?, false)? {
         match step?.action {
             Action::Hold { slot, size, .. } => {
                 live.insert(slot as u32);
-                once.push(Op { slot: slot as u32, size: size.try_into()? });
+                once.push(Op { slot: slot as u32, size: size.max(1).try_into()? });
             }
             Action::Release { slot } => {
                 live.remove(&(slot as u32));

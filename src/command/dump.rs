@@ -171,9 +171,7 @@ fn to_map(heap: &[u8], site: Site, geometry: Geometry) -> Extracted {
     let ranks: std::collections::HashMap<usize, usize> =
         order.iter().zip(0..).map(|(chunk, rank)| (chunk.start - shift, rank)).collect();
     let mut free: Vec<Span> = tiling.free_chunks().collect();
-    free.sort_by_key(|chunk| {
-        (chunk.size, ranks.get(&chunk.start).is_none(), ranks.get(&chunk.start).copied())
-    });
+    free.sort_by_key(|chunk| (chunk.size, *ranks.get(&chunk.start).unwrap_or(&usize::MAX)));
     LinkStyle::Chunk.thread(&mut image, free.into_iter());
 
     let mut notes = Vec::new();

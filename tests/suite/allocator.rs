@@ -130,7 +130,7 @@ proptest! {
         // Regions between the large ones keep them from merging.
         let ops: Vec<_> = ops.into_iter().flat_map(|op| [enlarge(op), op]).take(120).collect();
         let mut heap = Heap::new(3 << 20).unwrap();
-        follow_model!(heap, Model::new(4, 12, 3 << 20), ops, ());
+        follow_model!(heap, Model::new(4, 12, 3 << 20), ops, assert_eq!(heap.bins().map(|bin| bin.bytes).sum::<usize>(), heap.statistics().free_bytes));
     }
 
     #[test]

@@ -175,3 +175,18 @@ fn a_damaged_map_is_drawn_with_its_faults_marked() {
         "Leading tag at 880Trailing tag at 10217Fault at 88",
     );
 }
+
+#[test]
+#[ignore = "needs Chromium"]
+fn a_window_starts_from_the_heap_as_it_was_there() {
+    let (folder, trace) = (Folder::new(), random_trace(5, 200, 900));
+    folder.write("t", &trace);
+    folder.ok("--replay t --policy worst --html page.html --steps 101-150");
+    let found = drive(
+        &folder,
+        "slide(0); const first = look(); slide(50); return [first.panels[0], look().panels[0], text('#operation')];",
+    );
+    let right = pictures(&trace, Policy::Worst);
+    assert_eq!((&found[0], &found[1]), (&right[100], &right[150]));
+    assert_contains(found[2].as_str().unwrap(), "Step 150 of 150 (line 150)");
+}

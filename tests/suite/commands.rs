@@ -65,9 +65,15 @@ fn usage_errors_say_what_to_type() {
         ("-b 4", "nothing to do"),
         ("-a m -b -4", "whole number"),
         ("-a m -b 1k", "whole number"),
-        ("-c m -s m", "--stats cannot be used with --create"),
+        ("-c m -s m", "'--create <MAP>' cannot be used with '--stats <MAP>'"),
         ("-a m -b 4 -e n", "--export cannot be used with --allocate"),
         ("-a m -b 4 --policy all", "--policy all"),
+        ("-f m -p 74 -b 4", "--bytes cannot be used with --free"),
+        ("-e m --json", "--json cannot be used with --export"),
+        ("--ops +1 -e n", "--export cannot be used with --ops"),
+        ("--ops +1 --steps 1-5", "--html"),
+        ("--check --json", "a value is required"),
+        ("--check m m --html p", "only one"),
         ("-i m --links data", "add -e OUT"),
         ("--write m -p 74", "--text"),
         ("--repair m", "-e OUT"),
@@ -78,6 +84,30 @@ fn usage_errors_say_what_to_type() {
     ] {
         folder.fails(arguments, 2, message);
     }
+}
+
+#[test]
+fn options_come_in_any_order() {
+    let folder = Folder::with(&Memory::new());
+    for (mixed, plain) in [
+        ("--check --json m", "--check m --json"),
+        ("--check m --json m", "--check m m --json"),
+        ("--diff m --json m", "--diff m m --json"),
+        ("-s --json m", "-s m --json"),
+        ("--repair -e m m", "--repair m -e m"),
+    ] {
+        assert_eq!(folder.ok(mixed), folder.ok(plain));
+    }
+    assert_eq!(folder.ok("-a -b 100 m"), "74\n");
+}
+
+#[test]
+fn the_help_starts_with_the_six_commands_and_fits_a_terminal() {
+    let help = Folder::new().ok("--help");
+    let options =
+        help.lines().filter(|line| line.starts_with("  -") || line.starts_with("      --"));
+    assert_eq!(options.take(6).map(|line| &line[2..4]).collect::<String>(), "-c-i-e-a-f-s");
+    assert!(help.lines().all(|line| line.len() <= 80) && help == Folder::new().ok("-h"), "{help}");
 }
 
 #[test]

@@ -171,3 +171,31 @@ fn a_kill_at_any_moment_leaves_the_old_map_or_the_new_one() {
     assert!(killed > 0);
     folder.ok("-a m -b 1");
 }
+
+#[test]
+fn a_command_is_advised_for_a_map_as_text_only_if_it_gives_the_map_back() {
+    let folder = Folder::with(&arranged(&[100, 5000, 30], &[1]));
+    for (save, is_undone) in [
+        ("xxd", true),
+        ("xxd -a", true),
+        ("xxd -u -g1 -c 32", true),
+        ("xxd -p", true),
+        ("od -An -v -tx1", true),
+        ("base64", true),
+        ("base64 | sed 's/$/\\r/'", true),
+        ("xxd -e", false),
+        ("hexdump", false),
+        ("hexdump -C", false),
+        ("od", false),
+        ("od -An -v -tx2", false),
+    ] {
+        let refusal =
+            folder.shell(&format!("rm -f *.map; <m {save} >'my text' && $M -i 'my text'")).code(3);
+        let message = String::from_utf8_lossy(&refusal.get_output().stderr);
+        let advice = message.split('`').nth(1);
+        assert_eq!(advice.is_some(), is_undone, "{save}: {message}");
+        advice.inspect(|advice| {
+            _ = folder.shell(&format!("{advice} && cmp m 'my text.map'")).success()
+        });
+    }
+}

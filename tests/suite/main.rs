@@ -15,6 +15,7 @@ mod dump;
 mod files;
 mod global;
 mod holes;
+mod logs;
 mod pool;
 mod repair;
 mod replay;

@@ -39,11 +39,16 @@ Utilisation                 100.0%
 Worst fragmentation          15.4%
 Final fragmentation          15.4%
 Regions still live               2
+Bytes still live             30004
+
+Never freed: 30004 bytes in 2 regions. The largest:
+    30000 bytes, item 2
+    4 bytes, item 6
 
 First failure under best fit: item 4, `a 2 32000`.
 The heap was only fragmented: 35460 bytes were free, but the largest possible request was 30000.
 
-With --heap-size 106K, no request fails.
+With --heap-size 90K, no request fails.
 ";
     assert_eq!(Folder::new().stdout("--ops +30000,+30000,-0,+32000,-2,+0x4", 1), expected);
 }
@@ -155,5 +160,107 @@ fn the_page_is_small_and_has_a_limit() {
     let page = String::from_utf8(folder.read("page.html")).unwrap();
     assert!(page.len() < 2_000_000 && !page.contains("http://") && !page.contains("https://"));
     folder.write("t", random_trace(1, 50_001, 900));
-    folder.fails("--replay t --html page.html", 1, "at most 50000 operations");
+    folder.fails(
+        "--replay t --html page.html",
+        1,
+        "at most 50000 operations, and the trace has more; pick some, as with --steps",
+    );
+    folder.ok("--replay t --html page.html --steps 50001-");
+    folder.fails("--replay t --html page.html --steps 50002-50003", 1, "only 50001 operations");
+}
+
+#[test]
+fn the_smallest_heap_works_and_8_bytes_less_does_not_and_the_advice_is_close() {
+    let folder = Folder::new();
+    for (seed, length, largest, policy) in
+        [(1, 30, 40, "best"), (2, 20_000, 20_000, "best"), (3, 900, 9000, "all")]
+    {
+        folder.write("t", random_trace(seed, length, largest));
+        let replay = |more: &str, status| {
+            folder.json(&format!("--replay t --policy {policy} {more}"), status)
+        };
+        let smallest = replay("--smallest", 0)["smallest_heap_size"].as_u64().unwrap();
+        replay(&format!("--heap-size {smallest}"), 0);
+        let advice = replay(&format!("--heap-size {}", smallest - 8), 1)["suggested_heap_size"]
+            .as_u64()
+            .unwrap();
+        assert!((smallest..=smallest + smallest / 100).contains(&advice));
+        replay(&format!("--heap-size {advice}"), 0);
+    }
+    let piped =
+        folder.shell("printf 'a 0 100\\na 1 0\\n' | $M --replay /dev/stdin --smallest").success();
+    assert_contains(&String::from_utf8_lossy(&piped.get_output().stdout), "--heap-size 112\n");
+    assert_eq!(folder.json("--ops +1073741824 --smallest", 1)["smallest_global_heap"], json!(null));
+}
+
+#[test]
+#[allow(unsafe_code)]
+fn the_smallest_global_heap_is_that_of_the_real_allocator() {
+    fn grants<const N: usize>(sizes: [usize; 2]) -> bool {
+        let heap = crate::exercise::boxed::<N>();
+        sizes.iter().all(|&size| {
+            // SAFETY: no size is 0.
+            let region =
+                unsafe { std::alloc::GlobalAlloc::alloc(&*heap, crate::global::bytes(size)) };
+            !region.is_null()
+        })
+    }
+    let smallest = |list| {
+        Folder::new().json(&format!("--smallest --ops {list}"), 0)["smallest_global_heap"].clone()
+    };
+    assert_eq!(
+        [smallest("+1"), smallest("+30000,+9000"), smallest("+60000,+9000")],
+        [1024, 39_608, 69_736]
+    );
+    assert!(grants::<39_608>([30_000, 9000]) && !grants::<39_600>([30_000, 9000]));
+    assert!(grants::<69_736>([60_000, 9000]) && !grants::<69_728>([60_000, 9000]));
+}
+
+#[test]
+fn what_the_courses_drivers_let_pass_needs_lenient_and_is_counted() {
+    let folder = Folder::new();
+    for mistake in ["a 2", "a 1 20", "f 1\nf 1"] {
+        folder.write("t", format!("a 1 10\nw 1 10\n{mistake}"));
+        folder.fails("--replay t", 3, "--lenient");
+    }
+    folder.write("t", "a 1 10\na 2\na 3\na 1 20\nf 2\nf 2");
+    assert_eq!(folder.json("--replay t --lenient", 0)["live_bytes"], 40);
+    folder.shell("$M --replay t --lenient").stderr(
+        "memMapMgr: t: requests with no size, which got the previous one: 2, first at line 2
+memMapMgr: t: allocations of a live id, whose first region leaks: 1, first at line 4
+memMapMgr: t: double frees, which were ignored: 1, first at line 6\n",
+    );
+}
+
+#[test]
+fn a_trace_that_is_cut_off_or_frees_nothing_is_pointed_out() {
+    let folder = Folder::new();
+    folder.write("t", "9\n1\n3\n1\na 0 1\nw 0 1\nf 0\n");
+    folder.shell("$M --replay t").success().stderr("");
+    folder.write("t", "9\n1\n300\n1\na 0 1\n");
+    folder.shell("$M --replay t").success().stderr(
+        "memMapMgr: t: it seems cut off: the header declares 300 operations, and it has 1\n",
+    );
+    folder.shell("$M --ops +10,-5").success().stderr(
+        "memMapMgr: --ops: frees of an allocation that does not exist (they count from 0): 1, first at item 2\n",
+    );
+}
+
+#[test]
+fn a_file_of_another_kind_is_named_as_such() {
+    let folder = Folder::new();
+    for (bytes, cause) in [
+        (&b"\x1f\x8b\x08"[..], "gzip -dc"),
+        (b"\xfd7zXZ\0", "xz -dc"),
+        (b"\x28\xb5\x2f\xfd", "zstd -dc"),
+        (b"PK\x03\x04", "unzip"),
+        (&busy(1).to_bytes(LinkStyle::Chunk), "it is a map"),
+        (&busy(1).to_bytes(LinkStyle::Crossed), "it is a map"),
+        (b"seed 0\nsize 100\n\nptr[0] = Alloc(3) returned ?\n", "--ops"),
+        (b"==1== Memcheck, a memory error detector\n", "--trace-malloc=yes"),
+    ] {
+        folder.write("t", bytes);
+        folder.fails("--replay t", 3, cause);
+    }
+    folder.fails("--replay -", 4, "/dev/stdin");
 }

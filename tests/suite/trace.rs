@@ -7,9 +7,10 @@ use proptest::prelude::*;
 
 use crate::support::{assert_contains, seeded};
 
-fn read(bytes: impl Read) -> Result<Vec<(Op, Action)>, String> {
-    let steps =
-        Trace::from_reader(bytes).unwrap().map(|step| step.map(|step| (step.op, step.action)));
+pub fn read(bytes: impl Read) -> Result<Vec<(Op, Action)>, String> {
+    let steps = Trace::from_reader(bytes, false)
+        .map_err(|error| error.to_string())?
+        .map(|step| step.map(|step| (step.op, step.action)));
     steps.collect::<Result<_, _>>().map_err(|error| error.to_string())
 }
 
@@ -69,14 +70,14 @@ proptest! {
         bytes in prop::collection::vec(prop_oneof![prop::sample::select(&b"arf 01-\n#"[..]), any::<u8>()], 0..80)
     ) {
         if let Err(message) = read(&bytes[..]) {
-            assert!(message.starts_with("line ") && !message.contains(['\x1b', '\0', '\r', '\n']));
+            assert!(message.starts_with("line ") && !message.replace("\nWith --lenient", "").contains(['\x1b', '\0', '\r', '\n']));
         }
     }
 }
 
 #[test]
 fn ids_behave_as_pointers_do_in_c() {
-    let hold = |slot, size| Action::Hold { slot, size };
+    let hold = |slot, size| Action::Hold { slot, size, alignment: 1 };
     let steps = [
         ("f -1", Action::Nothing),
         ("f 9", Action::Nothing),

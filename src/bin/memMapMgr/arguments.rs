@@ -1,10 +1,13 @@
-//! The options, and their help.
+//! The options, and their help. Each is declared here and nowhere else.
+//!
+//! A command is in the group [`COMMAND`], and in a group `+NAME` for each option that it takes.
 
 use std::ffi::OsString;
+use std::ops::RangeInclusive;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use clap::Parser;
+use clap::{ArgAction, Parser};
 use clap_complete::Shell;
 use memmanager::command::audit::Interface;
 use memmanager::{LinkStyle, Policy};
@@ -13,145 +16,181 @@ use crate::values::{self, Number, Policies, Words};
 
 pub const EXAMPLES: &str = "\
 Examples:
-  memMapMgr -c m.map                        make a new map
-  p=$(memMapMgr -a m.map -b 100)            allocate; p is 74
-  memMapMgr --write m.map -p $p --text hi   store data
-  memMapMgr -s m.map                        show statistics
-  memMapMgr -f m.map -p $p                  free the region
-  memMapMgr -i m.map -e copy.map            import, and export
-  memMapMgr --check *.map                   explain every fault
-  memMapMgr --audit ./myAllocator           test your own program
-  memMapMgr --ops +10,+20,-0 --html h.html  replay, and draw
+  memMapMgr -c m.map                      make a new map
+  p=$(memMapMgr -a m.map -b 100)          allocate; p is 74
+  memMapMgr -s m.map                      show statistics
+  memMapMgr -f m.map -p $p                free the region
+  memMapMgr -i m.map -e copy.map          import, and export
+  memMapMgr --check *.map                 explain every fault
+  memMapMgr --audit dmm.c                 find your allocator's bug
+  memMapMgr --replay prog.log --smallest  size a heap
 
 Numbers are decimal or 0x hex.
 
 Exit status: 0 done; 1 refused, different or failed; 2 usage;
-3 not a map, a damaged one or a bad trace; 4 I/O.
+3 a bad map, trace, dump or source; 4 I/O.
 After any failure the map is unchanged.";
 
-const MAPS: &str = "Maps";
-const DIAGNOSIS: &str = "Finding faults";
-const TRACES: &str = "Traces";
+pub const COMMAND: &str = "command";
+
+const ASSIGNMENT: &str = "The assignment's commands";
+const MAPS: &str = "More on maps";
+const FAULTS: &str = "Finding faults";
+const TRACES: &str = "Traces and logs";
+const GENERAL: &str = "General";
 
 /// Manage, check and replay the 64 KB memory maps of the CMPT201 memory manager
 #[derive(Parser)]
 #[command(name = "memMapMgr", version, after_help = EXAMPLES, arg_required_else_help = true)]
+#[command(override_usage = "memMapMgr COMMAND FILE [OPTIONS]", disable_help_flag = true, disable_version_flag = true)]
+#[group(skip)]
+#[rustfmt::skip]
 pub struct Arguments {
     /// Write a new map
-    #[arg(short, long, value_name = "MAP", help_heading = MAPS)]
+    #[arg(short, long, value_name = "MAP", help_heading = ASSIGNMENT)]
+    #[arg(groups = [COMMAND, "+links", "+force"])]
     pub create: Option<PathBuf>,
     /// Load and check a map, and sum it up in one line
-    #[arg(short, long, value_name = "MAP", help_heading = MAPS)]
+    #[arg(short, long, value_name = "MAP", help_heading = ASSIGNMENT)]
+    #[arg(groups = [COMMAND, "+export", "+links", "+force"])]
     pub import: Option<PathBuf>,
-    /// Where -i or --repair writes; alone, check MAP, or create it if it is missing
-    #[arg(short, long, value_name = "MAP", help_heading = MAPS)]
+    /// Where -i writes; alone, check MAP or create it
+    #[arg(short, long, value_name = "MAP", help_heading = ASSIGNMENT)]
     pub export: Option<PathBuf>,
     /// Allocate -b bytes, and print the region's address
-    #[arg(short, long, value_name = "MAP", help_heading = MAPS)]
+    #[arg(short, long, value_name = "MAP", help_heading = ASSIGNMENT)]
+    #[arg(groups = [COMMAND, "+bytes", "+links", "+policy"])]
     pub allocate: Option<PathBuf>,
     /// Free the region at -p
-    #[arg(short, long, value_name = "MAP", help_heading = MAPS)]
+    #[arg(short, long, value_name = "MAP", help_heading = ASSIGNMENT)]
+    #[arg(groups = [COMMAND, "+pointer", "+links"])]
     pub free: Option<PathBuf>,
-    /// Resize the region at -p to -b bytes, and print its address
+    /// Show statistics, a picture, the chunks and the bins
+    #[arg(short, long, alias = "statistics", value_name = "MAP", help_heading = ASSIGNMENT)]
+    #[arg(groups = [COMMAND, "+json", "+html", "+force"])]
+    pub stats: Option<PathBuf>,
+    /// The number of bytes
+    #[arg(short, long, alias = "size", value_name = "SIZE", allow_negative_numbers = true, help_heading = ASSIGNMENT)]
+    pub bytes: Option<Number>,
+    /// A region's address, or the start of its chunk
+    #[arg(short, long, alias = "address", value_name = "ADDRESS", allow_negative_numbers = true, help_heading = ASSIGNMENT)]
+    pub pointer: Option<Number>,
+
+    /// Resize the region at -p to -b bytes
     #[arg(long, value_name = "MAP", help_heading = MAPS)]
+    #[arg(groups = [COMMAND, "+pointer", "+bytes", "+links", "+policy"])]
     pub resize: Option<PathBuf>,
     /// Store --text or --from in the region at -p
     #[arg(long, value_name = "MAP", help_heading = MAPS)]
+    #[arg(groups = [COMMAND, "+pointer", "+text", "+from", "+links"])]
     pub write: Option<PathBuf>,
-    /// Write the bytes of the region at -p to standard output
+    /// Print the bytes of the region at -p
     #[arg(long, value_name = "MAP", help_heading = MAPS)]
+    #[arg(groups = [COMMAND, "+pointer"])]
     pub read: Option<PathBuf>,
-    /// Show statistics, a picture, and the tables of chunks and bins
-    #[arg(short, long, alias = "statistics", value_name = "MAP", help_heading = MAPS)]
-    pub stats: Option<PathBuf>,
-    /// The number of bytes, for -a and --resize
-    #[arg(short, long, alias = "size", value_name = "SIZE", allow_negative_numbers = true, help_heading = MAPS)]
-    pub bytes: Option<Number>,
-    /// A region's address, or the start of its chunk
-    #[arg(short, long, alias = "address", value_name = "ADDRESS", allow_negative_numbers = true, help_heading = MAPS)]
-    pub pointer: Option<Number>,
     /// The text that --write stores
     #[arg(long, allow_hyphen_values = true, conflicts_with = "from", help_heading = MAPS)]
     pub text: Option<OsString>,
     /// The file whose bytes --write stores
     #[arg(long, value_name = "FILE", help_heading = MAPS)]
     pub from: Option<PathBuf>,
-    /// The link style to write [default: the map's own]
-    #[arg(long, value_name = "STYLE", value_parser = values::link_style(), help_heading = MAPS)]
+    /// Write links as chunk, data or crossed [the map's own]
+    #[arg(long, value_name = "STYLE", value_parser = values::link_style(), hide_possible_values = true, help_heading = MAPS)]
     pub links: Option<LinkStyle>,
 
     /// Report every fault of each map
-    #[arg(long, value_name = "MAP", num_args = 1.., help_heading = DIAGNOSIS)]
+    #[arg(long, value_name = "MAP", num_args = 1.., help_heading = FAULTS)]
+    #[arg(groups = [COMMAND, "+json", "+html", "+force"])]
     pub check: Option<Vec<PathBuf>>,
-    /// Write a sound version of a map to -e, and list the changes
-    #[arg(long, value_name = "MAP", help_heading = DIAGNOSIS)]
+    /// Write a sound version of a map to -e
+    #[arg(long, value_name = "MAP", help_heading = FAULTS)]
+    #[arg(groups = [COMMAND, "+export", "+json", "+force"])]
     pub repair: Option<PathBuf>,
-    /// Find a GlobalHeap in a dump of RAM, and write it to -e as a map
-    #[arg(long, value_name = "DUMP", help_heading = DIAGNOSIS)]
-    pub extract: Option<PathBuf>,
     /// Compare the chunks and the data of two maps
-    #[arg(long, value_names = ["A", "B"], num_args = 2, action = clap::ArgAction::Set, help_heading = DIAGNOSIS)]
+    #[arg(long, value_names = ["A", "B"], num_args = 2, action = ArgAction::Set, help_heading = FAULTS)]
+    #[arg(groups = [COMMAND, "+json"])]
     pub diff: Option<Vec<PathBuf>>,
-    /// Test an allocator: a C or C++ source, its folder, or a program. It runs with your rights, in no sandbox
-    #[arg(long, value_name = "FILE", num_args = 1.., help_heading = DIAGNOSIS)]
+    /// Write the GlobalHeap in a dump of RAM to -e, as a map
+    #[arg(long, value_name = "DUMP", help_heading = FAULTS)]
+    #[arg(groups = [COMMAND, "+export", "+pointer", "+json", "+force"])]
+    pub extract: Option<PathBuf>,
+    /// Test an allocator's source or program, in no sandbox
+    #[arg(long, value_name = "FILE", num_args = 1.., help_heading = FAULTS)]
+    #[arg(groups = [COMMAND, "+interface", "+cflags", "+keep", "+trace", "+lenient", "+seed", "+runs", "+timeout", "+json"])]
     pub audit: Option<Vec<PathBuf>>,
-    /// The source's interface, if it is not recognised
-    #[arg(long, value_name = "NAME", ignore_case = true, value_parser = values::interface(), help_heading = DIAGNOSIS)]
-    pub interface: Option<&'static Interface>,
-    /// More flags for the compiler, which is CC or CXX
-    #[arg(long, value_name = "FLAGS", allow_hyphen_values = true, value_parser = values::words, help_heading = DIAGNOSIS)]
-    pub cflags: Vec<Words>,
     /// Leave each fault there as a small program
-    #[arg(long, value_name = "FOLDER", help_heading = DIAGNOSIS)]
+    #[arg(long, value_name = "FOLDER", help_heading = FAULTS)]
     pub keep: Option<PathBuf>,
-    /// Also run this trace, and shrink it if it fails
-    #[arg(long, value_name = "TRACE", help_heading = DIAGNOSIS)]
+    /// Also audit with this trace, and shrink it if it fails
+    #[arg(long, value_name = "TRACE", help_heading = FAULTS)]
     pub trace: Option<PathBuf>,
+    /// More flags for the compiler, which is CC or CXX
+    #[arg(long, value_name = "FLAGS", allow_hyphen_values = true, value_parser = values::words, help_heading = FAULTS)]
+    pub cflags: Vec<Words>,
+    /// The source's interface, if it is not recognised
+    #[arg(long, value_name = "NAME", ignore_case = true, value_parser = values::interface(), hide_possible_values = true, help_heading = FAULTS)]
+    pub interface: Option<&'static Interface>,
     /// The seed of the audit's random runs
-    #[arg(long, value_name = "N", default_value = "1", value_parser = values::whole::<u64>, help_heading = DIAGNOSIS)]
+    #[arg(long, value_name = "N", default_value = "1", value_parser = values::whole::<u64>, help_heading = FAULTS)]
     pub seed: u64,
     /// The number of random runs
-    #[arg(long, value_name = "N", default_value = "12", value_parser = values::whole::<u32>, help_heading = DIAGNOSIS)]
+    #[arg(long, value_name = "N", default_value = "12", value_parser = values::whole::<u32>, help_heading = FAULTS)]
     pub runs: u32,
-    /// How long one of the program's commands may take
-    #[arg(long, value_name = "SECONDS", default_value = "2", value_parser = values::seconds, help_heading = DIAGNOSIS)]
+    /// How long one call may take
+    #[arg(long, value_name = "SECONDS", default_value = "2", value_parser = values::seconds, help_heading = FAULTS)]
     pub timeout: Duration,
 
-    /// Run a malloc-lab .rep or a CS107 .script, on a new 64 KB memory
+    /// Run a trace, or an mtrace, valgrind or ltrace log
     #[arg(long, value_name = "TRACE", num_args = 0..=1, help_heading = TRACES)]
+    #[arg(groups = [COMMAND, "+ops", "+smallest", "+heap_size", "+map", "+lenient", "+steps", "+policy", "+json", "+html", "+force"])]
     pub replay: Option<Option<PathBuf>>,
-    /// Run a list such as +10,-0,+20, where -N frees allocation N, counted from 0
+    /// Run a list such as +10,-0; -N frees allocation N
     #[arg(long, value_name = "LIST", allow_hyphen_values = true, help_heading = TRACES)]
     pub ops: Option<String>,
-    /// Run on a 32-bit heap of this size instead, such as 512K or 64M
+    /// Find the smallest heap in which no request fails
+    #[arg(long, conflicts_with = "map", help_heading = TRACES)]
+    pub smallest: bool,
+    /// Run on a 32-bit heap of this size, such as 512K
     #[arg(long, value_name = "SIZE", value_parser = values::heap_size, conflicts_with = "map", help_heading = TRACES)]
     pub heap_size: Option<usize>,
-    /// Apply the trace to this map instead, all or nothing
+    /// Apply the trace to this map, all or nothing
     #[arg(long, value_name = "MAP", help_heading = TRACES)]
     pub map: Option<PathBuf>,
+    /// Let pass the mistakes that the courses' drivers do
+    #[arg(long, help_heading = TRACES)]
+    pub lenient: bool,
+    /// The steps that --html draws
+    #[arg(long, value_name = "FIRST-LAST", value_parser = values::steps, requires = "html", help_heading = TRACES)]
+    pub steps: Option<RangeInclusive<u64>>,
 
-    /// Which free chunk to take; `all` compares the three in a replay
-    #[arg(long, value_enum, ignore_case = true, default_value = "best")]
+    /// Fit: best, worst, first, or all three in a replay
+    #[arg(long, value_enum, ignore_case = true, default_value = "best", hide_possible_values = true, hide_default_value = true, help_heading = GENERAL)]
     pub policy: Policies,
     /// Print the result as JSON
-    #[arg(long)]
+    #[arg(long, help_heading = GENERAL)]
     pub json: bool,
-    /// Also draw -s or a replay, as one self-contained page
-    #[arg(long, value_name = "FILE")]
+    /// Also draw -s, --check or a replay, as one page
+    #[arg(long, value_name = "FILE", help_heading = GENERAL)]
     pub html: Option<PathBuf>,
-    /// Replace an existing file even if it is of another kind
-    #[arg(long)]
+    /// Replace a file even if it is of another kind
+    #[arg(long, help_heading = GENERAL)]
     pub force: bool,
-    /// Print a completion script
-    #[arg(long, value_name = "SHELL")]
+    /// Print a completion script for bash, zsh or fish
+    #[arg(long, value_name = "SHELL", group = COMMAND, hide_possible_values = true, help_heading = GENERAL)]
     pub completions: Option<Shell>,
     /// Print the manual page
-    #[arg(long)]
+    #[arg(long, group = COMMAND, help_heading = GENERAL)]
     pub man: bool,
+    /// Print this help
+    #[arg(short, long, action = ArgAction::HelpShort, help_heading = GENERAL)]
+    help: Option<bool>,
+    /// Print the version
+    #[arg(short = 'V', long, action = ArgAction::Version, help_heading = GENERAL)]
+    version: Option<bool>,
 }
 
 impl Arguments {
-    /// The policy of a mode that takes only one.
+    /// The policy of a command that takes only one.
     pub fn one_policy(&self) -> Policy {
         self.policy.each()[0]
     }

@@ -13,8 +13,8 @@ use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM};
 
 use crate::arguments::Arguments;
 use crate::output;
-use crate::replay::Source;
 use crate::status::Status;
+use crate::trace_input::{Source, TraceInput};
 
 /// A trace is held in memory, and run many times over while it is shrunk.
 const LONGEST_TRACE: usize = 1_000_000;
@@ -27,7 +27,11 @@ pub fn audit(subjects: &[PathBuf], arguments: &Arguments) -> Result<Status> {
         timeout: arguments.timeout,
         interface: arguments.interface,
         cflags: arguments.cflags.iter().flat_map(|words| words.0.clone()).collect(),
-        trace: arguments.trace.as_deref().map(read_trace).transpose()?,
+        trace: arguments
+            .trace
+            .as_deref()
+            .map(|path| read_trace(path, arguments.lenient))
+            .transpose()?,
         stop: &stop,
     };
     // A subject has a process group of its own, which Ctrl-C does not reach: we must outlive it.
@@ -51,14 +55,16 @@ pub fn audit(subjects: &[PathBuf], arguments: &Arguments) -> Result<Status> {
     Ok(Status::done_if(class.passes() == subjects.len()))
 }
 
-fn read_trace(path: &Path) -> Result<(String, Vec<Action>)> {
-    let read = || {
-        let steps = Source::File(path).open("reading the trace")?.take(LONGEST_TRACE + 1);
-        let actions = steps.map(|step| Ok(step?.action)).collect::<Result<Vec<_>>>()?;
-        ensure!(actions.len() <= LONGEST_TRACE, "--trace takes at most {LONGEST_TRACE} operations");
-        Ok(actions)
-    };
-    Ok((shown(path), read().with_context(|| shown(path))?))
+fn read_trace(path: &Path, lenient: bool) -> Result<(String, Vec<Action>)> {
+    let steps = TraceInput::new(Source::File(path), lenient).open("reading the trace")?;
+    let actions = steps.take(LONGEST_TRACE + 1).map(|step| step.map(|step| step.action));
+    let actions = actions.collect::<Result<Vec<_>, _>>().with_context(|| shown(path))?;
+    ensure!(
+        actions.len() <= LONGEST_TRACE,
+        "{}: --trace takes at most {LONGEST_TRACE} operations",
+        shown(path)
+    );
+    Ok((shown(path), actions))
 }
 
 /// As under nohup, whose choice a handler would undo.

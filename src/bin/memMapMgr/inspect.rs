@@ -22,7 +22,7 @@ use crate::{maps, output};
 pub fn statistics(path: &Path, arguments: &Arguments) -> Result<Status> {
     let map = Map::load(path)?;
     if let Some(destination) = &arguments.html {
-        let page = Page::new(&shown(path), &map.memory, Some(map.links), &[]);
+        let page = Page::of_map(&shown(path), &map.memory, map.links);
         output::write_page(destination, page, &[Some(path)], arguments.force)?;
     }
     let report = StatisticsReport { path, map: &map, colour: output::wants_colour() };

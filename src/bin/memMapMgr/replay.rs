@@ -3,77 +3,78 @@
 use std::path::Path;
 
 use anyhow::{Context, Result};
-use memmanager::command::input::open_stream;
 use memmanager::command::mapfile::Map;
 use memmanager::command::report::Report;
-use memmanager::command::report::html::Page;
-use memmanager::command::report::replay::ReplayReport;
-use memmanager::command::text::{shown, spell_size};
+use memmanager::command::report::html::Recorder;
+use memmanager::command::report::replay::{ReplayReport, Smallest};
+use memmanager::command::text::{saturate, shown, spell_size};
 use memmanager::command::trace::replay::{Bytes, Finder, Replay};
-use memmanager::command::trace::{Trace, TraceError, sizing};
-use memmanager::{Heap, LinkStyle, MAP_SIZE, TunedMemory};
+use memmanager::command::trace::sizing::{self, Advice};
+use memmanager::command::trace::{Action, Oddity};
+use memmanager::{Heap, LinkStyle, MAP_SIZE, Policy, TunedMemory};
 
 use crate::arguments::Arguments;
 use crate::status::Status;
+use crate::trace_input::{Source, TraceInput};
 use crate::{maps, output};
 
-/// A shorter trace is over before a progress bar could be read.
-const LONG_TRACE_BYTES: u64 = 1 << 20;
-
-#[derive(Clone, Copy)]
-pub enum Source<'a> {
-    File(&'a Path),
-    List(&'a str),
-}
-
-impl<'a> Source<'a> {
-    fn path(self) -> Option<&'a Path> {
-        if let Self::File(path) = self { Some(path) } else { None }
-    }
-
-    fn name(self) -> String {
-        self.path().map_or("--ops".into(), shown)
-    }
-
-    pub fn open(self, activity: &'static str) -> Result<Trace<'a>, TraceError> {
-        let (file, length) = match self {
-            Self::List(list) => return Ok(Trace::from_list(list)),
-            Self::File(path) => open_stream(path).map_err(TraceError::Io)?,
-        };
-        match length {
-            ..LONG_TRACE_BYTES => Trace::from_reader(file),
-            _ => Trace::from_reader(
-                output::progress_bar(length).with_message(activity).wrap_read(file),
-            ),
-        }
-    }
-}
-
 pub fn replay(source: Source<'_>, arguments: &Arguments) -> Result<Status> {
+    let mut input = TraceInput::new(source, arguments.lenient);
     if let Some(path) = &arguments.map {
-        return apply_to_map(source, path, arguments);
+        return apply_to_map(&input, path, arguments);
     }
-    let policies = arguments.policy.each().iter();
-    let report = if let Some(size) = arguments.heap_size {
-        let replays = policies.map(|&policy| Ok(Replay::new(Heap::new(size)?, policy, false)));
+    let policies = arguments.policy.each();
+    let smallest = arguments.smallest.then(|| find_smallest(&mut input, policies)).transpose()?;
+    let heap_size = arguments.heap_size.or(smallest.as_ref().and_then(|sizes| sizes.heap));
+    let mut report = if let Some(size) = heap_size {
+        let replays =
+            policies.iter().map(|&policy| Ok(Replay::new(Heap::new(size)?, policy, false)));
         let place = format!("a 32-bit heap of {}", spell_size(size));
-        run(source, &mut replays.collect::<Result<Vec<_>>>()?, &place, None, arguments)?
+        run(&input, &mut replays.collect::<Result<Vec<_>>>()?, &place, None, arguments)?
     } else {
         let mut replays: Vec<_> =
-            policies.map(|&policy| Replay::new(TunedMemory::new(), policy, false)).collect();
-        run(source, &mut replays, "a new 64 KB memory", Some(LinkStyle::Chunk), arguments)?
+            policies.iter().map(|&policy| Replay::new(TunedMemory::new(), policy, false)).collect();
+        run(&input, &mut replays, "a new 64 KB memory", Some(LinkStyle::Chunk), arguments)?
     };
+    if report.has_failures() {
+        let too_small = saturate(report.peak_demand).max(heap_size.unwrap_or(MAP_SIZE));
+        let advice = match &smallest {
+            Some(sizes) => Some(sizes.heap.map_or(Advice::Never, Advice::Suffices)),
+            None if input.can_reopen() => {
+                input.spool().ok().and_then(|mut spool| sizing::advise(&mut spool, policies).ok())
+            }
+            None => None,
+        };
+        report.advice = Some(advice.unwrap_or(Advice::lower_bound(too_small)));
+    }
+    report.smallest = smallest;
     output::print(report.render(arguments.json))?;
     Ok(Status::done_if(!report.has_failures()))
 }
 
-fn apply_to_map(source: Source<'_>, path: &Path, arguments: &Arguments) -> Result<Status> {
+fn find_smallest(input: &mut TraceInput<'_>, policies: &[Policy]) -> Result<Smallest> {
+    let spool = &mut input.spool()?;
+    let mut search = || -> std::io::Result<Smallest> {
+        let heap = sizing::smallest_heap(spool, policies)?;
+        let by_policy = match policies {
+            [_] => vec![heap],
+            _ => policies
+                .iter()
+                .map(|&policy| sizing::smallest_heap(spool, &[policy]))
+                .collect::<Result<_, _>>()?,
+        };
+        Ok(Smallest { heap, by_policy, global_heap: sizing::smallest_global_heap(spool)? })
+    };
+    search().context("cannot search for the smallest heap")
+}
+
+fn apply_to_map(input: &TraceInput<'_>, path: &Path, arguments: &Arguments) -> Result<Status> {
     let mut applied = false;
     maps::rewrite(path, |image| {
         let map = Map::from_image(image).map_err(|cause| cause.at(path))?;
         let mut replays =
             [Replay::new(TunedMemory::from(&*map.memory), arguments.one_policy(), true)];
-        let report = run(source, &mut replays, &shown(path), Some(map.links), arguments)?;
+        let report = run(input, &mut replays, &shown(path), Some(map.links), arguments)?;
         applied = !report.has_failures();
         if applied {
             *image = replays[0].memory.to_memory().to_bytes(map.links);
@@ -91,55 +92,46 @@ fn apply_to_map(source: Source<'_>, path: &Path, arguments: &Arguments) -> Resul
 
 /// Reads the trace once, for all of the replays, and writes the page if one is wanted.
 fn run<A: Bytes, F: Finder<A>>(
-    source: Source<'_>,
+    input: &TraceInput<'_>,
     replays: &mut [Replay<A, F>],
     place: &str,
     links: Option<LinkStyle>,
     arguments: &Arguments,
 ) -> Result<ReplayReport> {
-    let title = format!("{} on {place}", source.name());
-    let policies = arguments.policy.each();
-    let mut page =
-        arguments.html.as_ref().map(|_| Page::new(&title, &replays[0].memory, links, policies));
-    let mut trace = source.open("replaying").with_context(|| source.name())?;
+    let title = format!("{} on {place}", input.name());
+    let mut trace = input.open("replaying")?;
     let unit = trace.unit;
-    for step in &mut trace {
-        let step = step.with_context(|| source.name())?;
-        if let Some(page) = &mut page {
-            page.begin_step(step).with_context(|| source.name())?;
+    let mut recorder = arguments
+        .html
+        .as_ref()
+        .map(|_| Recorder::new(&title, unit, links, arguments.steps.clone()));
+    while let Some(step) = trace.next() {
+        let step = step.with_context(|| input.name())?;
+        if matches!(step.action, Action::Hold { alignment, .. } if alignment > A::GRAIN as u64) {
+            trace.tally(Oddity::AlignmentIgnored);
         }
-        for (index, replay) in replays.iter_mut().enumerate() {
-            let effect = replay.apply(step);
-            if let Some(page) = &mut page {
-                page.record(index, effect, replay.largest_free_chunk());
-            }
+        match &mut recorder {
+            Some(recorder) => recorder.apply(step, replays).with_context(|| input.name())?,
+            None => replays.iter_mut().for_each(|replay| _ = replay.apply(step)),
         }
     }
-    let peak_demand = trace.peak_demand();
+    let (notes, leaks, peak_demand) = (trace.notes(), trace.leaks(), trace.peak_demand());
     drop(trace);
-    if let (Some(destination), Some(mut page)) = (&arguments.html, page) {
-        page.unit = unit;
+    if let Some((destination, recorder)) = arguments.html.as_ref().zip(recorder) {
+        let page = recorder.finish(replays).with_context(|| input.name())?;
         output::write_page(
             destination,
             page,
-            &[source.path(), arguments.map.as_deref()],
+            &[input.path(), arguments.map.as_deref()],
             arguments.force,
         )?;
     }
 
-    if replays[0].score.operations == 0 {
-        output::note(format_args!("{}: the trace has no operations", source.name()));
-    }
+    let is_empty = (replays[0].score.operations == 0).then(|| "the trace has no operations".into());
+    notes
+        .into_iter()
+        .chain(is_empty)
+        .for_each(|note| output::note(format_args!("{}: {note}", input.name())));
     let scores = replays.iter().map(|replay| replay.score).collect();
-    let mut report = ReplayReport { title, unit, scores, advice: None };
-    if report.has_failures() && arguments.map.is_none() {
-        let reopen =
-            || source.path().is_none_or(Path::is_file).then(|| source.open("trying a larger heap"));
-        let failed_size = arguments.heap_size.unwrap_or(MAP_SIZE);
-        report.advice = Some(
-            sizing::advise(peak_demand, failed_size, policies, reopen)
-                .with_context(|| source.name())?,
-        );
-    }
-    Ok(report)
+    Ok(ReplayReport { title, unit, scores, leaks, peak_demand, advice: None, smallest: None })
 }

@@ -36,7 +36,7 @@ impl Status {
             return if let DumpError::Io(_) = error { Self::Io } else { Self::BadInput };
         }
         match (error.downcast_ref(), error.downcast_ref()) {
-            (Some(TraceError::Bad { .. }), _) => Self::BadInput,
+            (Some(TraceError::Bad { .. } | TraceError::OtherKind(_)), _) => Self::BadInput,
             (_, Some(AuditError::Interrupted)) => Self::Interrupted,
             (_, Some(error)) if AuditError::is_bad_source(error) => Self::BadInput,
             (Some(_), _) | (_, Some(_)) => Self::Io,

@@ -1,59 +1,15 @@
-//! Which options go together.
+//! Reads the command line, and says what to type where it is wrong.
 
 use std::ffi::OsString;
-use std::path::{Path, PathBuf};
 
 use clap::error::ErrorKind;
 use clap::parser::ValueSource;
-use clap::{CommandFactory, FromArgMatches};
-use clap_complete::Shell;
+use clap::{Arg, ArgMatches, Command, CommandFactory, FromArgMatches};
 
-use crate::arguments::Arguments;
-use crate::replay::Source;
-use crate::values::{Number, Policies};
+use crate::arguments::{Arguments, COMMAND};
 
-/// The one job of a run, with the values that it cannot do without.
-pub enum Mode<'a> {
-    Create(&'a Path),
-    Import(&'a Path),
-    Export(&'a Path),
-    Allocate(&'a Path, &'a Number),
-    Free(&'a Path, &'a Number),
-    Resize(&'a Path, &'a Number, &'a Number),
-    Write(&'a Path, &'a Number),
-    Read(&'a Path, &'a Number),
-    Stats(&'a Path),
-    Check(&'a [PathBuf]),
-    Repair(&'a Path, &'a Path),
-    Extract(&'a Path, &'a Path),
-    Diff(&'a Path, &'a Path),
-    Audit(&'a [PathBuf]),
-    Replay(Source<'a>),
-    Completions(Shell),
-    Man,
-}
-
-/// Each mode's option, and the others that it takes. The first mode that is given counts.
-const COMPANIONS: &[(&str, &[&str])] = &[
-    ("create", &["links", "force"]),
-    ("import", &["export", "links", "force"]),
-    ("allocate", &["bytes", "links", "policy"]),
-    ("free", &["pointer", "links"]),
-    ("resize", &["pointer", "bytes", "links", "policy"]),
-    ("write", &["pointer", "text", "from", "links"]),
-    ("read", &["pointer"]),
-    ("stats", &["json", "html", "force"]),
-    ("check", &["json", "html", "force"]),
-    ("extract", &["export", "pointer", "json", "force"]),
-    ("repair", &["export", "json", "force"]),
-    ("diff", &["json"]),
-    ("audit", &["seed", "runs", "timeout", "json", "interface", "cflags", "keep", "trace"]),
-    ("replay", &["ops", "heap_size", "map", "policy", "json", "html", "force"]),
-    ("ops", &["heap_size", "map", "policy", "json", "html", "force"]),
-    ("export", &["links", "force"]),
-    ("completions", &[]),
-    ("man", &[]),
-];
+/// Alone, each of these options is a command, which takes what the other one does.
+const STAND_INS: [(&str, &str); 2] = [("ops", "replay"), ("export", "create")];
 
 pub fn error(message: impl std::fmt::Display) -> clap::Error {
     Arguments::command().error(ErrorKind::ArgumentConflict, message)
@@ -62,20 +18,70 @@ pub fn error(message: impl std::fmt::Display) -> clap::Error {
 pub fn parse() -> Result<Arguments, clap::Error> {
     let words: Vec<OsString> = std::env::args_os().collect();
     let mut command = Arguments::command();
-    let matches = command.try_get_matches_from_mut(&words).map_err(|failure| {
-        pasting_hint(&words).filter(|_| failure.use_stderr()).map_or(failure, error)
-    })?;
-    let given: Vec<&str> = command
-        .get_arguments()
-        .map(|argument| argument.get_id().as_str())
-        .filter(|id| matches.value_source(id) == Some(ValueSource::CommandLine))
-        .collect();
-    if let Some((mode, companions)) = COMPANIONS.iter().find(|(mode, _)| given.contains(mode))
-        && let Some(stray) = given.iter().find(|id| *id != mode && !companions.contains(id))
-    {
-        return Err(error(format!("--{} cannot be used with --{mode}", stray.replace('_', "-"))));
-    }
+    let matches = match command.try_get_matches_from_mut(&words) {
+        Ok(matches) => matches,
+        Err(failure) if !failure.use_stderr() => return Err(failure),
+        Err(failure) => match pasting_hint(&words) {
+            Some(hint) => return Err(error(hint)),
+            None => command
+                .try_get_matches_from_mut(files_after_command(&command, &words))
+                .map_err(|_| failure)?,
+        },
+    };
+    reject_strays(&command, &matches)?;
     Arguments::from_arg_matches(&matches)
+}
+
+fn is_in_group(command: &Command, group: &str, id: &str) -> bool {
+    command
+        .get_groups()
+        .any(|each| each.get_id() == group && each.get_args().any(|member| member == id))
+}
+
+/// Clap's `requires` would list the commands that the option goes with, as if one were missing.
+fn reject_strays(command: &Command, matches: &ArgMatches) -> Result<(), clap::Error> {
+    let ids = command.get_arguments().map(|argument| argument.get_id().as_str());
+    let given: Vec<&str> =
+        ids.filter(|id| matches.value_source(id) == Some(ValueSource::CommandLine)).collect();
+    let chosen = given.iter().find(|id| is_in_group(command, COMMAND, id)).map(|&id| (id, id));
+    let Some((name, like)) = chosen.or(STAND_INS.into_iter().find(|(id, _)| given.contains(id)))
+    else {
+        return Ok(());
+    };
+    match given.iter().find(|&&id| id != name && !is_in_group(command, &format!("+{id}"), like)) {
+        Some(stray) => {
+            Err(error(format!("--{} cannot be used with --{name}", stray.replace('_', "-"))))
+        }
+        None => Ok(()),
+    }
+}
+
+/// Moves the command and its files to the end, as `--check --json a.map` needs.
+fn files_after_command<'a>(command: &Command, words: &'a [OsString]) -> Vec<&'a OsString> {
+    let is_spelt = |argument: &Arg, word: &OsString| {
+        let longs =
+            argument.get_long().into_iter().chain(argument.get_all_aliases().into_iter().flatten());
+        let mut spellings = longs
+            .map(|long| format!("--{long}"))
+            .chain(argument.get_short().map(|short| format!("-{short}")));
+        spellings.any(|spelling| *word == *spelling)
+    };
+    let mut words = words.iter();
+    let (mut options, mut commands, mut files) =
+        (Vec::from_iter(words.next()), Vec::new(), Vec::new());
+    while let Some(word) = words.next() {
+        match command.get_arguments().find(|argument| is_spelt(argument, word)) {
+            Some(argument) if is_in_group(command, COMMAND, argument.get_id().as_str()) => {
+                commands.push(word)
+            }
+            Some(argument) if argument.get_action().takes_values() => {
+                options.extend([word].into_iter().chain(words.next()))
+            }
+            _ if word.as_encoded_bytes().starts_with(b"-") => options.push(word),
+            _ => files.push(word),
+        }
+    }
+    [options, commands, files].concat()
 }
 
 /// The assignment prints `- b <size>`, and a PDF may turn the hyphen into a dash.
@@ -97,63 +103,4 @@ fn pasting_hint(words: &[OsString]) -> Option<String> {
         };
         Some(format!("type -{letter} {advice}, as in `{example}`"))
     })
-}
-
-impl<'a> Mode<'a> {
-    pub fn of(given: &'a Arguments) -> Result<Self, &'static str> {
-        let size = || given.bytes.as_ref().ok_or("the size is missing: add -b SIZE");
-        let pointer = || given.pointer.as_ref().ok_or("the address is missing: add -p ADDRESS");
-        let is_replay = given.replay.is_some() || given.ops.is_some();
-        if given.policy == Policies::All && (!is_replay || given.map.is_some()) {
-            return Err(
-                "--policy all compares replays on a new memory; a map takes best, worst or first",
-            );
-        }
-        Ok(match given {
-            Arguments { create: Some(map), .. } => Self::Create(map),
-            Arguments { import: Some(_), links: Some(_), export: None, .. } => {
-                return Err("--links converts a map as it is written: add -e OUT");
-            }
-            Arguments { import: Some(map), .. } => Self::Import(map),
-            Arguments { allocate: Some(map), .. } => Self::Allocate(map, size()?),
-            Arguments { free: Some(map), .. } => Self::Free(map, pointer()?),
-            Arguments { resize: Some(map), .. } => Self::Resize(map, pointer()?, size()?),
-            Arguments { write: Some(_), text: None, from: None, .. } => {
-                return Err("the data is missing: add --text TEXT or --from FILE");
-            }
-            Arguments { write: Some(map), .. } => Self::Write(map, pointer()?),
-            Arguments { read: Some(map), .. } => Self::Read(map, pointer()?),
-            Arguments { stats: Some(map), .. } => Self::Stats(map),
-            Arguments { check: Some(maps), html: Some(_), .. } if maps.len() > 1 => {
-                return Err("--html draws one map: name only one");
-            }
-            Arguments { extract: Some(dump), export, .. } => {
-                Self::Extract(dump, export.as_ref().ok_or("--extract needs -e MAP")?)
-            }
-            Arguments { check: Some(maps), .. } => Self::Check(maps),
-            Arguments { repair: Some(map), export, .. } => Self::Repair(
-                map,
-                export.as_ref().ok_or("--repair needs -e OUT, which may be MAP itself")?,
-            ),
-            Arguments { diff: Some(pair), .. } => Self::Diff(&pair[0], &pair[1]),
-            Arguments { audit: Some(program), .. } => Self::Audit(program),
-            Arguments { replay: Some(Some(trace)), ops: None, .. } => {
-                Self::Replay(Source::File(trace))
-            }
-            Arguments { replay: None | Some(None), ops: Some(list), .. } => {
-                Self::Replay(Source::List(list))
-            }
-            Arguments { replay: Some(_), .. } => {
-                return Err("give one trace: --replay TRACE or --ops LIST");
-            }
-            Arguments { export: Some(map), .. } => Self::Export(map),
-            Arguments { completions: Some(shell), .. } => Self::Completions(*shell),
-            Arguments { man: true, .. } => Self::Man,
-            _ => {
-                return Err(
-                    "there is nothing to do: add a command, such as -c, -a, -f or -s, and its MAP",
-                );
-            }
-        })
-    }
 }

@@ -1,12 +1,14 @@
 //! The values that options take.
 
 use std::fmt;
+use std::ops::RangeInclusive;
 use std::str::FromStr;
 use std::time::Duration;
 
 use clap::ValueEnum;
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use memmanager::command::audit::{INTERFACES, Interface};
+use memmanager::command::report::html::MOST_OPERATIONS;
 use memmanager::command::text::{parse_number, saturate};
 use memmanager::{HeapError, LinkStyle, MAX_HEAP_SIZE, MIN_HEAP_SIZE, Policy};
 
@@ -62,6 +64,21 @@ pub fn heap_size(text: &str) -> Result<usize, String> {
     } else {
         Err(HeapError::BadSize.to_string())
     }
+}
+
+/// `FIRST-LAST`, where either may be left out.
+pub fn steps(text: &str) -> Result<RangeInclusive<u64>, String> {
+    let (first, last) =
+        ["..", "-", ":"].iter().find_map(|between| text.split_once(between)).unwrap_or((text, ""));
+    let first: u64 = if first.is_empty() { 1 } else { whole(first)? };
+    let last =
+        if last.is_empty() { first.saturating_add(MOST_OPERATIONS - 1) } else { whole(last)? };
+    if first == 0 || last < first || last - first >= MOST_OPERATIONS {
+        return Err(format!(
+            "expected FIRST-LAST, counted from 1, and {MOST_OPERATIONS} steps at most"
+        ));
+    }
+    Ok(first..=last)
 }
 
 pub fn link_style() -> impl TypedValueParser<Value = LinkStyle> {

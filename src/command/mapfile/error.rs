@@ -18,9 +18,9 @@ pub enum Cause {
     NotAFile(&'static str),
     #[error(
         "not a map: it has {length} bytes, and a map has exactly {MAP_SIZE}{}",
-        likely.map(|reason| format!("; {reason}")).unwrap_or_default()
+        likely.as_ref().map(|reason| format!("; {reason}")).unwrap_or_default()
     )]
-    WrongLength { length: u64, likely: Option<&'static str> },
+    WrongLength { length: u64, likely: Option<String> },
     #[error("not a map: its numbers are big-endian, and must be little-endian (low byte first)")]
     BigEndian,
     #[error("{}", LoadError::Damaged(*.0))]

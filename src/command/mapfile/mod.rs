@@ -1,5 +1,6 @@
 //! Maps as files: reading them with care, and replacing them so that none is ever lost.
 
+mod as_text;
 mod error;
 mod replace;
 mod symptoms;
@@ -47,7 +48,9 @@ impl Map {
 
 /// The bytes of a file of the right length, sound or not.
 pub fn read(path: &Path) -> Result<Box<Image>, FileError> {
-    open_regular(path, false).and_then(|file| read_image(&file)).map_err(|cause| cause.at(path))
+    open_regular(path, false)
+        .and_then(|file| read_image(&file, path))
+        .map_err(|cause| cause.at(path))
 }
 
 /// Whether both names lead to one existing file. Writers replace the inode, so names are compared.
@@ -76,7 +79,7 @@ fn require_regular(metadata: &Metadata) -> Result<(), Cause> {
     }
 }
 
-fn read_image(file: &File) -> Result<Box<Image>, Cause> {
+fn read_image(file: &File, name: &Path) -> Result<Box<Image>, Cause> {
     let length = file.metadata()?.len();
     if length > LARGEST_TO_DIAGNOSE {
         return Err(Cause::WrongLength { length, likely: None });
@@ -85,6 +88,6 @@ fn read_image(file: &File) -> Result<Box<Image>, Cause> {
     file.take(LARGEST_TO_DIAGNOSE).read_to_end(&mut bytes)?;
     bytes.into_boxed_slice().try_into().map_err(|bytes: Box<[u8]>| Cause::WrongLength {
         length: bytes.len() as u64,
-        likely: symptoms::reason_for_length(&bytes),
+        likely: symptoms::reason_for_length(&bytes, name),
     })
 }

@@ -52,7 +52,7 @@ impl LockedFile {
     }
 
     pub fn read(&self) -> Result<Box<Image>, FileError> {
-        read_image(&self.file).map_err(|cause| cause.at(&self.name))
+        read_image(&self.file, &self.name).map_err(|cause| cause.at(&self.name))
     }
 
     /// Replaces the contents, and keeps the lock. After an error the file is as it was.

@@ -1,5 +1,10 @@
 //! Recognises the usual accidents that happen to a map on its way to us.
 
+use std::path::Path;
+
+use super::as_text;
+use crate::command::input::packing;
+use crate::command::text::quoted;
 use crate::memmanager::bytes::arena::Image;
 use crate::memmanager::{MAP_SIZE, Memory};
 
@@ -11,14 +16,27 @@ pub fn is_big_endian(image: &Image) -> bool {
 }
 
 /// Why `bytes` do not have a map's length, where that is evident.
-pub fn reason_for_length(bytes: &[u8]) -> Option<&'static str> {
+pub fn reason_for_length(bytes: &[u8], name: &Path) -> Option<String> {
+    let text = str::from_utf8(bytes).ok().filter(|text| !text.contains('\0'));
+    if let Some((kind, command)) = text.and_then(as_text::undoing) {
+        let (name, restored) =
+            (quoted(name), quoted(Path::new(&format!("{}.map", name.display()))));
+        return Some(format!(
+            "it is {kind}, and not the bytes themselves; `{command} <{name} >{restored}` gives the map back"
+        ));
+    }
+    packing(bytes).or_else(|| accident(bytes, text).map(Into::into))
+}
+
+fn accident(bytes: &[u8], text: Option<&str>) -> Option<&'static str> {
     let line_ends = bytes.windows(2).filter(|pair| pair == b"\r\n").count();
-    let is_text = bytes.iter().all(|byte| byte.is_ascii_graphic() || byte.is_ascii_whitespace());
     if bytes.is_empty() {
         Some("the file is empty (-c makes a new map)")
-    } else if is_text && looks_like_hex(bytes) {
-        Some("it looks like a text hex dump, and not the bytes themselves (`xxd -r` undoes xxd's)")
-    } else if is_text || str::from_utf8(bytes).is_ok_and(|text| !text.contains('\0')) {
+    } else if text.is_some_and(as_text::looks_like_a_dump) {
+        Some(
+            "it looks like a text hex dump, such as hexdump's or od's, that no simple command undoes; copy the binary file itself",
+        )
+    } else if text.is_some() {
         Some("it is text, and a map is binary")
     } else if bytes.starts_with(&[0xff, 0xfe]) {
         Some("it was saved as UTF-16 text, as PowerShell's `>` does")
@@ -29,14 +47,4 @@ pub fn reason_for_length(bytes: &[u8]) -> Option<&'static str> {
     } else {
         None
     }
-}
-
-/// Most words of a dump are hex digits, whatever offsets and text columns it has besides.
-fn looks_like_hex(text: &[u8]) -> bool {
-    let words = text.split(|byte| byte.is_ascii_whitespace() || b",:".contains(byte));
-    let words: Vec<&[u8]> = words.filter(|word| !word.is_empty()).collect();
-    let is_hex =
-        |word: &[u8]| word.strip_prefix(b"0x").unwrap_or(word).iter().all(u8::is_ascii_hexdigit);
-    let hex_words = words.iter().filter(|word| word.len() >= 2 && is_hex(word)).count();
-    3 * hex_words > 2 * words.len()
 }

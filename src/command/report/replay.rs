@@ -5,7 +5,8 @@ use std::fmt;
 use serde_json::{Value, json};
 
 use super::Report;
-use crate::command::text::spell_size;
+use crate::command::text::{count, printable, spell_size};
+use crate::command::trace::leaks::{Group, Leaks};
 use crate::command::trace::replay::{Failure, Score};
 use crate::command::trace::sizing::Advice;
 
@@ -16,9 +17,24 @@ pub struct ReplayReport {
     pub unit: &'static str,
     /// One for each policy.
     pub scores: Vec<Score>,
+    pub leaks: Leaks,
+    /// The most bytes that were asked for at once, granted or not.
+    pub peak_demand: u128,
     /// Given only if a request failed.
     pub advice: Option<Advice>,
+    pub smallest: Option<Smallest>,
 }
+
+/// A size is `None` if not even 1 GB will do.
+pub struct Smallest {
+    /// Under all of the policies.
+    pub heap: Option<usize>,
+    pub by_policy: Vec<Option<usize>>,
+    pub global_heap: Option<usize>,
+}
+
+/// The text has this many callers, and this many regions of each. `--json` has more.
+const LEAKS_SHOWN: usize = 5;
 
 impl ReplayReport {
     pub fn has_failures(&self) -> bool {
@@ -34,6 +50,58 @@ impl ReplayReport {
         let cells: String =
             self.scores.iter().map(|score| format!("{:>12}", cell(score))).collect();
         writeln!(f, "{label:22}{cells}")
+    }
+
+    fn write_leaks(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Leaks { regions, bytes, groups } = &self.leaks;
+        let in_regions =
+            |bytes: u128, regions: usize| format!("{bytes} bytes in {}", count(regions, "region"));
+        if *regions > 0 {
+            writeln!(f, "\nNever freed: {}. The largest:", in_regions(*bytes, *regions))?;
+        }
+        for Group { caller, regions, bytes, largest } in groups.iter().take(LEAKS_SHOWN) {
+            let caller = caller.as_deref().or((groups.len() > 1).then_some("an unknown caller"));
+            if let Some(caller) = caller {
+                writeln!(f, "  {} from {}", in_regions(*bytes, *regions), printable(caller))?;
+            }
+            for (size, line) in largest.iter().take(LEAKS_SHOWN) {
+                writeln!(f, "    {size} bytes, {} {line}", self.unit)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn write_smallest(&self, f: &mut fmt::Formatter<'_>, smallest: &Smallest) -> fmt::Result {
+        const NONE: &str = "none; it does not fit in 1 GB";
+        let heap =
+            |size: Option<usize>| size.map_or(NONE.into(), |size| format!("--heap-size {size}"));
+        writeln!(f, "\nSmallest 32-bit heap:  {}", heap(smallest.heap))?;
+        for (score, &size) in
+            self.scores.iter().zip(&smallest.by_policy).filter(|_| self.scores.len() > 1)
+        {
+            writeln!(f, "  {:21}{}", format!("under {} fit:", score.policy), heap(size))?;
+        }
+        let global = smallest.global_heap.map_or(NONE.into(), |size| format!("GlobalHeap<{size}>"));
+        writeln!(f, "Smallest global heap:  {global}")?;
+        writeln!(
+            f,
+            "Add a margin: best fit is not monotonic, so a slightly larger heap, or another run, may fail."
+        )
+    }
+
+    fn policy_json(&self, index: usize) -> Value {
+        let group = |Group { caller, regions, bytes, largest }: &Group| {
+            let largest = largest.iter().map(|(size, line)| json!({"size": size, "line": line}));
+            let bytes = u64::try_from(*bytes).unwrap_or(u64::MAX);
+            json!({"caller": caller, "regions": regions, "bytes": bytes, "largest": Value::from_iter(largest)})
+        };
+        let mut entry = score_json(&self.scores[index]);
+        entry["leaks"] = self.leaks.groups.iter().map(group).collect();
+        if let Some(smallest) = &self.smallest {
+            entry["smallest_heap_size"] = smallest.by_policy[index].into();
+            entry["smallest_global_heap"] = smallest.global_heap.into();
+        }
+        entry
     }
 }
 
@@ -53,6 +121,8 @@ impl fmt::Display for ReplayReport {
         self.row(f, "Worst fragmentation", |score| percent(score.worst_fragmentation))?;
         self.row(f, "Final fragmentation", |score| percent(score.final_fragmentation))?;
         self.row(f, "Regions still live", |score| score.live_regions.to_string())?;
+        self.row(f, "Bytes still live", |score| score.live_bytes.to_string())?;
+        self.write_leaks(f)?;
         for score in &self.scores {
             let Some(Failure { step, free_bytes, largest_request, fragmented, resizes }) =
                 score.first_failure
@@ -71,6 +141,9 @@ impl fmt::Display for ReplayReport {
                 f,
                 "The heap was {state}{free_bytes} bytes were free{own}, {link} the largest possible request was {largest_request}."
             )?;
+        }
+        if let Some(smallest) = &self.smallest {
+            return self.write_smallest(f, smallest);
         }
         match self.advice {
             None => Ok(()),
@@ -91,10 +164,16 @@ impl Report for ReplayReport {
     fn json(&self) -> Value {
         let suggestion =
             if let Some(Advice::Suffices(size)) = self.advice { Some(size) } else { None };
-        let mut whole = match &self.scores[..] {
-            [only] => score_json(only),
-            several => json!({"policies": Value::from_iter(several.iter().map(score_json))}),
+        let mut whole = match self.scores.len() {
+            1 => self.policy_json(0),
+            several => {
+                json!({"policies": Value::from_iter((0..several).map(|index| self.policy_json(index)))})
+            }
         };
+        if let Some(smallest) = &self.smallest {
+            whole["smallest_heap_size"] = smallest.heap.into();
+            whole["smallest_global_heap"] = smallest.global_heap.into();
+        }
         whole["suggested_heap_size"] = suggestion.into();
         whole
     }
@@ -120,6 +199,7 @@ fn score_json(score: &Score) -> Value {
         "worst_fragmentation": score.worst_fragmentation,
         "final_fragmentation": score.final_fragmentation,
         "live_regions": score.live_regions,
+        "live_bytes": score.live_bytes,
         "first_failure": failure,
     })
 }

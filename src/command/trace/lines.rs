@@ -31,18 +31,20 @@ impl<'a> Lines<'a> {
         })
     }
 
-    /// The next line, without its LF, CRLF or CR. One that is too long is not read to its end.
-    pub fn next_line(&mut self) -> io::Result<Option<&[u8]>> {
+    /// The next line, without its LF, CRLF or CR. One that is too long is not read to its end,
+    /// unless `keep_ends`: then it is, and its last part is returned.
+    pub fn next_line(&mut self, keep_ends: bool) -> io::Result<Option<&[u8]>> {
         if std::mem::take(&mut self.after_return) && self.reader.fill_buf()?.starts_with(b"\n") {
             self.reader.consume(1);
         }
         self.line.clear();
-        while self.line.len() <= LONGEST_LINE {
+        while keep_ends || self.line.len() <= LONGEST_LINE {
+            self.line.drain(..self.line.len().saturating_sub(LONGEST_LINE));
             let buffer = self.reader.fill_buf()?;
             if buffer.is_empty() {
                 break;
             }
-            let Some(end) = buffer.iter().position(|byte| matches!(byte, b'\n' | b'\r')) else {
+            let Some(end) = memchr::memchr2(b'\n', b'\r', buffer) else {
                 let length = buffer.len();
                 self.line.extend_from_slice(buffer);
                 self.reader.consume(length);

@@ -1,104 +1,75 @@
 //! Allocation traces: text becomes operations, ids become slots, and slots are replayed.
 
+mod formats;
+pub mod leaks;
 mod ledger;
 mod lines;
-mod parse;
+mod problem;
 pub mod replay;
+mod runs;
 pub mod sizing;
+pub mod spool;
+mod step;
 
-use std::io::{self, Read};
+use std::io::{Cursor, Read};
 
 use super::text::excerpt;
+use formats::{Format, Output};
+use leaks::Leaks;
 use ledger::Ledger;
 use lines::{LONGEST_LINE, Lines};
-pub use parse::Op;
+pub use problem::{Oddity, Problem, TraceError};
+pub use step::{Action, Op, Step};
 
-/// The most lines of one number each that may come before the first operation.
-const MOST_HEADER_LINES: usize = 4;
-
-/// An operation, and what it comes to once the state of its id is known.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Step {
-    /// The number of its line, or of its item in a list, from 1.
-    pub line: u64,
-    pub op: Op,
-    pub action: Action,
-}
-
-/// Slots are small numbers that are reused, so there are only as many as were ever live at once.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Action {
-    /// Allocates if the slot is empty, and resizes if not. The size is never 0.
-    Hold {
-        slot: usize,
-        size: u64,
-    },
-    Release {
-        slot: usize,
-    },
-    Nothing,
-}
-
-#[derive(Debug, thiserror::Error)]
-pub enum TraceError {
-    #[error("{0}")]
-    Io(io::Error),
-    #[error("{unit} {line}: {problem}: `{text}`")]
-    Bad { unit: &'static str, line: u64, text: String, problem: Problem },
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-pub enum Problem {
-    #[error("the line is longer than {LONGEST_LINE} bytes (4 KB)")]
-    TooLong,
-    #[error("this is binary data, or text in neither UTF-8 nor UTF-16")]
-    NotText,
-    #[error("unknown operation (a line is `a ID SIZE`, `r ID SIZE` or `f ID`)")]
-    UnknownOperation,
-    #[error("unknown operation (an item is +SIZE or -N)")]
-    UnknownItem,
-    #[error("the {0} is missing")]
-    Missing(&'static str),
-    #[error("the {0} is not a whole number that fits in 64 bits")]
-    BadNumber(&'static str),
-    #[error("there is more on the line than the operation takes")]
-    ExtraField,
-    #[error("id {0} is allocated twice")]
-    AllocatedTwice(u64),
-    #[error("double free of id {0}")]
-    DoubleFree(u64),
-}
+/// A log may begin with this much of the program's own output.
+const HEAD_BYTES: u64 = 1 << 20;
 
 enum Source<'a> {
-    File { lines: Lines<'a>, header_lines_left: usize },
-    List { items: Box<dyn Iterator<Item = &'a str> + 'a>, allocations: u64 },
+    File(Lines<'a>),
+    List(Box<dyn Iterator<Item = &'a str> + 'a>),
 }
 
 /// The steps of a trace, read one at a time. The first error is the last item.
 pub struct Trace<'a> {
     source: Option<Source<'a>>,
+    format: Box<dyn Format>,
     /// What a step's number counts: "line" or "item".
     pub unit: &'static str,
+    /// The line that is being read, for messages.
+    text: String,
+    output: Output,
     ledger: Ledger,
-    line: u64,
 }
 
 impl<'a> Trace<'a> {
-    /// A malloc-lab `.rep` or a CS107 `.script`.
-    pub fn from_reader(reader: impl Read + 'a) -> Result<Self, TraceError> {
-        let lines = Lines::new(reader).map_err(TraceError::Io)?;
-        Ok(Self::new(Source::File { lines, header_lines_left: MOST_HEADER_LINES }))
+    /// A course's trace or a program's log, told apart by content. With `lenient`, a course's
+    /// trace may have the mistakes that its own driver lets pass.
+    pub fn from_reader(mut reader: impl Read + 'a, lenient: bool) -> Result<Self, TraceError> {
+        let mut head = Vec::new();
+        reader.by_ref().take(HEAD_BYTES).read_to_end(&mut head).map_err(TraceError::Io)?;
+        let format = formats::detect(&head, lenient)?;
+        let lines = Lines::new(Cursor::new(head).chain(reader)).map_err(TraceError::Io)?;
+        Ok(Self::new(Source::File(lines), format, lenient))
     }
 
-    /// OSTEP's `+10,-0,+20`. Allocations get the ids 0, 1, 2 and so on.
-    pub fn from_list(list: &'a str) -> Self {
+    /// OSTEP's `+10,-0,+20`.
+    pub fn from_list(list: &'a str, lenient: bool) -> Self {
         let items = list.split(',').map(str::trim).filter(|item| !item.is_empty());
-        Self::new(Source::List { items: Box::new(items), allocations: 0 })
+        Self::new(Source::List(Box::new(items)), Box::new(formats::List::default()), lenient)
     }
 
-    fn new(source: Source<'a>) -> Self {
-        let unit = if matches!(source, Source::File { .. }) { "line" } else { "item" };
-        Self { source: Some(source), unit, ledger: Ledger::default(), line: 0 }
+    fn new(source: Source<'a>, format: Box<dyn Format>, lenient: bool) -> Self {
+        let unit = if matches!(source, Source::File(_)) { "line" } else { "item" };
+        let mut ledger = Ledger::default();
+        ledger.lenient = lenient;
+        Self {
+            source: Some(source),
+            format,
+            unit,
+            text: String::new(),
+            output: Output::default(),
+            ledger,
+        }
     }
 
     /// The most bytes that were asked for at once so far, whether or not a heap granted them.
@@ -106,38 +77,68 @@ impl<'a> Trace<'a> {
         self.ledger.peak_demand
     }
 
-    fn next_step(&mut self) -> Result<Option<Step>, TraceError> {
-        loop {
-            self.line += 1;
-            let (text, parsed) = match &mut self.source {
-                Some(Source::File { lines, header_lines_left }) => {
-                    let Some(bytes) = lines.next_line().map_err(TraceError::Io)? else {
-                        return Ok(None);
-                    };
-                    let text = String::from_utf8_lossy(bytes);
-                    let parsed = if bytes.len() > LONGEST_LINE {
-                        Err(Problem::TooLong)
-                    } else {
-                        parse::line(&text, header_lines_left)
-                    };
-                    (text, parsed)
-                }
-                Some(Source::List { items, allocations }) => {
-                    let Some(item) = items.next() else {
-                        return Ok(None);
-                    };
-                    (item.into(), parse::item(item, allocations).map(Some))
-                }
-                None => return Ok(None),
-            };
-            let Some(parsed) = parsed.transpose() else {
-                continue;
-            };
-            let (unit, line) = (self.unit, self.line);
-            return parsed
-                .and_then(|op| Ok(Some(Step { line, op, action: self.ledger.enter(op)? })))
-                .map_err(|problem| TraceError::Bad { unit, line, text: excerpt(&text), problem });
+    /// What is live so far, whether or not a heap granted it.
+    pub fn leaks(&self) -> Leaks {
+        Leaks::of(self.ledger.live_regions())
+    }
+
+    /// Counts an oddity of the last step.
+    pub fn tally(&mut self, oddity: Oddity) {
+        self.output.tally.count(oddity);
+    }
+
+    /// One for each kind of oddity. They are complete once the trace has ended.
+    pub fn notes(&self) -> Vec<String> {
+        self.output.tally.notes(self.unit).chain(self.format.closing_note()).collect()
+    }
+
+    fn bad(&self, problem: Problem) -> TraceError {
+        TraceError::Bad {
+            unit: self.unit,
+            line: self.output.tally.line,
+            text: excerpt(&self.text),
+            problem,
         }
+    }
+
+    /// Returns whether there was a line.
+    fn read_line(&mut self) -> Result<bool, TraceError> {
+        let is_log = self.format.is_log();
+        let (bytes, may_be_long) = match &mut self.source {
+            Some(Source::File(lines)) => (lines.next_line(is_log).map_err(TraceError::Io)?, is_log),
+            Some(Source::List(items)) => (items.next().map(str::as_bytes), true),
+            None => (None, true),
+        };
+        let Some(bytes) = bytes else {
+            return Ok(false);
+        };
+        self.output.tally.line += 1;
+        self.text.clear();
+        self.text += &String::from_utf8_lossy(bytes);
+        if bytes.len() > LONGEST_LINE && !may_be_long {
+            return Err(self.bad(Problem::TooLong));
+        }
+        self.format.read(&self.text, &mut self.output).map_err(|problem| self.bad(problem))?;
+        Ok(true)
+    }
+
+    fn next_step(&mut self) -> Result<Option<Step>, TraceError> {
+        let (mut op, mut caller) = loop {
+            match self.output.ops.pop_front() {
+                Some(next) => break next,
+                None if self.read_line()? => {}
+                None => return Ok(None),
+            }
+        };
+        if let Some(free) = self.ledger.missed_free(op) {
+            self.tally(Oddity::FreeNotLogged);
+            self.output.ops.push_front((std::mem::replace(&mut op, free), caller.take()));
+        }
+        let action = self
+            .ledger
+            .enter(op, caller, &mut self.output.tally)
+            .map_err(|problem| self.bad(problem))?;
+        Ok(Some(Step { line: self.output.tally.line, op, action }))
     }
 }
 

@@ -20,6 +20,8 @@ pub struct Score {
     pub worst_fragmentation: f64,
     pub final_fragmentation: f64,
     pub live_regions: usize,
+    /// What was asked for, of those.
+    pub live_bytes: usize,
     pub first_failure: Option<Failure>,
 }
 
@@ -63,7 +65,6 @@ pub struct Replay<A, F> {
     scrub: bool,
     /// By slot. A slot whose request failed stays empty.
     regions: Vec<Option<Region>>,
-    requested_bytes: usize,
     free_bytes: usize,
 }
 
@@ -82,14 +83,13 @@ impl<A: Bytes, F: Finder<A>> Replay<A, F> {
             score,
             scrub,
             regions: Vec::new(),
-            requested_bytes: 0,
             free_bytes: sums.free_bytes,
         }
     }
 
     pub fn apply(&mut self, step: Step) -> Effect {
         let effect = match step.action {
-            Action::Hold { slot, size } => self.hold(step, slot, saturate(size)),
+            Action::Hold { slot, size, .. } => self.hold(step, slot, saturate(size)),
             Action::Release { slot } => self.release(slot),
             Action::Nothing => Effect::default(),
         };
@@ -109,7 +109,8 @@ impl<A: Bytes, F: Finder<A>> Replay<A, F> {
         self.memory.live_chunk(region.address).ok()
     }
 
-    fn hold(&mut self, step: Step, slot: usize, size: usize) -> Effect {
+    fn hold(&mut self, step: Step, slot: usize, requested: usize) -> Effect {
+        let size = requested.max(1);
         let old = self.chunk_in(slot);
         let old_size = old.map_or(0, |chunk| chunk.size);
         let outcome = match old {
@@ -140,7 +141,7 @@ impl<A: Bytes, F: Finder<A>> Replay<A, F> {
         self.free_bytes = self.free_bytes + old_size - placed.taken.size;
         self.score.high_water_bytes =
             self.score.high_water_bytes.max(placed.taken.end() - A::FIRST);
-        self.set_region(slot, Some(Region { address: placed.address::<A>(), requested: size }));
+        self.set_region(slot, Some(Region { address: placed.address::<A>(), requested }));
         Effect { taken: Some(placed.taken), freed: [placed.rest, placed.vacated], failed: false }
     }
 
@@ -162,13 +163,14 @@ impl<A: Bytes, F: Finder<A>> Replay<A, F> {
             self.regions.resize(slot + 1, None);
         }
         if let Some(old) = std::mem::replace(&mut self.regions[slot], new) {
-            self.requested_bytes -= old.requested;
+            self.score.live_bytes -= old.requested;
             self.score.live_regions -= 1;
         }
         if let Some(new) = new {
-            self.requested_bytes += new.requested;
+            self.score.live_bytes += new.requested;
             self.score.live_regions += 1;
         }
-        self.score.peak_requested_bytes = self.score.peak_requested_bytes.max(self.requested_bytes);
+        self.score.peak_requested_bytes =
+            self.score.peak_requested_bytes.max(self.score.live_bytes);
     }
 }

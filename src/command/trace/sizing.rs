@@ -1,12 +1,21 @@
-//! Finds a heap in which a trace does not fail.
+//! Finds the smallest heap in which a trace does not fail. Only a run can tell, because placement
+//! depends on the size of the last free chunk.
 
-use super::replay::Replay;
-use super::{Trace, TraceError};
-use crate::command::text::saturate;
-use crate::memmanager::{Heap, MAX_HEAP_SIZE, Policy};
+use std::alloc::Layout;
+use std::io::{self, ErrorKind};
+use std::ops::RangeInclusive;
 
-const KB: usize = 1 << 10;
-const MB: usize = 1 << 20;
+use super::spool::Spool;
+use crate::memmanager::memories::global::hosted::HostedHeap;
+use crate::memmanager::memories::global::layout::{MAX_GLOBAL_HEAP, MIN_GLOBAL_HEAP};
+use crate::memmanager::{Address, Heap, MAP_SIZE, MAX_HEAP_SIZE, MIN_HEAP_SIZE, Policy};
+
+const STEP: usize = 8;
+/// Every size below the first result is tried too, if that takes no more operations than this.
+const SCAN_BUDGET: usize = 10_000_000;
+const COST_OF_A_HEAP: usize = 500;
+/// A static heap is aligned to 8, so larger alignments are tried from this many addresses.
+const MOST_SKEWS: usize = 8;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Advice {
@@ -18,33 +27,146 @@ pub enum Advice {
     Never,
 }
 
-/// Tries sizes a quarter apart, from above both `peak_demand` and `failed_size`. Only a replay can
-/// tell, because placement depends on the size of the last free chunk. `reopen` gives `None` for a
-/// trace that can be read only once.
-pub fn advise<'a>(
-    peak_demand: u128,
-    failed_size: usize,
+impl Advice {
+    /// For a trace that could not be run again.
+    pub fn lower_bound(too_small: usize) -> Self {
+        if too_small >= MAX_HEAP_SIZE {
+            Self::Never
+        } else {
+            Self::Above(if too_small < 1024 { too_small } else { too_small / 1024 * 1024 })
+        }
+    }
+}
+
+/// A round size within 1% of [`smallest_heap`], which takes fewer runs to find.
+pub fn advise(spool: &mut Spool, policies: &[Policy]) -> io::Result<Advice> {
+    let Some(size) = search_heap(spool, policies, |size| size / 200)? else {
+        return Ok(Advice::Never);
+    };
+    for round in [1 << 20, 1 << 10].map(|unit| size.next_multiple_of(unit)) {
+        if round - size <= size / 250 && fits_heap(spool, policies, round)? {
+            return Ok(Advice::Suffices(round));
+        }
+    }
+    Ok(Advice::Suffices(size))
+}
+
+/// It works under every one of the policies, and 8 bytes less does not.
+pub fn smallest_heap(spool: &mut Spool, policies: &[Policy]) -> io::Result<Option<usize>> {
+    search_heap(spool, policies, |_| 0)
+}
+
+fn search_heap(
+    spool: &mut Spool,
     policies: &[Policy],
-    reopen: impl Fn() -> Option<Result<Trace<'a>, TraceError>>,
-) -> Result<Advice, TraceError> {
-    let mut too_small = saturate(peak_demand).max(failed_size);
-    let mut size = too_small.saturating_add(too_small / 32);
-    'sizes: while too_small < MAX_HEAP_SIZE {
-        size =
-            (size.min(MAX_HEAP_SIZE - 1) + 1).next_multiple_of(if size < 8 * MB { KB } else { MB });
-        for &policy in policies {
-            let (Some(trace), Ok(heap)) = (reopen(), Heap::new(size)) else {
-                return Ok(Advice::Above(too_small / KB * KB));
-            };
-            let mut replay = Replay::new(heap, policy, false);
-            for step in trace? {
-                if replay.apply(step?).failed {
-                    (too_small, size) = (size, size + size / 4);
-                    continue 'sizes;
-                }
+    tolerance: fn(usize) -> usize,
+) -> io::Result<Option<usize>> {
+    let least = peak_in_chunks(spool, 8)?.max(MIN_HEAP_SIZE);
+    search(least..=MAX_HEAP_SIZE, spool.length, tolerance, |size| fits_heap(spool, policies, size))
+}
+
+/// The `N` of a `GlobalHeap`. Its tags widen past 64 KB, so the two ranges are searched apart.
+pub fn smallest_global_heap(spool: &mut Spool) -> io::Result<Option<usize>> {
+    for (grain, first, last) in
+        [(4, MIN_GLOBAL_HEAP, MAP_SIZE), (8, MAP_SIZE + STEP, MAX_GLOBAL_HEAP)]
+    {
+        let least = peak_in_chunks(spool, grain)?.max(first);
+        if let Some(size) =
+            search(least..=last, spool.length, |_| 0, |size| fits_global_heap(spool, size))?
+        {
+            return Ok(Some(size));
+        }
+    }
+    Ok(None)
+}
+
+/// Climbs in growing strides to a size that works, then bisects down to `tolerance`.
+fn search(
+    sizes: RangeInclusive<usize>,
+    operations: usize,
+    tolerance: fn(usize) -> usize,
+    mut works: impl FnMut(usize) -> io::Result<bool>,
+) -> io::Result<Option<usize>> {
+    if sizes.is_empty() {
+        return Ok(None);
+    }
+    let least = sizes.start().next_multiple_of(STEP);
+    let (mut fails, mut enough, mut stride) =
+        (least - STEP, least, (least / 64).next_multiple_of(STEP).max(STEP));
+    while !works(enough)? {
+        if enough == *sizes.end() {
+            return Ok(None);
+        }
+        (fails, enough, stride) = (enough, (enough + stride).min(*sizes.end()), 2 * stride);
+    }
+    if (enough - least) / STEP <= SCAN_BUDGET / (operations + COST_OF_A_HEAP) {
+        for size in (least..enough).step_by(STEP) {
+            if works(size)? {
+                return Ok(Some(size));
             }
         }
-        return Ok(Advice::Suffices(size));
+        return Ok(Some(enough));
     }
-    Ok(Advice::Never)
+    while enough - fails > tolerance(enough).max(STEP) {
+        let middle = fails.midpoint(enough) / STEP * STEP;
+        *(if works(middle)? { &mut enough } else { &mut fails }) = middle;
+    }
+    Ok(Some(enough))
+}
+
+/// No smaller heap can work: the most that the chunks add up to at once.
+fn peak_in_chunks(spool: &mut Spool, grain: usize) -> io::Result<usize> {
+    let (mut chunks, mut live, mut peak): (Vec<usize>, usize, usize) = Default::default();
+    spool.all(|(slot, request)| {
+        let chunk =
+            request.map_or(0, |(size, _)| size.min(MAX_HEAP_SIZE).next_multiple_of(grain) + grain);
+        live = live + chunk - std::mem::replace(entry(&mut chunks, slot), chunk);
+        peak = peak.max(live);
+        peak <= MAX_HEAP_SIZE
+    })?;
+    Ok(peak)
+}
+
+fn entry<T: Default>(by_slot: &mut Vec<T>, slot: usize) -> &mut T {
+    by_slot.resize_with(by_slot.len().max(slot + 1), T::default);
+    &mut by_slot[slot]
+}
+
+fn fits_heap(spool: &mut Spool, policies: &[Policy], size: usize) -> io::Result<bool> {
+    for &policy in policies {
+        let mut heap = Heap::new(size).map_err(io::Error::other)?;
+        let mut regions: Vec<Option<Address>> = Vec::new();
+        let fits = spool.all(|(slot, request)| {
+            let region = entry(&mut regions, slot);
+            *region = match (*region, request) {
+                (Some(old), Some((size, _))) => heap.resize_with(old, size, policy).ok(),
+                (None, Some((size, _))) => heap.allocate_with(size, policy).ok(),
+                (_, None) => return region.take().is_none_or(|old| heap.free(old).is_ok()),
+            };
+            region.is_some()
+        })?;
+        if !fits {
+            return Ok(false);
+        }
+    }
+    Ok(true)
+}
+
+fn fits_global_heap(spool: &mut Spool, size: usize) -> io::Result<bool> {
+    for skew in (0..spool.largest_alignment).step_by(8).take(MOST_SKEWS) {
+        let mut heap = HostedHeap::new(size, skew).ok_or(ErrorKind::OutOfMemory)?;
+        let fits = spool.all(|(slot, request)| match request {
+            Some((size, alignment)) => {
+                Layout::from_size_align(size, alignment).is_ok_and(|layout| heap.hold(slot, layout))
+            }
+            None => {
+                heap.release(slot);
+                true
+            }
+        })?;
+        if !fits {
+            return Ok(false);
+        }
+    }
+    Ok(true)
 }

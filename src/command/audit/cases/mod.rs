@@ -126,7 +126,7 @@ impl Case {
         for &action in trace {
             self = match action {
                 Action::Hold { slot, size, .. } => {
-                    let size = crate::command::text::saturate(size);
+                    let size = crate::command::text::saturate(size).max(1);
                     match names.get(&slot) {
                         Some(&name) if resizes => self.resize(name, size),
                         _ => {

@@ -1,39 +1,35 @@
 //! One self-contained page that shows a memory, or a replay step by step.
 
+mod recorder;
+
 use serde_json::{Value, json};
 
 use super::check::Checked;
-use crate::command::trace::Step;
 use crate::command::trace::replay::Effect;
 use crate::memmanager::bytes::arena::Arena;
+use crate::memmanager::bytes::bins::limit_of;
 use crate::memmanager::bytes::links::{Direction, is_header};
 use crate::memmanager::bytes::tag::{Span, Tag};
 use crate::memmanager::diagnosis::{Piece, Status};
 use crate::memmanager::finders::Finder;
 use crate::memmanager::{Chunk, LinkStyle, Manager, Memory, Policy};
 
-/// A longer replay gives a page that a browser is slow to open.
-pub const MOST_OPERATIONS: usize = 50_000;
-
-#[derive(Debug, thiserror::Error)]
-#[error(
-    "--html shows at most {MOST_OPERATIONS} operations, and the trace has more; replay only its beginning, or leave out --html"
-)]
-pub struct TooManyOperations;
+pub use recorder::{MOST_OPERATIONS, Recorder};
 
 /// What the page's script gets. A chunk is two numbers, its start and its tag.
 pub struct Page {
     setup: Value,
     /// For each step, its line and its operation.
     steps: Vec<(u64, String)>,
-    /// What those numbers count: "line" or "item".
-    pub unit: &'static str,
     runs: Vec<Run>,
 }
 
 #[derive(Default)]
 struct Run {
     policy: Option<Policy>,
+    /// The chunks before the first step, and the starts of the free ones in fit order.
+    chunks: Vec<usize>,
+    list_order: Vec<usize>,
     /// For each step, the chunks that it made. The script drops the ones that these overlap.
     made: Vec<Vec<usize>>,
     largest_free: Vec<usize>,
@@ -41,35 +37,41 @@ struct Run {
 }
 
 impl Page {
-    /// Starts from `memory`, with a run for each policy, or a still picture if there is none.
-    /// `links` is the style in which to show link values, for a memory that is a map.
-    pub fn new<A: Arena, F: Finder<A>>(
+    /// A still picture. `links` is the style in which to show link values.
+    pub fn of_map(title: &str, memory: &Memory, links: LinkStyle) -> Self {
+        Self::new(title, &[(None, memory)], Some(links))
+    }
+
+    /// Has a run for each memory. Those that are no map have no `links`.
+    fn new<A: Arena, F: Finder<A>>(
         title: &str,
-        memory: &Manager<A, F>,
+        memories: &[(Option<Policy>, &Manager<A, F>)],
         links: Option<LinkStyle>,
-        policies: &[Policy],
     ) -> Self {
         let numbers = |chunk: Chunk| [chunk.start, Tag::new(chunk.size, chunk.in_use).0];
         let setup = json!({
             "title": title,
             "word": A::WORD,
-            "limits": Value::from_iter(memory.bins().map(|bin| bin.limit)),
+            "limits": Value::from_iter((0..A::BINS).map(limit_of::<A>)),
             "links": links.map(|style| {
                 let [forward, backward] = Direction::BOTH.map(|way| style.biases(way));
                 json!({"name": style.name(), "toHeader": [forward.0, backward.0], "toChunk": [forward.1, backward.1]})
             }),
-            "chunks": Value::from_iter(memory.chunks().flat_map(numbers)),
-            "listOrder": Value::from_iter(memory.free_chunks().map(|chunk| chunk.start)),
+            "stepsBefore": 0,
         });
-        let runs = policies.iter().map(|&policy| Run { policy: Some(policy), ..Run::default() });
-        let runs = if policies.is_empty() { vec![Run::default()] } else { runs.collect() };
-        Self { setup, steps: Vec::new(), unit: "line", runs }
+        let run = |&(policy, memory): &(Option<Policy>, &Manager<A, F>)| Run {
+            policy,
+            chunks: memory.chunks().flat_map(numbers).collect(),
+            list_order: memory.free_chunks().map(|chunk| chunk.start).collect(),
+            ..Run::default()
+        };
+        Self { setup, steps: Vec::new(), runs: memories.iter().map(run).collect() }
     }
 
     /// A still picture of a map, with its faults marked if it has any.
     pub fn of_checked(title: &str, map: &Checked) -> Self {
         let sound = Memory::from_bytes(&*map.image);
-        let mut page = Self::new(title, &sound.clone().unwrap_or_default(), Some(map.links), &[]);
+        let mut page = Self::of_map(title, &sound.clone().unwrap_or_default(), map.links);
         if sound.is_ok() {
             return page;
         }
@@ -89,8 +91,8 @@ impl Page {
             json!({"offset": fault.offset(), "start": start, "message": fault.to_string()})
         });
         let unreadable = tiling.pieces().filter(|piece| piece.status == Status::Unknown);
-        page.setup["chunks"] = tiling.pieces().flat_map(numbers).collect();
-        page.setup["listOrder"] = json!([]);
+        page.runs[0].chunks = tiling.pieces().flat_map(numbers).collect();
+        page.runs[0].list_order.clear();
         page.setup["damage"] = json!({
             "faults": Value::from_iter(faults),
             "unreadable": Value::from_iter(unreadable.map(|piece| piece.span.start)),
@@ -99,16 +101,8 @@ impl Page {
         page
     }
 
-    pub fn begin_step(&mut self, step: Step) -> Result<(), TooManyOperations> {
-        if self.steps.len() == MOST_OPERATIONS {
-            return Err(TooManyOperations);
-        }
-        self.steps.push((step.line, step.op.to_string()));
-        Ok(())
-    }
-
     /// Adds what the current step did in one of the runs.
-    pub fn record(&mut self, run: usize, effect: Effect, largest_free_chunk: usize) {
+    fn record(&mut self, run: usize, effect: Effect, largest_free_chunk: usize) {
         let numbers = |span: Span, in_use: bool| [span.start, Tag::new(span.size, in_use).0];
         let taken = effect.taken.map(|span| numbers(span, true));
         let freed = effect.freed.into_iter().flatten().map(|span| numbers(span, false));
@@ -124,6 +118,8 @@ impl Page {
         let runs = self.runs.into_iter().map(|run| {
             json!({
                 "policy": run.policy.map(Policy::name),
+                "chunks": run.chunks,
+                "listOrder": run.list_order,
                 "made": run.made,
                 "largestFree": run.largest_free,
                 "failedSteps": run.failed_steps,
@@ -131,7 +127,6 @@ impl Page {
         });
         let mut data = self.setup;
         data["steps"] = json!(self.steps);
-        data["unit"] = self.unit.into();
         data["runs"] = runs.collect();
         // With no `<` in it, no name can end the element that holds the data.
         let data = data.to_string().replace('<', "\\u003c");

@@ -65,7 +65,7 @@ function onKey(event) {
   event.preventDefault();
 }
 
-const stepInAddress = () => Number(/^#step=(\d+)$/.exec(location.hash)?.[1] ?? 1);
+const stepInAddress = () => Number(/^#step=(\d+)$/.exec(location.hash)?.[1] ?? data.stepsBefore + 1) - data.stepsBefore;
 
 document.title = byId("title").textContent = data.title;
 document.body.classList.toggle("still", lastStep === 0);

@@ -4,12 +4,13 @@
  * @typedef {{start: number, size: number, used: boolean, born: number, id?: string}} Chunk
  *   Among free chunks of one size, the one with the highest `born` is first in its list.
  * @typedef {{index: number, removed: Chunk[], added: Chunk}} Edit
- * @typedef {{policy: ?string, made: number[][], largestFree: number[], failedSteps: number[]}} Run
+ * @typedef {{policy: ?string, chunks: number[], listOrder: number[], made: number[][], largestFree: number[],
+ *   failedSteps: number[]}} Run
  * @typedef {{name: string, toHeader: number[], toChunk: number[]}} Links
  * @typedef {{faults: {offset: number, start: ?number, message: string}[], unreadable: number[],
  *   tags: Object<number, number[]>}} Damage
- * @typedef {{title: string, word: number, limits: number[], links: ?Links, chunks: number[],
- *   listOrder: number[], unit: string, steps: [number, string][], runs: Run[], damage?: Damage}} PageData
+ * @typedef {{title: string, word: number, limits: number[], links: ?Links, stepsBefore: number,
+ *   unit: string, steps: [number, string][], runs: Run[], damage?: Damage}} PageData
  */
 
 /** @type {(chunk: Chunk) => number} */
@@ -32,8 +33,8 @@ class Timeline {
     this.limits = data.limits;
     this.failedSteps = new Set(run.failedSteps);
     /** By address. */
-    this.chunks = decodeChunks(data.chunks);
-    data.listOrder.forEach((start, rank) => (this.chunks[this.indexAt(start)].born = -rank));
+    this.chunks = decodeChunks(run.chunks);
+    run.listOrder.forEach((start, rank) => (this.chunks[this.indexAt(start)].born = -rank));
     this.capacity = endOf(this.chunks[this.chunks.length - 1]) - this.chunks[0].start;
 
     const largestAtFirst = this.chunks.reduce((most, chunk) => (chunk.used ? most : Math.max(most, chunk.size)), 0);

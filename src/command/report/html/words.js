@@ -8,12 +8,14 @@ const sizeAndPlace = (chunk) => `${grouped(chunk.size)} bytes at ${chunk.start}`
 
 /** @type {(data: PageData, step: number) => string} */
 function describeOperation(data, step) {
-  if (step === 0) return `Before the first of ${grouped(data.steps.length)} operations`;
+  const last = grouped(data.stepsBefore + data.steps.length);
+  if (step === 0) return `Before step ${grouped(data.stepsBefore + 1)} of ${last}`;
   const [line, text] = data.steps[step - 1];
   const [kind, id, size] = text.split(" ");
   const bytes = size && `${grouped(BigInt(size))} ${size === "1" ? "byte" : "bytes"}`;
-  const what = { a: `allocate ${bytes} for id ${id}`, r: `resize id ${id} to ${bytes}`, f: `free id ${id}` }[kind];
-  return `Step ${grouped(step)} of ${grouped(data.steps.length)} (${data.unit} ${line}): ${what}`;
+  const name = id.startsWith("0x") ? id : `id ${id}`;
+  const what = { a: `allocate ${bytes} for ${name}`, r: `resize ${name} to ${bytes}`, f: `free ${name}` }[kind];
+  return `Step ${grouped(data.stepsBefore + step)} of ${last} (${data.unit} ${line}): ${what}`;
 }
 
 /** @type {(timeline: Timeline) => string} */

@@ -1,0 +1,108 @@
+//! Opens the trace that the command line names, as often as it is needed.
+
+use std::fs::File;
+use std::io::{self, ErrorKind, Read, Seek, Write};
+use std::path::Path;
+
+use anyhow::{Context, Result};
+use memmanager::command::input::open_stream;
+use memmanager::command::text::shown;
+use memmanager::command::trace::spool::Spool;
+use memmanager::command::trace::{Trace, TraceError};
+
+use crate::output;
+
+/// A shorter trace is over before a progress bar could be read.
+const LONG_TRACE_BYTES: u64 = 4 << 20;
+
+#[derive(Clone, Copy)]
+pub enum Source<'a> {
+    File(&'a Path),
+    List(&'a str),
+}
+
+pub struct TraceInput<'a> {
+    source: Source<'a>,
+    lenient: bool,
+    /// What a pipe gave, once `spool` has read it.
+    copy: Option<File>,
+}
+
+impl<'a> TraceInput<'a> {
+    pub fn new(source: Source<'a>, lenient: bool) -> Self {
+        Self { source, lenient, copy: None }
+    }
+
+    pub fn path(&self) -> Option<&'a Path> {
+        if let Source::File(path) = self.source { Some(path) } else { None }
+    }
+
+    pub fn name(&self) -> String {
+        self.path().map_or("--ops".into(), shown)
+    }
+
+    pub fn can_reopen(&self) -> bool {
+        self.copy.is_some() || self.path().is_none_or(Path::is_file)
+    }
+
+    pub fn open(&self, activity: &'static str) -> Result<Trace<'a>> {
+        self.open_with(activity, None).with_context(|| self.name())
+    }
+
+    fn open_with(
+        &self,
+        activity: &'static str,
+        copy_to: Option<File>,
+    ) -> Result<Trace<'a>, TraceError> {
+        let path = match self.source {
+            Source::List(list) => return Ok(Trace::from_list(list, self.lenient)),
+            Source::File(path) => path,
+        };
+        if let Some(mut copy) = self.copy.as_ref() {
+            let copy = copy.rewind().and_then(|()| copy.try_clone()).map_err(TraceError::Io)?;
+            return Trace::from_reader(copy, self.lenient);
+        }
+        let (from, length) = open_stream(path)
+            .map_err(|error| match error.kind() {
+                ErrorKind::NotFound if path == "-" => {
+                    io::Error::other("to read standard input, name /dev/stdin")
+                }
+                _ => error,
+            })
+            .map_err(TraceError::Io)?;
+        let file = Tee { from, to: copy_to };
+        match length {
+            ..LONG_TRACE_BYTES => Trace::from_reader(file, self.lenient),
+            _ => Trace::from_reader(
+                output::progress_bar(length).with_message(activity).wrap_read(file),
+                self.lenient,
+            ),
+        }
+    }
+
+    /// Reads the whole trace. After this, even a pipe can be opened again.
+    pub fn spool(&mut self) -> Result<Spool> {
+        const CONTEXT: &str = "cannot keep the trace in a temporary file";
+        let copy = (!self.can_reopen()).then(tempfile::tempfile).transpose().context(CONTEXT)?;
+        let copy_to = copy.as_ref().map(File::try_clone).transpose().context(CONTEXT)?;
+        let mut spool = Spool::default();
+        for step in self.open_with("reading", copy_to).with_context(|| self.name())? {
+            spool.record(step.with_context(|| self.name())?.action).context(CONTEXT)?;
+        }
+        self.copy = self.copy.take().or(copy);
+        Ok(spool)
+    }
+}
+
+struct Tee<R> {
+    from: R,
+    to: Option<File>,
+}
+
+impl<R: Read> Read for Tee<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let length = self.from.read(buffer)?;
+        self.to.iter_mut().try_for_each(|copy| copy.write_all(&buffer[..length]))?;
+        Ok(length)
+    }
+}

@@ -1,0 +1,166 @@
+//! The logs of mtrace, valgrind and ltrace.
+
+use memmanager::command::trace::Action;
+use proptest::prelude::*;
+use serde_json::{Value, json};
+
+use crate::support::*;
+use crate::trace::read;
+
+fn recorded() -> Folder {
+    let folder = Folder::new();
+    folder.write("p.cpp", include_str!("../subjects/recorded.cpp"));
+    folder.shell("c++ -std=c++17 -w -fno-builtin p.cpp -o p").success();
+    folder
+}
+
+/// The report, and the notes.
+fn replay(log: &str) -> (Value, String) {
+    let folder = Folder::new();
+    folder.write("log", log);
+    let run = folder.shell("$M --replay log --json --heap-size 1G").success();
+    (
+        serde_json::from_slice(&run.get_output().stdout).unwrap(),
+        String::from_utf8_lossy(&run.get_output().stderr).into(),
+    )
+}
+
+fn live(report: &Value) -> [u64; 2] {
+    ["live_regions", "live_bytes"].map(|key| report[key].as_u64().unwrap())
+}
+
+#[test]
+fn what_is_live_in_a_real_program_is_what_valgrind_finds_in_use_at_exit() {
+    let folder = recorded();
+    if folder.shell("command -v valgrind").try_success().is_err() {
+        return assert!(std::env::var_os("CI").is_none(), ".ci/run installs valgrind");
+    }
+    folder.shell("valgrind --trace-malloc=yes ./p >log 2>&1").success();
+    let log = String::from_utf8(folder.read("log")).unwrap();
+    let (report, notes) = replay(&log);
+    let [regions, bytes] = live(&report);
+    assert_contains(&log, &format!("in use at exit: {bytes} bytes in {regions} blocks"));
+    assert!(regions == 4 && !notes.contains("never seen"), "{notes}");
+    assert_contains(&notes, "failed in the program itself, which were left out: 3");
+    assert_contains(&notes, "more alignment than this heap has, which were placed without it: 3");
+}
+
+#[test]
+#[cfg(target_env = "gnu")]
+fn a_real_mtrace_log_names_the_callers_of_the_leaks() {
+    let folder = recorded();
+    folder.shell("MALLOC_TRACE=log LD_PRELOAD=libc_malloc_debug.so.0 ./p").success();
+    let (report, notes) = replay(&String::from_utf8(folder.read("log")).unwrap());
+    assert_eq!(live(&report), [4, 468]);
+    assert_contains(&notes, "never seen, as when recording starts late: 1, first at line 2");
+    assert_eq!(report["leaks"][0]["bytes"], 300);
+    assert_contains(report["leaks"][0]["caller"].as_str().unwrap(), "./p:[0x");
+}
+
+#[test]
+fn leaks_are_grouped_by_caller_with_their_lines() {
+    let folder = Folder::new();
+    folder.write("log", "= Start\n@ my prog:[0x1] + 0x10 0x8\n@ b\x1b:(f+1a)[0x2] + 0x20 0x30\n@ my prog:[0x1] + 0x30 0x40\n@ my pr");
+    let largest = json!([{"size": 64, "line": 4}, {"size": 8, "line": 2}]);
+    assert_eq!(
+        folder.json("--replay log", 0)["leaks"][0],
+        json!({"caller": "my prog:[0x1]", "regions": 2, "bytes": 72, "largest": largest})
+    );
+    let text = "Never freed: 120 bytes in 3 regions. The largest:
+  72 bytes in 2 regions from my prog:[0x1]
+    64 bytes, line 4
+    8 bytes, line 2
+  48 bytes in 1 region from b\\u{1b}:(f+1a)[0x2]\n";
+    assert_contains(&folder.ok("--replay log"), text);
+}
+
+#[test]
+fn of_several_processes_the_first_is_replayed() {
+    let log = "--7-- malloc(10) = 0x10\n--8-- free(0x10)\n--7-- malloc(20)--8-- free(0x0)\n = 0x20\n--8-- malloc(9) = 0x30";
+    let (report, notes) = replay(log);
+    assert_eq!(live(&report), [2, 30]);
+    assert_contains(&notes, "only the first process is replayed: 3");
+}
+
+#[test]
+fn ltraces_nested_and_interleaved_calls_count_once() {
+    let (report, notes) = replay(
+        "[pid 5] p->_Znwm(100, 0x7ffc, 0 <unfinished ...>
+[pid 5] libstdc++.so.6->malloc(100) = 0x100
+[pid 6] p->malloc(7 <unfinished ...>
+[pid 5] <... _Znwm resumed> ) = 0x100
+[pid 5] p->puts(\"malloc(9) = 0x900\") = 18
+[pid 5] p->_ZdlPvm(0x100, 100 <unfinished ...>
+[pid 5] libstdc++.so.6->free(0x100) = <void>
+[pid 6] <... malloc resumed> ) = 0x100
+[pid 5] <... _ZdlPvm resumed> ) = 1
+[pid 5] p->posix_memalign(0x7ffc, 64, 50, 0) = 0
+[pid 5] p->free(0x1c0) = <void>
+[pid 5] [0x401136] calloc@libc.so.6(2, 4) = 0x100 <0.000071>",
+    );
+    assert_eq!((live(&report), &report["operations"]), ([1, 8], &json!(7)));
+    assert_contains(&notes, "no free logged, which was then assumed: 1, first at line 12");
+    assert!(!notes.contains("never seen"), "{notes}");
+}
+
+/// A call as each tool writes it, in one of its two ways. `old` is 0 for a malloc, and `new` for a free.
+fn written(tool: usize, other_way: bool, old: u64, new: u64, size: u64) -> String {
+    let (name, arguments) = match (old, new) {
+        (0, _) => ("malloc", size.to_string()),
+        (_, 0) => ("free", format!("{old:#x}")),
+        _ => ("realloc", format!("{old:#x},{size}")),
+    };
+    let at = if other_way { "" } else { "@ ./a b:[0x11] " };
+    match (tool, other_way, name) {
+        (0, _, "malloc") => format!("{at}+ {new:#x} {size:#x}"),
+        (0, _, "free") => format!("{at}- {old:#x}"),
+        (0, _, _) => format!("{at}< {old:#x}\n{at}> {new:#x} {size:#x}"),
+        (1, false, "free") => format!("--9-- free({arguments})"),
+        (1, true, "free") => format!("output--9-- _ZdaPv({arguments})"),
+        (1, false, _) => format!("--9-- {name}({arguments}) = {new:#X}"),
+        (1, true, "malloc") => format!("a 1 2\n--9-- realloc(0x0,{size})malloc({size}) = {new:#X}"),
+        (1, true, _) => format!(
+            "--9-- {name}({arguments})Warning: large\n==9==    at 0x1: main\n--9--  = {new:#X}"
+        ),
+        (_, false, _) => format!("p->{name}({arguments})      = {new:#x}"),
+        (_, true, _) => format!(
+            "{name}({arguments} <unfinished ...>\n--- SIGCHLD ---\n<... {name} resumed> ) = {new:#x}"
+        ),
+    }
+}
+
+proptest! {
+    #![proptest_config(seeded(300))]
+
+    #[test]
+    fn each_log_reads_as_the_script_of_the_same_calls_however_it_is_saved(
+        calls in prop::collection::vec((0..8usize, 0..99u64, any::<bool>()), 1..60), tool in 0..3usize, saved in 0..3usize
+    ) {
+        let (mut addresses, mut script, mut log) = ([0; 8], String::new(), String::new());
+        for (number, (id, size, other_way)) in (1..).zip(calls) {
+            let old = addresses[id];
+            let frees = old != 0 && size % 2 == 0;
+            addresses[id] = if frees { 0 } else if size % 3 == 0 && old != 0 { old } else { 16 * number };
+            script += &if frees { format!("f {id}\n") } else { format!("r {id} {}\n", size + 1) };
+            log += &(written(tool, other_way, old, addresses[id], size + 1) + "\n");
+        }
+        let bytes: Vec<u8> = match saved {
+            0 => log.into(),
+            1 => format!("\u{feff}{}", log.trim_end().replace('\n', "\r\n")).into(),
+            _ => log.encode_utf16().flat_map(u16::to_le_bytes).collect(),
+        };
+        let actions = |bytes: &[u8]| read(bytes).unwrap().into_iter().map(|step| step.1).collect::<Vec<Action>>();
+        assert_eq!(actions(&bytes), actions(script.as_bytes()));
+    }
+
+    #[test]
+    fn no_text_stops_a_log_once_it_has_begun(
+        tool in 0..3usize,
+        pieces in prop::collection::vec(prop::sample::select(vec![
+            "--9--", "--8--", "-", " ", "\n", "malloc(", "realloc(", "free(", "calloc(", "memalign(", ")", ",", "0x10", "0",
+            "18446744073709551615", " = ", "@", "]", "+", "<", ">", "!", "\u{e9}", "<unfinished ...>", "<... ", " resumed>",
+        ]), 0..60)
+    ) {
+        assert!(read((written(tool, false, 0, 16, 1) + "\n" + &pieces.concat()).as_bytes()).is_ok());
+    }
+}
