@@ -1,6 +1,7 @@
 CARGO ?= cargo
 CARGO_TARGET_DIR ?= target
 PREFIX ?= /usr/local
+OBJCOPY ?= $(shell command -v objcopy)
 CFLAGS ?= -O2
 CXXFLAGS ?= -O2
 SHIM_FLAGS = -Wall -Wextra -fPIC -Iinclude
@@ -29,10 +30,12 @@ memMapMgr: $(RUST_SOURCES)
 	install $(CARGO_TARGET_DIR)/release/memMapMgr $@
 
 # With link-time optimisation, this one object holds all of the Rust that the entry points reach.
-$(CORE): $(RUST_SOURCES)
+# Its other symbols become local, or they would clash with those of any other Rust library.
+$(CORE): $(RUST_SOURCES) Makefile
 	$(CARGO) rustc --locked --profile ffi --lib --crate-type staticlib --no-default-features --features ffi
 	@mkdir -p $(@D)
 	$(AR) p $(RUST_ARCHIVE) $$($(AR) t $(RUST_ARCHIVE) | grep '^memmanager') >$@
+	$(if $(OBJCOPY),$(OBJCOPY) -w --keep-global-symbol='memmanager_*' -R .group -R .llvmbc -R .llvmcmd --strip-unneeded $@)
 
 build/shims/%.o: src/ffi/shims/%.c src/ffi/shims/rust.h include/%.h
 	@mkdir -p $(@D)

@@ -1,7 +1,10 @@
-// The pool beside the default allocator: 1,000 rounds of 20,000 new, then 20,000 delete.
+// The pool beside the default allocator: 1,000 rounds of 20,000 new, then 20,000 delete,
+// in the order of the news or in a shuffled one.
 #include <algorithm>
 #include <chrono>
 #include <cstdio>
+#include <numeric>
+#include <random>
 #include <vector>
 
 #include "pool.h"
@@ -23,13 +26,15 @@ struct Complex : Pooled<Complex> {
 // The compiler must assume that this reads and changes every object.
 static void observe(void *objects) { asm volatile("" : : "r"(objects) : "memory"); }
 
-template <class T> __attribute__((noinline)) static double nanoseconds_per_pair() {
+static int shuffled[OBJECTS];
+
+template <class T, bool SHUFFLES> __attribute__((noinline)) static double nanoseconds_per_pair() {
     static T *objects[OBJECTS];
     auto started = std::chrono::steady_clock::now();
     for (int round = 0; round < ROUNDS; round++) {
         for (int i = 0; i < OBJECTS; i++) objects[i] = new T(round, i);
         observe(objects);
-        for (T *object : objects) delete object;
+        for (int i = 0; i < OBJECTS; i++) delete objects[SHUFFLES ? shuffled[i] : i];
         observe(objects);
     }
     std::chrono::duration<double, std::nano> elapsed = std::chrono::steady_clock::now() - started;
@@ -41,12 +46,19 @@ static double median(std::vector<double> samples) {
     return samples[samples.size() / 2];
 }
 
-int main() {
+template <bool SHUFFLES> static void compare(const char *name) {
     std::vector<double> plain, pooled;
     for (int turn = 0; turn < TURNS; turn++) {
-        plain.push_back(nanoseconds_per_pair<Plain>());
-        pooled.push_back(nanoseconds_per_pair<Complex>());
+        plain.push_back(nanoseconds_per_pair<Plain, SHUFFLES>());
+        pooled.push_back(nanoseconds_per_pair<Complex, SHUFFLES>());
     }
     std::printf("ns per new and delete: default %.2f, pool %.2f\n", median(plain), median(pooled));
-    std::printf("pool speed-up: %.1fx\n\n", median(plain) / median(pooled));
+    std::printf("%s: %.1fx\n\n", name, median(plain) / median(pooled));
+}
+
+int main() {
+    std::iota(shuffled, shuffled + OBJECTS, 0);
+    std::shuffle(shuffled, shuffled + OBJECTS, std::mt19937(201));
+    compare<true>("with shuffled deletes");
+    compare<false>("pool speed-up");
 }

@@ -1,7 +1,13 @@
 /* The Duke CPS 510 heap: best fit with 32-bit boundary tags, over one slab. Link with -ldmm.
  *
  * A request takes its size rounded up to 8, plus 8 bytes of tags. Nothing else counts against
- * MAX_HEAP_SIZE. As with malloc, a write outside a region is undefined. Not thread-safe.
+ * MAX_HEAP_SIZE. Not thread-safe.
+ *
+ * Each call checks the tags and links of the chunks that it is about to change. If one is damaged,
+ * it says on stderr which region was probably overrun or written after its free, and changes nothing.
+ *
+ * A program may keep the course's own dmm.h instead. Its MAX_HEAP_SIZE does not reach the library,
+ * so the heap then has 4 MB, or what the environment says: DMM_HEAP_SIZE=1024 ./test_basic
  */
 #ifndef MEMMANAGER_DMM_H
 #define MEMMANAGER_DMM_H
@@ -50,10 +56,11 @@ static __inline__ bool dmalloc_init(void) { return memmanager_dmm_init(MAX_HEAP_
 
 /* Allocates by best fit.
  * size:   the number of bytes.
- * Result: a pointer aligned to 8, or NULL if size is 0 or no free chunk is large enough.
+ * Result: a pointer aligned to 8, or NULL if size is 0, no free chunk is large enough, or the
+ *         one that fits is damaged.
  * Pre:    none.
  * Post:   the region is not cleared. After a failure, nothing has changed.
- * Cost:   constant.
+ * Cost:   constant; logarithmic where chunks of 32 KB or more are involved.
  */
 static __inline__ void *dmalloc(size_t size) { return memmanager_dmm_allocate(MAX_HEAP_SIZE, size); }
 
@@ -61,11 +68,11 @@ static __inline__ void *dmalloc(size_t size) { return memmanager_dmm_allocate(MA
  * pointer: a result of dmalloc, or NULL, which does nothing.
  * Pre:     it is in use. A foreign pointer or a double free is reported on stderr, and ignored.
  * Post:    the region must not be used.
- * Cost:    constant; a report is linear in the number of chunks.
+ * Cost:    as for dmalloc; the report of a bad pointer is linear in the number of chunks.
  */
 void dfree(void *pointer);
 
-/* Prints the address and size of each free chunk to stdout, by address.
+/* Prints the address and size of each free chunk to stdout, by address, and checks every chunk.
  * Pre: none. Post: the heap is unchanged. Cost: linear in the number of chunks.
  */
 void print_freelist(void);

@@ -24,13 +24,14 @@ typedef unsigned short RELP;
 /* The map. It is static storage: do not pass it to free. */
 extern char *myMemory;
 
-/* Starts afresh, under either name.
+/* Starts afresh, under any of these names.
  * Pre:  none; it may be called again.
  * Post: myMemory is a new map, with one free chunk of 65,464 bytes. Earlier regions are gone.
  * Cost: clears 64 KB.
  */
 void initializeMemory(void);
 void initialize_myMemory(void);
+void initializeMem(void);
 
 #ifdef MEMMANAGER_POINTERS
 

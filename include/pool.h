@@ -2,9 +2,24 @@
  *
  * In C++, the only change is the base class:  class Complex : public Pooled<Complex> { ... };
  *
- * Blocks are carved from slabs: 32 in the first, and twice as many in each next one. Free blocks
- * form a last-in, first-out list that runs through the blocks themselves. As with malloc, a double
- * free is undefined.
+ * Blocks are carved from slabs: 32 in the first, and twice as many in each next one, up to 1 MB or a
+ * 32nd of the pool. If the system refuses a slab, smaller ones are tried. Free blocks form a last-in,
+ * first-out list that runs through the blocks themselves. As with malloc, a double free is undefined.
+ *
+ * SPEEDUP
+ *
+ * A pool would hide a use after delete from a memory checker. So under a sanitizer, or with
+ * -DMEMMANAGER_VALGRIND, each object is an allocation of its own, and errors and leaks show as they
+ * do with plain new. Build all of a program's files the same way.
+ *
+ * Three things do not work as they seem:
+ * - std::make_shared<T> and the standard containers never call T's operator new, and so bypass the
+ *   pool. std::shared_ptr<T>(new T) and std::make_unique<T> use it.
+ * - The base class is an aggregate's first member: new Point{1, 2} does not compile. Write
+ *   new Point{{}, 1, 2} (C++17), or give Point a constructor.
+ * - A class derived from a pooled one shares its pool if it is no larger, and otherwise gets none.
+ *   With Pooled<Derived> as a second base, new and delete are ambiguous until it declares
+ *   using Pooled<Derived>::operator new; using Pooled<Derived>::operator delete;
  *
  * SINGLE-THREADED: a pool has no lock, and one thread at a time may use Pooled classes.
  */
@@ -14,6 +29,19 @@
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
+
+#if defined MEMMANAGER_VALGRIND || defined __SANITIZE_ADDRESS__ || defined __SANITIZE_HWADDRESS__ || \
+    defined __SANITIZE_THREAD__
+#define MEMMANAGER_POOL_CHECKED 1
+#elif defined __has_feature
+#if __has_feature(address_sanitizer) || __has_feature(hwaddress_sanitizer) || __has_feature(leak_sanitizer) || \
+    __has_feature(memory_sanitizer) || __has_feature(thread_sanitizer)
+#define MEMMANAGER_POOL_CHECKED 1
+#endif
+#endif
+#ifndef MEMMANAGER_POOL_CHECKED
+#define MEMMANAGER_POOL_CHECKED 0
+#endif
 
 #ifdef __cplusplus
 #include <new>
@@ -45,12 +73,16 @@ struct memmanager_class_pool {
 };
 struct memmanager_block *memmanager_pool_grow(memmanager_pool *pool);
 struct memmanager_block *memmanager_class_pool_grow(struct memmanager_class_pool *pool);
+/* These two give a block a slab of its own. Until the pool is lost too, it is no leak to a checker. */
+void *memmanager_pool_allocate_alone(memmanager_pool *pool);
+void memmanager_pool_free_alone(memmanager_pool *pool, void *block);
 
 /* Result: a block that is not cleared, or NULL if the system has no memory.
  * Pre: pool was initialised with MEMMANAGER_POOL. Cost: amortised constant.
  */
 static inline void *memmanager_pool_allocate(memmanager_pool *pool) {
     struct memmanager_block *block = pool->free_list;
+    if (MEMMANAGER_POOL_CHECKED) return memmanager_pool_allocate_alone(pool);
     if (!block && !(block = memmanager_pool_grow(pool))) return NULL;
     pool->free_list = block->next;
     return block;
@@ -62,8 +94,12 @@ static inline void *memmanager_pool_allocate(memmanager_pool *pool) {
 static inline void memmanager_pool_free(memmanager_pool *pool, void *block) {
     struct memmanager_block *freed = (struct memmanager_block *)block;
     if (!freed) return;
-    freed->next = pool->free_list;
-    pool->free_list = freed;
+    if (MEMMANAGER_POOL_CHECKED) {
+        memmanager_pool_free_alone(pool, block);
+    } else {
+        freed->next = pool->free_list;
+        pool->free_list = freed;
+    }
 }
 
 /* Result: whether pointer lies in one of the pool's slabs. Cost: linear in the number of slabs. */
@@ -80,19 +116,21 @@ void memmanager_pool_destroy(memmanager_pool *pool);
 /* Makes `new T` and `delete` use a pool that belongs to T. It adds nothing to the size of T.
  *
  * A derived class that is larger or more aligned than T, and any array, uses the global allocator.
- * The pool is destroyed when the program ends, after its static objects. That returns the memory
- * of objects that were never deleted, and does not run their destructors.
+ * When the program ends, a pool with no live object returns its memory. Any other is left alone,
+ * since a static destructor may still use its objects.
  */
 template <class T> class Pooled {
 public:
-    /* Result: memory for one object. Throws std::bad_alloc. Cost: amortised constant. */
+    /* Result: memory for one object. Like plain new, it calls the new_handler while there is none,
+     * and then throws std::bad_alloc. Cost: amortised constant.
+     */
     static void *operator new(size_t size) {
-        return size <= sizeof(T) ? or_throw(take()) : ::operator new(size);
+        return fits(size) ? take_or_throw() : ::operator new(size);
     }
 
     /* Pre: object came from the operator above, with this size. Cost: constant. */
     static void operator delete(void *object, size_t size) noexcept {
-        if (size <= sizeof(T))
+        if (fits(size))
             memmanager_pool_free(&state().pool, object);
         else
             ::operator delete(object);
@@ -103,7 +141,7 @@ public:
     static void operator delete(void *, void *) noexcept {}
 
     static void *operator new(size_t size, const std::nothrow_t &) noexcept {
-        return size <= sizeof(T) ? take() : ::operator new(size, std::nothrow);
+        return fits(size) ? take_or_null() : ::operator new(size, std::nothrow);
     }
     static void operator delete(void *object, const std::nothrow_t &) noexcept {
         if (!give_back_if_ours(object)) ::operator delete(object);
@@ -111,7 +149,7 @@ public:
 
 #ifdef __cpp_aligned_new
     static void *operator new(size_t size, std::align_val_t align) {
-        return fits(size, align) ? or_throw(take()) : ::operator new(size, align);
+        return fits(size, align) ? take_or_throw() : ::operator new(size, align);
     }
     /* It takes no size, because g++ would not call a sized form when a constructor throws. */
     static void operator delete(void *object, std::align_val_t align) noexcept {
@@ -119,7 +157,7 @@ public:
     }
 
     static void *operator new(size_t size, std::align_val_t align, const std::nothrow_t &) noexcept {
-        return fits(size, align) ? take() : ::operator new(size, align, std::nothrow);
+        return fits(size, align) ? take_or_null() : ::operator new(size, align, std::nothrow);
     }
     static void operator delete(void *object, std::align_val_t align, const std::nothrow_t &) noexcept {
         if (!give_back_if_ours(object)) ::operator delete(object, align);
@@ -134,9 +172,11 @@ private:
                    : alignof(T);
     }
 
+    static constexpr bool fits(size_t size) { return !MEMMANAGER_POOL_CHECKED && size <= sizeof(T); }
+
 #ifdef __cpp_aligned_new
     static constexpr bool fits(size_t size, std::align_val_t align) {
-        return size <= sizeof(T) && static_cast<size_t>(align) <= alignment();
+        return fits(size) && static_cast<size_t>(align) <= alignment();
     }
 #endif
 
@@ -167,13 +207,38 @@ private:
         return reinterpret_cast<memmanager_block *>(guess);
     }
 
-    static void *or_throw(void *block) {
+    /* Null once there is no handler. One may have freed objects of this class, or other memory. */
+    __attribute__((cold, noinline)) static void *take_after_handlers() {
+        while (std::new_handler handler = std::get_new_handler()) {
+            handler();
+            if (void *block = take()) return block;
+        }
+        return nullptr;
+    }
+
+    static void *take_or_throw() {
+        void *block = take();
+        if (__builtin_expect(!block, 0) && !(block = take_after_handlers())) {
 #ifdef __cpp_exceptions
-        if (!block) throw std::bad_alloc();
+            throw std::bad_alloc();
 #else
-        if (!block) __builtin_abort();
+            __builtin_abort();
 #endif
+        }
         return block;
+    }
+
+    static void *take_or_null() noexcept {
+        if (void *block = take()) return block;
+#ifdef __cpp_exceptions
+        try {
+            return take_after_handlers();
+        } catch (const std::bad_alloc &) {
+            return nullptr;
+        }
+#else
+        return take_after_handlers();
+#endif
     }
 
     static bool give_back_if_ours(void *object) noexcept {

@@ -1,5 +1,7 @@
 //! Numbers as people type them, and text that is safe to print.
 
+use std::fmt::Display;
+use std::io::{self, Write};
 use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE};
@@ -74,6 +76,11 @@ pub fn spell_size(size: usize) -> String {
         10.. => format!("{}K", size >> 10),
         _ => size.to_string(),
     }
+}
+
+/// Writes a line to standard error. There is nowhere left to report a failure of that.
+pub fn note(message: impl Display) {
+    let _ = io::stderr().write_all(format!("memMapMgr: {message}\n").as_bytes());
 }
 
 /// "1 chunk", "2 chunks".

@@ -8,37 +8,46 @@ use std::{fs, ptr, slice};
 use super::guarded;
 use crate::holes::{Hole, HoleManager, best_fit, worst_fit};
 
-#[unsafe(no_mangle)]
-extern "C" fn memmanager_holes_new(word_size: usize, words: usize) -> Option<Box<HoleManager>> {
-    guarded(None, || HoleManager::new(word_size, words).ok().map(Box::new))
+struct Block {
+    manager: HoleManager,
+    /// Taken once: C++ holds pointers into the block, so no later reference may cover it.
+    start: *mut u8,
 }
 
 #[unsafe(no_mangle)]
-extern "C" fn memmanager_holes_delete(manager: Option<Box<HoleManager>>) {
-    guarded((), || drop(manager));
+extern "C" fn memmanager_holes_new(word_size: usize, words: usize) -> Option<Box<Block>> {
+    guarded(None, || {
+        let mut manager = HoleManager::new(word_size, words).ok()?;
+        Some(Box::new(Block { start: manager.memory_mut().as_mut_ptr(), manager }))
+    })
 }
 
 #[unsafe(no_mangle)]
-extern "C" fn memmanager_holes_start(manager: &mut HoleManager) -> *mut u8 {
-    manager.memory_mut().as_mut_ptr()
+extern "C" fn memmanager_holes_delete(block: Option<Box<Block>>) {
+    guarded((), || drop(block));
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn memmanager_holes_start(block: &Block) -> *mut u8 {
+    block.start
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn memmanager_holes_allocate(
-    manager: &mut HoleManager,
+    Block { manager, start }: &mut Block,
     bytes: usize,
     offset: c_int,
 ) -> *mut u8 {
     guarded(ptr::null_mut(), || match manager.allocate(bytes, |_, _| offset.try_into().ok()) {
-        Ok(offset) => memmanager_holes_start(manager).wrapping_add(offset * manager.word_size()),
+        Ok(offset) => start.wrapping_add(offset * manager.word_size()),
         Err(_) => ptr::null_mut(),
     })
 }
 
 #[unsafe(no_mangle)]
-extern "C" fn memmanager_holes_free(manager: &mut HoleManager, pointer: *mut u8) {
+extern "C" fn memmanager_holes_free(Block { manager, start }: &mut Block, pointer: *mut u8) {
     guarded((), || {
-        let byte = pointer.addr().wrapping_sub(manager.memory().as_ptr().addr());
+        let byte = pointer.addr().wrapping_sub(start.addr());
         if byte.is_multiple_of(manager.word_size()) {
             // The course has a bad free do nothing, silently.
             let _ = manager.free(byte / manager.word_size());
@@ -47,14 +56,14 @@ extern "C" fn memmanager_holes_free(manager: &mut HoleManager, pointer: *mut u8)
 }
 
 #[unsafe(no_mangle)]
-extern "C" fn memmanager_holes_count(manager: &HoleManager) -> usize {
+extern "C" fn memmanager_holes_count(Block { manager, .. }: &Block) -> usize {
     manager.holes().len()
 }
 
 /// # Safety
 /// `list` has room for one number, and two more for each hole.
 #[unsafe(no_mangle)]
-unsafe extern "C" fn memmanager_holes_list(manager: &HoleManager, list: *mut u16) {
+unsafe extern "C" fn memmanager_holes_list(Block { manager, .. }: &Block, list: *mut u16) {
     let pairs = manager.holes().iter().flat_map(|hole| [hole.offset, hole.words]);
     for (index, number) in [manager.holes().len()].into_iter().chain(pairs).enumerate() {
         // SAFETY: promised by the caller.
@@ -65,7 +74,7 @@ unsafe extern "C" fn memmanager_holes_list(manager: &HoleManager, list: *mut u16
 /// # Safety
 /// `bytes` has room for two bytes, and a bit for each word.
 #[unsafe(no_mangle)]
-unsafe extern "C" fn memmanager_holes_bitmap(manager: &HoleManager, bytes: *mut u8) {
+unsafe extern "C" fn memmanager_holes_bitmap(Block { manager, .. }: &Block, bytes: *mut u8) {
     guarded((), || {
         let bitmap = manager.bitmap();
         let counted = [&(bitmap.len() as u16).to_le_bytes(), &bitmap[..]].concat();
@@ -78,7 +87,7 @@ unsafe extern "C" fn memmanager_holes_bitmap(manager: &HoleManager, bytes: *mut 
 /// `filename` is a C string.
 #[unsafe(no_mangle)]
 unsafe extern "C" fn memmanager_holes_dump(
-    manager: &HoleManager,
+    Block { manager, .. }: &Block,
     filename: *const c_char,
 ) -> c_int {
     // SAFETY: promised by the caller.

@@ -72,6 +72,7 @@ pub enum Error {
 pub struct HoleManager {
     block: MmapMut,
     word_size: usize,
+    words: usize,
     /// By offset. No two are neighbours.
     holes: Vec<Hole>,
     /// From the offset of each region in use to its length in words.
@@ -90,6 +91,7 @@ impl HoleManager {
         Ok(Self {
             block,
             word_size,
+            words,
             holes: vec![Hole { offset: 0, words }],
             regions: BTreeMap::new(),
         })
@@ -147,7 +149,7 @@ impl HoleManager {
 
     /// One bit for each word, lowest bit first, set if the word is in use.
     pub fn bitmap(&self) -> Vec<u8> {
-        let mut bitmap = vec![0; (self.block.len() / self.word_size).div_ceil(8)];
+        let mut bitmap = vec![0; self.words.div_ceil(8)];
         for word in self.regions.iter().flat_map(|(&offset, &words)| offset..offset + words) {
             bitmap[word / 8] |= 1 << (word % 8);
         }

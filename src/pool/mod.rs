@@ -1,7 +1,7 @@
 //! A pool of equal blocks for one type, after IIT Bombay's C347.
 //!
-//! Blocks are carved from slabs: 32 in the first, and twice as many in each next one. Free blocks
-//! form a last-in, first-out list that runs through the blocks themselves.
+//! Blocks are carved from slabs: 32 in the first, and twice as many in each next one, up to 1 MB
+//! or a 32nd of the pool. Free blocks form a last-in, first-out list that runs through the blocks themselves.
 //!
 //! ```
 //! use memmanager::pool::Pool;

@@ -5,6 +5,10 @@ use core::cell::Cell;
 use core::ptr::NonNull;
 
 const FIRST_SLAB_BLOCKS: usize = 32;
+/// A slab has no more than this, or a 32nd of the pool if that is more. So little lies unused,
+/// and even a huge pool has few slabs.
+const SLAB_BYTES: usize = 1 << 20;
+const SHARE_OF_POOL: usize = 32;
 
 /// `struct memmanager_pool` in pool.h, which pops and pushes `free` inline.
 #[repr(C)]
@@ -22,6 +26,8 @@ type Link = Option<NonNull<u8>>;
 #[derive(Clone, Copy)]
 struct Slab {
     older: Option<NonNull<Slab>>,
+    #[cfg_attr(not(feature = "ffi"), allow(dead_code, reason = "for remove_slab_of"))]
+    newer: Option<NonNull<Slab>>,
     layout: Layout,
     blocks: usize,
 }
@@ -53,35 +59,90 @@ impl RawPool {
         unsafe { block.cast::<Link>().write(self.free.replace(Some(block))) };
     }
 
-    /// Adds a slab twice as large as the last, and returns the new head of the free list.
+    /// Adds a slab, and returns the new head of the free list. It is twice as large as the last,
+    /// up to the cap, or smaller if the system refuses that.
     #[cold]
     pub fn grow(&self) -> Link {
-        let blocks = self
+        let block_size = self.block()?.size();
+        let doubled = self
             .slabs()
             .next()
-            .map_or(Some(FIRST_SLAB_BLOCKS), |(_, last)| last.blocks.checked_mul(2))?;
+            .map_or(FIRST_SLAB_BLOCKS, |(_, last)| last.blocks.saturating_mul(2));
+        let cap = (SLAB_BYTES / block_size).max(self.capacity() / SHARE_OF_POOL).max(1);
+        let mut counts = core::iter::successors(Some(doubled.min(cap)), |&blocks| {
+            (blocks > 1).then_some(blocks / 2)
+        });
+        let (first, blocks) = counts.find_map(|blocks| Some((self.add_slab(blocks)?, blocks)))?;
+        // Last first, so that they are handed out in the order of their addresses.
+        for index in (0..blocks).rev() {
+            // SAFETY: the slab has that many blocks, and none is in use.
+            unsafe { self.release(first.add(index * block_size)) };
+        }
+        self.free.get()
+    }
+
+    fn block(&self) -> Option<Layout> {
         let object =
             Layout::from_size_align(self.object_size.max(size_of::<Link>()), self.object_align)
                 .ok()?;
-        let block = object.align_to(align_of::<Link>()).ok()?.pad_to_align();
+        Some(object.align_to(align_of::<Link>()).ok()?.pad_to_align())
+    }
+
+    /// The layout of a slab, and the offset of its first block.
+    fn slab_layout(&self, blocks: usize) -> Option<(Layout, usize)> {
+        let block = self.block()?;
         let all_blocks =
             Layout::from_size_align(block.size().checked_mul(blocks)?, block.align()).ok()?;
-        let (layout, first_block) = Layout::new::<Slab>().extend(all_blocks).ok()?;
+        Layout::new::<Slab>().extend(all_blocks).ok()
+    }
 
-        // SAFETY: the layout is not empty. It has room for the header and for each block, aligned.
+    /// Returns its first block. None of its blocks is put in the free list.
+    pub fn add_slab(&self, blocks: usize) -> Link {
+        let (layout, first_block) = self.slab_layout(blocks)?;
+        // SAFETY: the layout is not empty, and has room for the header and the blocks, aligned.
+        // The slab before it is allocated.
         unsafe {
             let start = NonNull::new(alloc(layout))?;
-            start.cast().write(Slab {
-                older: self.newest_slab.replace(Some(start.cast())),
-                layout,
-                blocks,
-            });
-            // Last first, so that they are handed out in the order of their addresses.
-            for index in (0..blocks).rev() {
-                self.release(start.add(first_block + index * block.size()));
+            let older = self.newest_slab.replace(Some(start.cast()));
+            start.cast().write(Slab { older, newer: None, layout, blocks });
+            older.inspect(|older| (*older.as_ptr()).newer = Some(start.cast()));
+            Some(start.add(first_block))
+        }
+    }
+
+    /// # Safety
+    /// `block` came from `add_slab(1)` of this pool, and is not used after this call.
+    #[cfg(feature = "ffi")]
+    pub unsafe fn remove_slab_of(&self, block: NonNull<u8>) {
+        if let Some((layout, first_block)) = self.slab_layout(1) {
+            // SAFETY: the header lies that far in front of the block, and its neighbours are allocated.
+            unsafe {
+                let start = block.sub(first_block);
+                let Slab { older, newer, .. } = start.cast().read();
+                // First, so that a memory checker stops a double free before the links are followed.
+                dealloc(start.as_ptr(), layout);
+                older.inspect(|older| (*older.as_ptr()).newer = newer);
+                match newer {
+                    Some(newer) => (*newer.as_ptr()).older = older,
+                    None => self.newest_slab.set(older),
+                }
             }
         }
-        self.free.get()
+    }
+
+    fn capacity(&self) -> usize {
+        self.slabs().map(|(_, slab)| slab.blocks).sum()
+    }
+
+    /// Whether every block is free. It walks the free list.
+    #[cfg(feature = "ffi")]
+    pub fn is_idle(&self) -> bool {
+        // SAFETY: a free block is ours, and holds a link.
+        let free =
+            core::iter::successors(self.free.get(), |block| unsafe { block.cast::<Link>().read() });
+        let capacity = self.capacity();
+        // A double free makes the list a circle.
+        free.take(capacity + 1).count() == capacity
     }
 
     /// Whether `address` lies in one of the slabs.
@@ -96,7 +157,7 @@ impl RawPool {
         self.free.set(None);
         while let Some((start, slab)) = self.slabs().next() {
             self.newest_slab.set(slab.older);
-            // SAFETY: `grow` allocated it with this layout, and the pool no longer refers to it.
+            // SAFETY: `add_slab` allocated it with this layout, and the pool no longer refers to it.
             unsafe { dealloc(start.as_ptr().cast(), slab.layout) };
         }
     }

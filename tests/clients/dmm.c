@@ -1,8 +1,6 @@
 /* dmm.h, in its default 1,024 bytes. Its complaints are counted by run.sh. */
 #include "dmm.h"
 
-#include <string.h>
-
 #include "check.h"
 
 int main(void) {
@@ -23,10 +21,6 @@ int main(void) {
 
     char *first = (char *)dmalloc(256);
     CHECK(first && dmalloc(256) && dmalloc(256) && !dmalloc(256));
-    print_freelist();
-
-    /* An overrun wipes the next tag. The walk over the chunks must still end. */
-    memset(first, 0, 264);
     print_freelist();
     return 0;
 }

@@ -36,6 +36,16 @@ struct Larger : Base {
 
 struct alignas(64) LargerAndAligned : Base {};
 
+struct Point : Pooled<Point> {
+    int x, y;
+};
+
+struct PooledToo : Base, Pooled<PooledToo> {
+    using Pooled<PooledToo>::operator new;
+    using Pooled<PooledToo>::operator delete;
+    char more[100];
+};
+
 // Destroyed after main has returned, and before the pool is.
 static std::unique_ptr<Complex> deleted_late;
 
@@ -73,8 +83,8 @@ static void reuse_is_last_in_first_out() {
         freed.push_back(reinterpret_cast<uintptr_t>(object));
         delete object;
     }
-    // These are never deleted.
-    for (int i = 99; i >= 0; i--) CHECK(reinterpret_cast<uintptr_t>(new Complex) == freed[i]);
+    for (int i = 99; i >= 0; i--) CHECK(reinterpret_cast<uintptr_t>(objects[i] = new Complex) == freed[i]);
+    for (Complex *object : objects) delete object;
 }
 
 int main() {
@@ -84,6 +94,8 @@ int main() {
     objects_are_aligned_and_apart<Aligned>();
     objects_are_aligned_and_apart<Larger, Base>();
     objects_are_aligned_and_apart<LargerAndAligned, Base>();
+    objects_are_aligned_and_apart<PooledToo, Base>();
+    CHECK(std::unique_ptr<Point>(new Point{{}, 1, 2})->y == 2);
     a_throwing_constructor_returns_its_block<Complex>();
     a_throwing_constructor_returns_its_block<Aligned>();
     reuse_is_last_in_first_out();

@@ -9,12 +9,12 @@ if command -v valgrind >/dev/null; then
     checker="valgrind --quiet --error-exitcode=99 --leak-check=full"
     strict="$checker --show-leak-kinds=all --errors-for-leak-kinds=all"
 else
-    flags="$flags -fsanitize=address" checker='' strict=''
+    sanitizer=-fsanitize=address checker='' strict=''
 fi
 
 # build COMPILER SOURCE NAME...: makes ./client, with no flag but -I, -L and -l for each library.
 build() {
-    command="$1 $flags $2 -o client"
+    command="$1 $flags ${sanitizer-} $2 -o client"
     shift 2
     for name; do command="$command -I$top/build/$name -L$top/build/$name -l$name"; done
     $command
@@ -68,12 +68,70 @@ dmm_survives_the_stress_test() {
     $checker ./client
 }
 
+dmm_names_the_region_behind_each_kind_of_damage() {
+    build "$c" "$clients/dmm_damage.c" dmm
+    for kind in 0 1 2 3 4 5; do
+        $checker ./client $kind >stdout 2>stderr
+        same "$(grep '^[dp]' stdout)" "$(sed 's/: the heap is damaged.* at / /; s/was probably //; s/:.*//' stderr)"
+    done
+    $checker ./client 6 2>stderr
+    same 0 "$(grep -vc 'the heap is damaged' stderr)"
+}
+
+dmm_links_with_the_courses_own_header() {
+    build "$c" "$clients/course_dmm.c" dmm
+    same 4194296 "$(./client)"
+    same 1016 "$(DMM_HEAP_SIZE=1024 ./client)"
+    same 65528 "$(DMM_HEAP_SIZE=64k ./client)"
+    for size in 8 2G 4MB -1 x 0K; do
+        DMM_HEAP_SIZE=$size ./client 2>&1 | grep 'DMM_HEAP_SIZE must be'
+    done
+}
+
+a_shared_librarys_pooled_objects_outlive_the_pools_destructor() {
+    $cxx -O2 -fPIC -shared -DLIBRARY -I"$top/build/pool" -I"$clients" "$clients/pool_at_exit.cpp" -o libholder.so
+    sanitizer=''
+    build "$cxx -Wl,--no-as-needed -Wl,-rpath,. -rdynamic" "$clients/pool_at_exit.cpp libholder.so" pool
+    $checker ./client
+}
+
+the_pool_gets_as_much_of_a_limited_memory_as_plain_new() {
+    sanitizer=''
+    build "$cxx" "$clients/pool_limit.cpp" pool
+    ./client
+}
+
+# Each mistake must show to AddressSanitizer, and with the macro to valgrind.
+a_memory_checker_sees_through_the_pool() {
+    for way in -fsanitize=address ${checker:+-DMEMMANAGER_VALGRIND}; do
+        sanitizer=$way
+        build "$cxx -w" "$clients/pool_mistakes.cpp" pool
+        case $way in -D*) run=$checker ;; *) run='' ;; esac
+        $run ./client 0
+        for mistake in '1 after-free|Invalid read' '2 leaks|definitely lost' '3 after-free|Invalid read'; do
+            $run ./client "${mistake%% *}" 2>&1 | grep -E "${mistake#* }"
+        done
+    done
+}
+
+only_our_own_symbols_are_global_so_another_rust_library_links_too() {
+    same '' "$(nm -g --defined-only "$top/build/shims/core.o" | grep -v ' memmanager_' | head -n 3)"
+    echo '#[unsafe(no_mangle)] extern "C" fn other(n: usize) -> usize { format!("{n}").len() }' >other.rs
+    rustc --edition 2024 --crate-type staticlib -C lto -O other.rs
+    echo 'unsigned long other(unsigned long); void *dmalloc(unsigned long); void initializeMem(void);
+        int main(void) { initializeMem(); return !dmalloc(other(10)); }' >both.c
+    $c both.c "$top/build/dmm/libdmm.a" "$top/build/memManager/libmemManager.a" libother.a -o client
+    ./client
+}
+
 the_hole_manager_follows_the_course() {
     build "$cxx" "$clients/holes.cpp" MemoryManager
     $strict ./client
 }
 
+# It is about the pool itself, which a sanitizer turns off.
 the_pool_returns_every_slab() {
+    sanitizer=''
     build "$cxx" "$clients/pool.cpp" pool
     $strict ./client
 }
@@ -114,6 +172,12 @@ check maps_pass_between_a_client_and_the_command_in_every_style
 check the_pointer_form_works_in_c_and_cxx
 check dmm_fits_the_courses_sizes_and_reports_bad_frees
 check dmm_survives_the_stress_test
+check dmm_names_the_region_behind_each_kind_of_damage
+check dmm_links_with_the_courses_own_header
+check a_shared_librarys_pooled_objects_outlive_the_pools_destructor
+check the_pool_gets_as_much_of_a_limited_memory_as_plain_new
+check a_memory_checker_sees_through_the_pool
+check only_our_own_symbols_are_global_so_another_rust_library_links_too
 check the_hole_manager_follows_the_course
 check the_pool_returns_every_slab
 check one_program_links_all_four

@@ -155,7 +155,7 @@ fn a_32_bit_lab_is_built_so_or_the_package_is_named() {
     let folder = subjects();
     folder.write("cc64", "case \"$*\" in *-m32*) exit 1;; esac; exec cc \"$@\"");
     let refusal = folder.shell("CC='sh cc64' $M --audit s/lab32").code(4);
-    assert_contains(&String::from_utf8_lossy(&refusal.get_output().stderr), "gcc-multilib");
+    assert_contains(&stderr(refusal), "gcc-multilib");
 
     folder.write("empty.c", "#include <errno.h>\nint main(void) { return 0; }");
     if folder.shell("cc -m32 empty.c").try_success().is_ok() {

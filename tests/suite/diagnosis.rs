@@ -98,3 +98,21 @@ Chunk at  m                     n
         json!([{"address": 90, "bytes": 2, "first_offset": 91}])
     );
 }
+
+#[test]
+fn the_text_caps_a_maps_faults_and_memory_does_not_grow_with_the_maps() {
+    let memory = arranged(&[4; 2000], &[]);
+    let wiped: Vec<_> = (0..1000).map(|index| (72 + 16 * index, 0)).collect();
+    let folder = Folder::new();
+    folder.write("m", with_words(&memory, LinkStyle::Chunk, &wiped));
+    let text = folder.stdout("--check m", 3);
+    assert!(
+        text.starts_with("m: damaged, 1000 faults")
+            && text.ends_with("and 980 more, which --json lists\n\n")
+    );
+    assert_eq!(folder.json("--check m", 3)["maps"][0]["faults"].as_array().unwrap().len(), 1000);
+    // Held together, these reports take several times the limit.
+    folder
+        .shell(&format!("ulimit -d 50000; $M --json --check {} >/dev/null", "m ".repeat(40)))
+        .code(3);
+}

@@ -174,6 +174,9 @@ fn a_kill_at_any_moment_leaves_the_old_map_or_the_new_one() {
 
 #[test]
 fn a_command_is_advised_for_a_map_as_text_only_if_it_gives_the_map_back() {
+    if !has("xxd hexdump") {
+        return;
+    }
     let folder = Folder::with(&arranged(&[100, 5000, 30], &[1]));
     for (save, is_undone) in [
         ("xxd", true),
@@ -191,7 +194,7 @@ fn a_command_is_advised_for_a_map_as_text_only_if_it_gives_the_map_back() {
     ] {
         let refusal =
             folder.shell(&format!("rm -f *.map; <m {save} >'my text' && $M -i 'my text'")).code(3);
-        let message = String::from_utf8_lossy(&refusal.get_output().stderr);
+        let message = stderr(refusal);
         let advice = message.split('`').nth(1);
         assert_eq!(advice.is_some(), is_undone, "{save}: {message}");
         advice.inspect(|advice| {

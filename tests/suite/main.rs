@@ -12,6 +12,8 @@ mod checker;
 mod commands;
 mod diagnosis;
 mod dump;
+#[cfg(target_os = "linux")]
+mod file_systems;
 mod files;
 mod global;
 mod holes;

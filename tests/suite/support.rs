@@ -175,6 +175,20 @@ impl Folder {
     }
 }
 
+/// Whether these tools are there. A test that needs them is skipped without, but never under CI.
+pub fn has(tools: &str) -> bool {
+    let found = Folder::new()
+        .shell(&format!("for tool in {tools}; do command -v $tool || exit; done"))
+        .try_success()
+        .is_ok();
+    assert!(found || std::env::var_os("CI").is_none(), ".ci/run installs {tools}");
+    found
+}
+
+pub fn stderr(run: Assert) -> String {
+    String::from_utf8_lossy(&run.get_output().stderr).into()
+}
+
 #[track_caller]
 pub fn assert_contains(text: &str, part: &str) {
     assert!(text.contains(part), "{part:?} is not in:\n{text}");

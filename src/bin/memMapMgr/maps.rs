@@ -7,7 +7,7 @@ use std::path::Path;
 use anyhow::{Context, Result, anyhow};
 use memmanager::command::mapfile::{self, LockedFile, Map};
 use memmanager::command::report::statistics::one_line;
-use memmanager::command::text::{quoted, shown};
+use memmanager::command::text::{excerpt, quoted, shown};
 use memmanager::command::{edit, input};
 use memmanager::{Address, MAP_SIZE, Memory};
 
@@ -120,7 +120,8 @@ fn change(
     arguments: &Arguments,
     action: impl FnOnce(&mut Memory) -> Result<String>,
 ) -> Result<Status> {
-    rewrite(path, |image| {
+    // A region whose address nobody learnt would be lost.
+    rewrite(path, output::deliver, |image| {
         let mut map = Map::from_image(image).map_err(|cause| cause.at(path))?;
         let answer = action(&mut map.memory).with_context(|| shown(path))?;
         map.export(image, arguments.links);
@@ -131,6 +132,7 @@ fn change(
 /// Changes a file's bytes under its lock, and prints what `action` returns.
 pub fn rewrite(
     path: &Path,
+    print: fn(String) -> Result<()>,
     action: impl FnOnce(&mut [u8; MAP_SIZE]) -> Result<String>,
 ) -> Result<Status> {
     let mut file = LockedFile::open(path)?;
@@ -140,12 +142,16 @@ pub fn rewrite(
     if image != original {
         file.replace(&*image)?;
     }
-    if let Err(error) = output::print(answer) {
-        // A region whose address nobody learnt would be lost, and a failure must change nothing.
-        file.replace(&*original)?;
-        return Err(error);
+    let printed = print(answer.clone());
+    // A failure must change nothing.
+    if let Err(error) = &printed
+        && image != original
+    {
+        file.replace(&*original).with_context(|| {
+            format!("{error:#}. The map has changed, and the answer was `{}`, since taking it back failed too", excerpt(&answer))
+        })?;
     }
-    Ok(Status::Done)
+    printed.map(|()| Status::Done)
 }
 
 /// Like `rewrite`, but the result goes to `destination`, which may be `source` itself.
@@ -156,7 +162,7 @@ pub fn copy(
     action: impl FnOnce(&mut [u8; MAP_SIZE]) -> Result<String>,
 ) -> Result<Status> {
     if mapfile::is_same_file(source, destination) {
-        return rewrite(destination, action);
+        return rewrite(destination, output::print, action);
     }
     let mut image = mapfile::read(source)?;
     let answer = action(&mut image)?;

@@ -1,6 +1,5 @@
 //! Standard output, standard error and the page.
 
-use std::fmt::Display;
 use std::io::{self, ErrorKind, IsTerminal, Write};
 use std::path::Path;
 
@@ -9,20 +8,24 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use memmanager::MAP_SIZE;
 use memmanager::command::mapfile;
 use memmanager::command::report::html::Page;
+pub use memmanager::command::text::note;
 use memmanager::command::text::shown;
 
 /// A reader that has seen enough, such as `head`, is no error.
 pub fn print(bytes: impl AsRef<[u8]>) -> Result<()> {
-    let mut stdout = io::stdout().lock();
-    match stdout.write_all(bytes.as_ref()).and_then(|()| stdout.flush()) {
-        Err(error) if error.kind() == ErrorKind::BrokenPipe => Ok(()),
-        outcome => outcome.context("cannot write to standard output"),
-    }
+    let is_closed = |error: &anyhow::Error| {
+        error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == ErrorKind::BrokenPipe)
+    };
+    deliver(bytes).or_else(|error| if is_closed(&error) { Ok(()) } else { Err(error) })
 }
 
-pub fn note(message: impl Display) {
-    // There is nowhere left to report a failure of this write.
-    let _ = io::stderr().write_all(format!("memMapMgr: {message}\n").as_bytes());
+/// Prints what must not go unread, so a closed pipe is an error too.
+pub fn deliver(bytes: impl AsRef<[u8]>) -> Result<()> {
+    let mut stdout = io::stdout().lock();
+    stdout
+        .write_all(bytes.as_ref())
+        .and_then(|()| stdout.flush())
+        .context("cannot write to standard output")
 }
 
 pub fn wants_colour() -> bool {

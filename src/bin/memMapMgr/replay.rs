@@ -70,7 +70,7 @@ fn find_smallest(input: &mut TraceInput<'_>, policies: &[Policy]) -> Result<Smal
 
 fn apply_to_map(input: &TraceInput<'_>, path: &Path, arguments: &Arguments) -> Result<Status> {
     let mut applied = false;
-    maps::rewrite(path, |image| {
+    maps::rewrite(path, output::print, |image| {
         let map = Map::from_image(image).map_err(|cause| cause.at(path))?;
         let mut replays =
             [Replay::new(TunedMemory::from(&*map.memory), arguments.one_policy(), true)];

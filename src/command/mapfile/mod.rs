@@ -3,6 +3,7 @@
 mod as_text;
 mod error;
 mod replace;
+mod staging;
 mod symptoms;
 
 use std::fs::{self, File, Metadata};

@@ -1,15 +1,17 @@
 //! Atomic, durable and exclusive replacement of a file.
 
-use std::fs::{self, File, Metadata, Permissions, TryLockError};
-use std::io::{self, ErrorKind, Write};
-use std::os::unix::fs::{MetadataExt, PermissionsExt, fchown};
+use std::fs::{self, File, TryLockError};
+use std::io::{self, ErrorKind};
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::thread::sleep;
 use std::time::{Duration, Instant};
 
-use tempfile::NamedTempFile;
+use rustix::io::Errno;
 
+use super::staging::{failed, folder_of, is_unsupported, stage, sync_folder};
 use super::{Cause, FileError, open_regular, read_image, require_regular};
+use crate::command::text::{note, shown};
 use crate::memmanager::MAP_SIZE;
 use crate::memmanager::bytes::arena::Image;
 
@@ -42,10 +44,16 @@ impl LockedFile {
             }
             let target = follow_symlinks(path)?;
             let file = open_regular(&target, true)?;
-            wait_for_lock(&file)?;
+            let is_locked = wait_for_lock(&file)?;
             // The last holder may have renamed a new file into place, and left us the old one.
             let (held, current) = (file.metadata()?, fs::metadata(&target)?);
             if (held.dev(), held.ino()) == (current.dev(), current.ino()) {
+                if !is_locked {
+                    note(format_args!(
+                        "{}: this file system has no locks, so change the file from one place at a time",
+                        shown(path)
+                    ));
+                }
                 return Ok(Self { name: path.into(), target, file });
             }
         }
@@ -58,9 +66,11 @@ impl LockedFile {
     /// Replaces the contents, and keeps the lock. After an error the file is as it was.
     pub fn replace(&mut self, bytes: &[u8]) -> Result<(), FileError> {
         let swap = || -> io::Result<File> {
-            let staged = stage(&self.target, bytes, Some(&self.file.metadata()?))?;
-            staged.as_file().lock()?;
-            Ok(staged.persist(&self.target)?)
+            let staged = stage(&self.target, bytes, Some(&self.file))?;
+            try_lock(staged.as_file())?;
+            staged
+                .persist(&self.target)
+                .map_err(|failure| failed("rename the new file into place")(failure.error))
         };
         self.file = swap().map_err(|error| Cause::Io(error).at(&self.name))?;
         sync_folder(&self.target);
@@ -99,30 +109,63 @@ pub fn store_map(path: &Path, image: &Image, force: bool) -> Result<(), FileErro
 
 /// Writes a file only if there is none yet, and returns whether it did.
 pub fn create_new(path: &Path, bytes: &[u8]) -> Result<bool, FileError> {
-    let create = || -> io::Result<bool> {
+    let create = || -> Result<bool, Cause> {
         if path.try_exists()? {
             return Ok(false);
         }
         let target = follow_symlinks(path)?;
-        match stage(&target, bytes, None)?.persist_noclobber(&target) {
+        match stage(&target, bytes, None)?
+            .persist_noclobber(&target)
+            .map_err(|failure| failure.error)
+        {
             Ok(_) => sync_folder(&target),
-            Err(failure) if failure.error.kind() == ErrorKind::AlreadyExists => return Ok(false),
-            Err(failure) => return Err(failure.error),
+            Err(error) if error.kind() == ErrorKind::AlreadyExists => return Ok(false),
+            Err(error) if is_unsupported(&error, Errno::PERM) => {
+                return create_in_two_steps(&target, bytes);
+            }
+            Err(error) => return Err(failed("give the new file its name")(error).into()),
         }
         Ok(true)
     };
-    create().map_err(|error| Cause::Io(error).at(path))
+    create().map_err(|cause| cause.at(path))
 }
 
-fn wait_for_lock(file: &File) -> Result<(), Cause> {
+/// Where neither a rename nor a link can refuse to replace: claims the name with an empty file,
+/// which any writer may replace, and then is such a writer.
+fn create_in_two_steps(target: &Path, bytes: &[u8]) -> Result<bool, Cause> {
+    match File::create_new(target) {
+        Err(error) if error.kind() == ErrorKind::AlreadyExists => return Ok(false),
+        outcome => outcome.map_err(failed("create the file"))?,
+    };
+    let mut locked = LockedFile::lock(target)?;
+    if locked.file.metadata()?.len() != 0 {
+        return Ok(false);
+    }
+    locked
+        .replace(bytes)
+        .inspect_err(|_| _ = fs::remove_file(target))
+        .map_err(|error| error.cause)?;
+    Ok(true)
+}
+
+/// Returns whether the file is locked now, which it is not on a file system without locks.
+fn wait_for_lock(file: &File) -> Result<bool, Cause> {
     let started = Instant::now();
     loop {
-        match file.try_lock() {
-            Ok(()) => return Ok(()),
-            Err(TryLockError::Error(error)) => return Err(error.into()),
-            Err(TryLockError::WouldBlock) if started.elapsed() < LOCK_PATIENCE => sleep(LOCK_RETRY),
-            Err(TryLockError::WouldBlock) => return Err(Cause::Locked(LOCK_PATIENCE.as_secs())),
+        match try_lock(file) {
+            Err(error) if error.kind() != ErrorKind::WouldBlock => return Err(error.into()),
+            Err(_) if started.elapsed() < LOCK_PATIENCE => sleep(LOCK_RETRY),
+            Err(_) => return Err(Cause::Locked(LOCK_PATIENCE.as_secs())),
+            Ok(is_locked) => return Ok(is_locked),
         }
+    }
+}
+
+fn try_lock(file: &File) -> io::Result<bool> {
+    match file.try_lock() {
+        Ok(()) => Ok(true),
+        Err(TryLockError::Error(error)) if is_unsupported(&error, Errno::NOLCK) => Ok(false),
+        Err(error) => Err(failed("lock it")(error.into())),
     }
 }
 
@@ -135,36 +178,5 @@ fn follow_symlinks(path: &Path) -> io::Result<PathBuf> {
         };
         path = folder_of(&path).join(target);
     }
-    Err(rustix::io::Errno::LOOP.into())
-}
-
-fn folder_of(path: &Path) -> &Path {
-    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
-}
-
-/// Puts `bytes` on the disk beside `target`, with the owner and permissions of the file it replaces.
-fn stage(target: &Path, bytes: &[u8], replaces: Option<&Metadata>) -> io::Result<NamedTempFile> {
-    let staged = tempfile::Builder::new()
-        .prefix(".memMapMgr-")
-        .permissions(Permissions::from_mode(if replaces.is_some() { 0o600 } else { 0o666 }))
-        .tempfile_in(folder_of(target))
-        .map_err(|error| {
-            io::Error::new(error.kind(), format!("cannot write in its folder: {}", error.kind()))
-        })?;
-    let mut file = staged.as_file();
-    if let Some(old) = replaces {
-        // Only root may give a file away. Others keep the group if they are in it.
-        let _ = fchown(file, Some(old.uid()), Some(old.gid()))
-            .or_else(|_| fchown(file, None, Some(old.gid())));
-        file.set_permissions(old.permissions())?;
-    }
-    file.write_all(bytes)?;
-    file.sync_all()?;
-    Ok(staged)
-}
-
-/// Makes a rename durable. A failure is not reported: the new file is whole and in place already,
-/// and some file systems cannot sync a folder at all.
-fn sync_folder(target: &Path) {
-    let _ = File::open(folder_of(target)).and_then(|folder| folder.sync_all());
+    Err(Errno::LOOP.into())
 }

@@ -18,6 +18,8 @@ void initializeMemory(void) {
 
 void initialize_myMemory(void) { initializeMemory(); }
 
+void initializeMem(void) { initializeMemory(); }
+
 RELP myMalloc(size_t size) { return memmanager_map_allocate(myMemory, size); }
 
 void myFree(RELP region) { memmanager_map_free(myMemory, region); }

@@ -1,5 +1,7 @@
-/* Destroys the pools of Pooled<T> when the program ends. */
+/* Returns the idle pools of Pooled<T> to the system when the program ends. */
 #include "pool.h"
+
+#include "rust.h"
 
 static struct memmanager_class_pool *newest;
 
@@ -12,8 +14,10 @@ struct memmanager_block *memmanager_class_pool_grow(struct memmanager_class_pool
     return memmanager_pool_grow(&pool->pool);
 }
 
-/* The last priority open to programs: static destructors, which may still delete, run first. */
+/* The last priority open to programs, so most static destructors run first. Those of a shared
+ * library may come later still, so a pool with a live block keeps its slabs.
+ */
 __attribute__((destructor(101))) static void destroy_class_pools(void) {
     for (struct memmanager_class_pool *pool = newest; pool; pool = pool->older)
-        memmanager_pool_destroy(&pool->pool);
+        memmanager_pool_destroy_if_idle(&pool->pool);
 }

@@ -28,6 +28,9 @@ void *memmanager_heap_allocate(struct memmanager_heap *heap, size_t size);
 void memmanager_heap_free(struct memmanager_heap *heap, void *pointer);
 void memmanager_heap_print_free(const struct memmanager_heap *heap, memmanager_print *print);
 
+struct memmanager_pool;
+void memmanager_pool_destroy_if_idle(struct memmanager_pool *pool);
+
 struct memmanager_holes *memmanager_holes_new(size_t word_size, size_t words);
 void memmanager_holes_delete(struct memmanager_holes *holes);
 void *memmanager_holes_start(struct memmanager_holes *holes);

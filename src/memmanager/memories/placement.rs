@@ -92,7 +92,7 @@ impl<A: Arena, F: Finder<A>> Manager<A, F> {
 
     /// The size of the chunk for `request` bytes; `None` for 0 and for more than the memory has.
     #[inline(always)]
-    pub(super) fn chunk_size(&self, request: usize) -> Option<usize> {
+    pub(crate) fn chunk_size(&self, request: usize) -> Option<usize> {
         let possible = 1..=self.arena.whole().size - A::OVERHEAD;
         possible
             .contains(&request)

@@ -1,0 +1,97 @@
+//! Puts a new file on the disk beside its target, on whatever file system that is.
+
+use std::fs::{File, Permissions};
+use std::io::{self, Write};
+use std::os::unix::fs::{MetadataExt, PermissionsExt, fchown};
+use std::path::Path;
+
+use rustix::io::Errno;
+use tempfile::NamedTempFile;
+
+/// Names the step that failed, and keeps the kind of the error.
+pub fn failed(step: &'static str) -> impl Fn(io::Error) -> io::Error {
+    move |error| io::Error::new(error.kind(), format!("cannot {step}: {error}"))
+}
+
+/// Whether the file system lacks the call, or answers with `also` to say so.
+pub fn is_unsupported(error: &io::Error, also: Errno) -> bool {
+    let lacking = [Errno::NOTSUP, Errno::OPNOTSUPP, Errno::NOSYS, Errno::INVAL, also];
+    Errno::from_io_error(error).is_some_and(|errno| lacking.contains(&errno))
+}
+
+fn unless_unsupported(outcome: io::Result<()>, also: Errno) -> io::Result<()> {
+    outcome.or_else(|error| if is_unsupported(&error, also) { Ok(()) } else { Err(error) })
+}
+
+pub fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+/// The new file has the owner, the permissions and the ACL of the one that it replaces.
+pub fn stage(target: &Path, bytes: &[u8], replaces: Option<&File>) -> io::Result<NamedTempFile> {
+    let staged = tempfile::Builder::new()
+        .prefix(".memMapMgr-")
+        .permissions(Permissions::from_mode(if replaces.is_some() { 0o600 } else { 0o666 }))
+        .tempfile_in(folder_of(target))
+        .map_err(|error| failed("write in its folder")(error.kind().into()))?;
+    let mut file = staged.as_file();
+    if let Some(old) = replaces {
+        let metadata = old.metadata()?;
+        // Only root may give a file away. Others keep the group if they are in it.
+        let _ = fchown(file, Some(metadata.uid()), Some(metadata.gid()))
+            .or_else(|_| fchown(file, None, Some(metadata.gid())));
+        // First, since a mode's group bits are the mask of an ACL, and the group's rights without one.
+        copy_acl(old, file).map_err(failed("keep its ACL"))?;
+        // FAT and WSL's drives have one mode for all files.
+        unless_unsupported(file.set_permissions(metadata.permissions()), Errno::PERM)
+            .map_err(failed("keep its permissions"))?;
+    }
+    file.write_all(bytes).map_err(failed("write the new file"))?;
+    sync(file).map_err(failed("sync the new file"))?;
+    Ok(staged)
+}
+
+/// Network shares may lack the full sync, or any. An error that means lost data still fails.
+fn sync(file: &File) -> io::Result<()> {
+    match file.sync_all() {
+        Err(error) if is_unsupported(&error, Errno::NOTTY) => {
+            // On macOS, the standard library's two syncs are both the full one.
+            let weaker = if cfg!(target_os = "linux") {
+                file.sync_data()
+            } else {
+                rustix::fs::fsync(file).map_err(Into::into)
+            };
+            unless_unsupported(weaker, Errno::NOTTY)
+        }
+        outcome => outcome,
+    }
+}
+
+/// Makes a rename durable. A failure is not reported: the new file is whole and in place already,
+/// and some file systems cannot sync a folder at all.
+pub fn sync_folder(target: &Path) {
+    let _ = File::open(folder_of(target)).and_then(|folder| folder.sync_all());
+}
+
+#[cfg(target_os = "linux")]
+fn copy_acl(old: &File, new: &File) -> io::Result<()> {
+    use rustix::fs::{XattrFlags, fgetxattr, fremovexattr, fsetxattr};
+
+    const POSIX_ACL: &str = "system.posix_acl_access";
+    const LONGEST_ATTRIBUTE: usize = 1 << 16;
+    let mut acl = vec![0_u8; LONGEST_ATTRIBUTE];
+    for name in [POSIX_ACL, "system.nfs4_acl"] {
+        match fgetxattr(old, name, &mut acl[..]) {
+            Ok(length) => fsetxattr(new, name, &acl[..length], XattrFlags::empty())?,
+            // The folder's default ACL may have given the new file one that the old file lacks.
+            Err(Errno::NODATA) if name == POSIX_ACL => _ = fremovexattr(new, name),
+            Err(errno) => unless_unsupported(Err(errno.into()), Errno::NODATA)?,
+        }
+    }
+    Ok(())
+}
+
+#[cfg(not(target_os = "linux"))]
+fn copy_acl(_old: &File, _new: &File) -> io::Result<()> {
+    Ok(())
+}
