@@ -59,6 +59,7 @@ template <bool SHUFFLES> static void compare(const char *name) {
 int main() {
     std::iota(shuffled, shuffled + OBJECTS, 0);
     std::shuffle(shuffled, shuffled + OBJECTS, std::mt19937(201));
-    compare<true>("with shuffled deletes");
+    // In this order, because a free list that was shuffled stays so.
     compare<false>("pool speed-up");
+    compare<true>("with shuffled deletes");
 }

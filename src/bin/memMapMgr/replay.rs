@@ -25,7 +25,8 @@ pub fn replay(source: Source<'_>, arguments: &Arguments) -> Result<Status> {
     }
     let policies = arguments.policy.each();
     let smallest = arguments.smallest.then(|| find_smallest(&mut input, policies)).transpose()?;
-    let heap_size = arguments.heap_size.or(smallest.as_ref().and_then(|sizes| sizes.heap));
+    let heap_size =
+        arguments.heap_size.or(smallest.as_ref().and_then(|sizes| sizes.heaps.under_all));
     let mut report = if let Some(size) = heap_size {
         let replays =
             policies.iter().map(|&policy| Ok(Replay::new(Heap::new(size)?, policy, false)));
@@ -39,7 +40,7 @@ pub fn replay(source: Source<'_>, arguments: &Arguments) -> Result<Status> {
     if report.has_failures() {
         let too_small = saturate(report.peak_demand).max(heap_size.unwrap_or(MAP_SIZE));
         let advice = match &smallest {
-            Some(sizes) => Some(sizes.heap.map_or(Advice::Never, Advice::Suffices)),
+            Some(sizes) => Some(sizes.heaps.under_all.map_or(Advice::Never, Advice::Suffices)),
             None if input.can_reopen() => {
                 input.spool().ok().and_then(|mut spool| sizing::advise(&mut spool, policies).ok())
             }
@@ -54,18 +55,11 @@ pub fn replay(source: Source<'_>, arguments: &Arguments) -> Result<Status> {
 
 fn find_smallest(input: &mut TraceInput<'_>, policies: &[Policy]) -> Result<Smallest> {
     let spool = &mut input.spool()?;
-    let mut search = || -> std::io::Result<Smallest> {
-        let heap = sizing::smallest_heap(spool, policies)?;
-        let by_policy = match policies {
-            [_] => vec![heap],
-            _ => policies
-                .iter()
-                .map(|&policy| sizing::smallest_heap(spool, &[policy]))
-                .collect::<Result<_, _>>()?,
-        };
-        Ok(Smallest { heap, by_policy, global_heap: sizing::smallest_global_heap(spool)? })
-    };
-    search().context("cannot search for the smallest heap")
+    let heaps = sizing::smallest_heaps(spool, policies);
+    let both = heaps.and_then(|heaps| {
+        Ok(Smallest { heaps, global_heap: sizing::smallest_global_heap(spool)? })
+    });
+    both.context("cannot search for the smallest heap")
 }
 
 fn apply_to_map(input: &TraceInput<'_>, path: &Path, arguments: &Arguments) -> Result<Status> {

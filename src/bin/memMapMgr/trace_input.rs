@@ -64,7 +64,7 @@ impl<'a> TraceInput<'a> {
         }
         let (from, length) = open_stream(path)
             .map_err(|error| match error.kind() {
-                ErrorKind::NotFound if path == "-" => {
+                ErrorKind::NotFound if path.as_os_str() == "-" => {
                     io::Error::other("to read standard input, name /dev/stdin")
                 }
                 _ => error,

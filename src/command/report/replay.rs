@@ -8,7 +8,7 @@ use super::Report;
 use crate::command::text::{count, printable, spell_size};
 use crate::command::trace::leaks::{Group, Leaks};
 use crate::command::trace::replay::{Failure, Score};
-use crate::command::trace::sizing::Advice;
+use crate::command::trace::sizing::{Advice, Heaps};
 
 pub struct ReplayReport {
     /// Which trace ran on what.
@@ -25,11 +25,8 @@ pub struct ReplayReport {
     pub smallest: Option<Smallest>,
 }
 
-/// A size is `None` if not even 1 GB will do.
 pub struct Smallest {
-    /// Under all of the policies.
-    pub heap: Option<usize>,
-    pub by_policy: Vec<Option<usize>>,
+    pub heaps: Heaps,
     pub global_heap: Option<usize>,
 }
 
@@ -75,9 +72,9 @@ impl ReplayReport {
         const NONE: &str = "none; it does not fit in 1 GB";
         let heap =
             |size: Option<usize>| size.map_or(NONE.into(), |size| format!("--heap-size {size}"));
-        writeln!(f, "\nSmallest 32-bit heap:  {}", heap(smallest.heap))?;
+        writeln!(f, "\nSmallest 32-bit heap:  {}", heap(smallest.heaps.under_all))?;
         for (score, &size) in
-            self.scores.iter().zip(&smallest.by_policy).filter(|_| self.scores.len() > 1)
+            self.scores.iter().zip(&smallest.heaps.by_policy).filter(|_| self.scores.len() > 1)
         {
             writeln!(f, "  {:21}{}", format!("under {} fit:", score.policy), heap(size))?;
         }
@@ -98,7 +95,7 @@ impl ReplayReport {
         let mut entry = score_json(&self.scores[index]);
         entry["leaks"] = self.leaks.groups.iter().map(group).collect();
         if let Some(smallest) = &self.smallest {
-            entry["smallest_heap_size"] = smallest.by_policy[index].into();
+            entry["smallest_heap_size"] = smallest.heaps.by_policy[index].into();
             entry["smallest_global_heap"] = smallest.global_heap.into();
         }
         entry
@@ -171,7 +168,7 @@ impl Report for ReplayReport {
             }
         };
         if let Some(smallest) = &self.smallest {
-            whole["smallest_heap_size"] = smallest.heap.into();
+            whole["smallest_heap_size"] = smallest.heaps.under_all.into();
             whole["smallest_global_heap"] = smallest.global_heap.into();
         }
         whole["suggested_heap_size"] = suggestion.into();

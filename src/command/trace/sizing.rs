@@ -6,9 +6,11 @@ use std::io::{self, ErrorKind};
 use std::ops::RangeInclusive;
 
 use super::spool::Spool;
+use crate::memmanager::bytes::arena::Arena;
+use crate::memmanager::bytes::tag::Span;
 use crate::memmanager::memories::global::hosted::HostedHeap;
 use crate::memmanager::memories::global::layout::{MAX_GLOBAL_HEAP, MIN_GLOBAL_HEAP};
-use crate::memmanager::{Address, Heap, MAP_SIZE, MAX_HEAP_SIZE, MIN_HEAP_SIZE, Policy};
+use crate::memmanager::{Heap, MAP_SIZE, MAX_HEAP_SIZE, MIN_HEAP_SIZE, Policy};
 
 const STEP: usize = 8;
 /// Every size below the first result is tried too, if that takes no more operations than this.
@@ -38,31 +40,55 @@ impl Advice {
     }
 }
 
-/// A round size within 1% of [`smallest_heap`], which takes fewer runs to find.
+/// Sizes that work. Each is `None` if not even 1 GB does.
+pub struct Heaps {
+    pub by_policy: Vec<Option<usize>>,
+    pub under_all: Option<usize>,
+}
+
+/// A round size within 1% of [`smallest_heaps`], which takes fewer runs to find.
 pub fn advise(spool: &mut Spool, policies: &[Policy]) -> io::Result<Advice> {
-    let Some(size) = search_heap(spool, policies, |size| size / 200)? else {
+    let Some(size) = search_heaps(spool, policies, |size| size / 200)?.under_all else {
         return Ok(Advice::Never);
     };
     for round in [1 << 20, 1 << 10].map(|unit| size.next_multiple_of(unit)) {
-        if round - size <= size / 250 && fits_heap(spool, policies, round)? {
+        if round - size <= size / 250 && reach(spool, policies, round)?.is_some() {
             return Ok(Advice::Suffices(round));
         }
     }
     Ok(Advice::Suffices(size))
 }
 
-/// It works under every one of the policies, and 8 bytes less does not.
-pub fn smallest_heap(spool: &mut Spool, policies: &[Policy]) -> io::Result<Option<usize>> {
-    search_heap(spool, policies, |_| 0)
+/// Each works, and 8 bytes less does not.
+pub fn smallest_heaps(spool: &mut Spool, policies: &[Policy]) -> io::Result<Heaps> {
+    search_heaps(spool, policies, |_| 0)
 }
 
-fn search_heap(
+fn search_heaps(
     spool: &mut Spool,
     policies: &[Policy],
     tolerance: fn(usize) -> usize,
-) -> io::Result<Option<usize>> {
-    let least = peak_in_chunks(spool, 8)?.max(MIN_HEAP_SIZE);
-    search(least..=MAX_HEAP_SIZE, spool.length, tolerance, |size| fits_heap(spool, policies, size))
+) -> io::Result<Heaps> {
+    let sizes = peak_in_chunks(spool, 8)?.max(MIN_HEAP_SIZE)..=MAX_HEAP_SIZE;
+    let mut find = |policies: &[Policy], guess: Option<usize>| {
+        // First fit is slow, but hardly depends on the size, so one roomy run all but tells it.
+        let guess = if policies == [Policy::First] {
+            reach(spool, policies, MAX_HEAP_SIZE)?
+        } else {
+            guess
+        };
+        search(sizes.clone(), guess, spool.length, tolerance, |size| {
+            Ok(reach(spool, policies, size)?.is_some())
+        })
+    };
+    let by_policy =
+        policies.iter().map(|&policy| find(&[policy], None)).collect::<io::Result<Vec<_>>>()?;
+    let under_all = match by_policy[..] {
+        [only] => only,
+        _ if by_policy.contains(&None) => None,
+        _ => find(policies, by_policy.iter().copied().max().flatten())?,
+    };
+    Ok(Heaps { by_policy, under_all })
 }
 
 /// The `N` of a `GlobalHeap`. Its tags widen past 64 KB, so the two ranges are searched apart.
@@ -72,7 +98,7 @@ pub fn smallest_global_heap(spool: &mut Spool) -> io::Result<Option<usize>> {
     {
         let least = peak_in_chunks(spool, grain)?.max(first);
         if let Some(size) =
-            search(least..=last, spool.length, |_| 0, |size| fits_global_heap(spool, size))?
+            search(least..=last, None, spool.length, |_| 0, |size| fits_global_heap(spool, size))?
         {
             return Ok(Some(size));
         }
@@ -80,9 +106,11 @@ pub fn smallest_global_heap(spool: &mut Spool) -> io::Result<Option<usize>> {
     Ok(None)
 }
 
-/// Climbs in growing strides to a size that works, then bisects down to `tolerance`.
+/// Strides out from `guess`, or up from the least size, until one size fails and a larger one
+/// works. Then it bisects between them, down to `tolerance`.
 fn search(
     sizes: RangeInclusive<usize>,
+    guess: Option<usize>,
     operations: usize,
     tolerance: fn(usize) -> usize,
     mut works: impl FnMut(usize) -> io::Result<bool>,
@@ -91,8 +119,8 @@ fn search(
         return Ok(None);
     }
     let least = sizes.start().next_multiple_of(STEP);
-    let (mut fails, mut enough, mut stride) =
-        (least - STEP, least, (least / 64).next_multiple_of(STEP).max(STEP));
+    let (mut fails, mut enough) = (least - STEP, guess.unwrap_or(0).clamp(least, *sizes.end()));
+    let mut stride = guess.map_or(least / 64, |_| 0).next_multiple_of(STEP).max(STEP);
     while !works(enough)? {
         if enough == *sizes.end() {
             return Ok(None);
@@ -106,6 +134,11 @@ fn search(
             }
         }
         return Ok(Some(enough));
+    }
+    while enough - fails > stride && fails < least {
+        let lower = enough - stride;
+        *(if works(lower)? { &mut enough } else { &mut fails }) = lower;
+        stride *= 2;
     }
     while enough - fails > tolerance(enough).max(STEP) {
         let middle = fails.midpoint(enough) / STEP * STEP;
@@ -132,24 +165,31 @@ fn entry<T: Default>(by_slot: &mut Vec<T>, slot: usize) -> &mut T {
     &mut by_slot[slot]
 }
 
-fn fits_heap(spool: &mut Spool, policies: &[Policy], size: usize) -> io::Result<bool> {
+/// How far into a heap of this size the regions reach; `None` if a request fails.
+fn reach(spool: &mut Spool, policies: &[Policy], size: usize) -> io::Result<Option<usize>> {
+    let mut furthest = 0;
     for &policy in policies {
         let mut heap = Heap::new(size).map_err(io::Error::other)?;
-        let mut regions: Vec<Option<Address>> = Vec::new();
+        let first = heap.arena.whole().start;
+        let mut chunks: Vec<Option<Span>> = Vec::new();
         let fits = spool.all(|(slot, request)| {
-            let region = entry(&mut regions, slot);
-            *region = match (*region, request) {
-                (Some(old), Some((size, _))) => heap.resize_with(old, size, policy).ok(),
-                (None, Some((size, _))) => heap.allocate_with(size, policy).ok(),
-                (_, None) => return region.take().is_none_or(|old| heap.free(old).is_ok()),
+            let chunk = entry(&mut chunks, slot);
+            let placed = match (chunk.take(), request) {
+                (Some(old), Some((size, _))) => heap.reshape(old, size, policy).ok(),
+                (None, Some((size, _))) => heap.try_place(size, policy),
+                (old, None) => {
+                    old.map(|old| heap.release(old));
+                    return true;
+                }
             };
-            region.is_some()
+            *chunk = placed.map(|placed| placed.taken);
+            chunk.inspect(|chunk| furthest = furthest.max(chunk.end() - first)).is_some()
         })?;
         if !fits {
-            return Ok(false);
+            return Ok(None);
         }
     }
-    Ok(true)
+    Ok(Some(furthest))
 }
 
 fn fits_global_heap(spool: &mut Spool, size: usize) -> io::Result<bool> {
