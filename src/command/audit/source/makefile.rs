@@ -21,7 +21,11 @@ pub fn flags(folder: &Path, is_cxx: bool) -> Option<Vec<String>> {
 }
 
 fn flags_in(text: &str, folder: &Path, is_cxx: bool) -> Vec<String> {
-    let text = text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace("\\\n", " ");
+    let text = text
+        .trim_start_matches('\u{feff}')
+        .replace("\r\n", "\n")
+        .replace('\r', "\n")
+        .replace("\\\n", " ");
     let lines: Vec<&str> = text.lines().filter_map(|line| line.split('#').next()).collect();
     let variables = variables(&lines);
     let main = if is_cxx {
