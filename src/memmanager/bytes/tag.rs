@@ -9,7 +9,6 @@ pub struct Tag(pub usize);
 impl Tag {
     const IN_USE: usize = 1;
     /// Stands outside the first or the last chunk, as a neighbour that is never free.
-    #[cfg(any(feature = "alloc", feature = "global"))]
     pub const GUARD: Self = Self(Self::IN_USE);
 
     #[inline]

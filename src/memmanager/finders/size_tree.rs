@@ -70,7 +70,7 @@ impl<R: BorrowMut<Roots>> SizeTree<R> {
         match slot {
             Slot::Root(tree) => {
                 roots.trees[tree % 32] = node as u32;
-                roots.occupied = roots.occupied.with(tree).without_if(tree, node == NONE);
+                roots.occupied = roots.occupied.with(tree).flip_if(tree, node == NONE);
             }
             Slot::Child(offset) => arena.set_word(offset, node),
         }

@@ -28,14 +28,15 @@ pub trait Table {
         self.set_summary(self.summary().with(index));
     }
 
+    /// The class must be marked.
     #[inline(always)]
     fn unmark_if(&mut self, class: usize, is_empty: bool) {
         if Self::AVOIDS_BRANCHES || is_empty {
             let index = class / Self::BITS;
-            let word = self.word(index).without_if(class % Self::BITS, is_empty);
+            let word = self.word(index).flip_if(class % Self::BITS, is_empty);
             self.set_word(index, word);
             if Self::AVOIDS_BRANCHES || word.is_empty() {
-                self.set_summary(self.summary().without_if(index, word.is_empty()));
+                self.set_summary(self.summary().flip_if(index, word.is_empty()));
             }
         }
     }
@@ -50,8 +51,9 @@ pub trait Table {
         if let Some(distance) = self.word(index).skip(class % Self::BITS).lowest() {
             return Some(class + distance);
         }
-        let index = index + 1 + self.summary().skip(index).skip(1).lowest()?;
-        Some(index * Self::BITS + self.word(index).trailing_zeros())
+        // The remainders change nothing, but spare the callers a bounds check.
+        let index = (index + 1 + self.summary().skip(index).skip(1).lowest()?) % Self::BITS;
+        Some(index * Self::BITS + self.word(index).trailing_zeros() % Self::BITS)
     }
 
     fn last(&self) -> Option<usize> {
@@ -63,7 +65,7 @@ pub trait Table {
 /// A word as a set of small numbers.
 pub trait Bits: Copy {
     fn with(self, bit: usize) -> Self;
-    fn without_if(self, bit: usize, condition: bool) -> Self;
+    fn flip_if(self, bit: usize, condition: bool) -> Self;
     fn skip(self, bits: usize) -> Self;
     fn is_empty(self) -> bool;
     fn trailing_zeros(self) -> usize;
@@ -84,8 +86,8 @@ macro_rules! bits {
             }
 
             #[inline(always)]
-            fn without_if(self, bit: usize, condition: bool) -> Self {
-                core::hint::select_unpredictable(condition, self & !(1 << bit), self)
+            fn flip_if(self, bit: usize, condition: bool) -> Self {
+                self ^ Self::from(condition) << bit
             }
 
             #[inline(always)]

@@ -20,7 +20,7 @@ impl Memory {
         let whole = arena.whole();
         arena.set_tags(whole, false);
         LinkStyle::Chunk.thread(&mut arena, core::iter::once(whole));
-        Self { arena: SoundMap(arena), finder: BinLists }
+        Self { arena: SoundMap(arena, []), finder: BinLists }
     }
 
     /// Loads a map in any link style. [`LinkStyle::detect`] tells which one it was.
@@ -30,7 +30,7 @@ impl Memory {
     pub fn from_bytes(bytes: &[u8]) -> Result<Self, LoadError> {
         let mut arena: Image = bytes.try_into().map_err(|_| LoadError::WrongLength(bytes.len()))?;
         adopt(&mut arena).map_err(LoadError::Damaged)?;
-        Ok(Self { arena: SoundMap(arena), finder: BinLists })
+        Ok(Self { arena: SoundMap(arena, []), finder: BinLists })
     }
 
     /// The map, with links in the `Chunk` style.
@@ -48,7 +48,7 @@ impl Memory {
     /// Like `from_bytes`, with no 64 KB copies on the stack, whose page faults a short run feels.
     #[cfg(feature = "cli")]
     pub(crate) fn boxed(map: &Image) -> Result<(Box<Self>, LinkStyle), Fault> {
-        let mut memory = Box::new(Self { arena: SoundMap(*map), finder: BinLists });
+        let mut memory = Box::new(Self { arena: SoundMap(*map, []), finder: BinLists });
         let style = adopt(&mut memory.arena.0)?;
         Ok((memory, style))
     }

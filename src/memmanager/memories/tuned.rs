@@ -2,6 +2,7 @@
 
 use super::unchecked::SoundMap;
 use crate::memmanager::bytes::arena::{Arena, Image, MAP_SIZE};
+use crate::memmanager::bytes::tag::Tag;
 use crate::memmanager::finders::Finder;
 use crate::memmanager::finders::bin_lists::BinLists;
 use crate::memmanager::finders::chain::{self, NONE};
@@ -17,7 +18,7 @@ type Index = SizeLists<FullTable<u16>, SortedList, [bool; MAP_SIZE / Image::GRAI
 ///
 /// The price is an index outside the map, and that the 18 lists are only written when the map is
 /// asked for, by [`to_memory`](Self::to_memory). Map and index are stored inline.
-pub type TunedMemory = Manager<SoundMap, Index>;
+pub type TunedMemory = Manager<SoundMap<1>, Index>;
 
 impl TunedMemory {
     /// A memory with one free chunk of 65,464 bytes.
@@ -27,7 +28,7 @@ impl TunedMemory {
 
     /// A copy whose bytes are a sound map. It costs a copy and a walk over the free chunks.
     pub fn to_memory(&self) -> Memory {
-        let mut arena = self.arena.clone();
+        let mut arena = SoundMap(self.arena.0, []);
         LinkStyle::Chunk.thread(&mut arena.0, self.fitting(Image::MIN_CHUNK));
         Manager { arena, finder: BinLists }
     }
@@ -44,7 +45,10 @@ impl From<&Memory> for TunedMemory {
     fn from(memory: &Memory) -> Self {
         let finder =
             SizeLists { table: FullTable::default(), beyond: SortedList, live: [false; _] };
-        let mut tuned = Self { arena: memory.arena.clone(), finder };
+        let guard = (Tag::GUARD.0 as u16).to_le_bytes();
+        let mut tuned = Self { arena: SoundMap(memory.arena.0, [guard]), finder };
+        // The headers are unused here, and so have room for the other guard and for `NONE`.
+        tuned.arena.set_word(Image::FIRST - Image::WORD, Tag::GUARD.0);
         chain::join(&mut tuned.arena, NONE, NONE);
         for chunk in memory.chunks().filter(|chunk| chunk.in_use) {
             Finder::<Image>::set_live(&mut tuned.finder, chunk.start, true);

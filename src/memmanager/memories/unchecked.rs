@@ -12,13 +12,18 @@ use crate::memmanager::{Address, Manager};
 /// `is_live` has confirmed, and the tags and links of real chunks. Users can reach none of those,
 /// since all that they get is the bytes between the tags of a chunk in use. Debug builds, and so
 /// the tests and the fuzzers, assert every offset.
+///
+/// `GUARDS` is 1 if a guard follows the map and another stands in its headers, and else 0.
 #[derive(Clone)]
-pub struct SoundMap(pub(super) Image);
+#[repr(C)]
+pub struct SoundMap<const GUARDS: usize = 0>(pub(super) Image, pub(super) [[u8; 2]; GUARDS]);
 
-impl Arena for SoundMap {
+impl<const GUARDS: usize> Arena for SoundMap<GUARDS> {
     const WORD: usize = Image::WORD;
     const FIRST: usize = Image::FIRST;
     const BINS: usize = Image::BINS;
+    const GUARDED_IN_FRONT: bool = GUARDS > 0;
+    const GUARDED_BEHIND: bool = GUARDS > 0;
 
     #[inline]
     fn end(&self) -> usize {
@@ -27,9 +32,9 @@ impl Arena for SoundMap {
 
     #[inline]
     fn word(&self, offset: usize) -> usize {
-        debug_assert!(offset <= MAP_SIZE - Self::WORD);
-        // SAFETY: the word is in the map, as argued on the type.
-        let bytes = unsafe { self.0.as_ptr().add(offset).cast::<[u8; 2]>().read() };
+        debug_assert!(offset <= size_of::<Self>() - Self::WORD);
+        // SAFETY: the word is in the map or is its guard, as argued on the type.
+        let bytes = unsafe { core::ptr::from_ref(self).byte_add(offset).cast::<[u8; 2]>().read() };
         u16::from_le_bytes(bytes).into()
     }
 
@@ -42,7 +47,7 @@ impl Arena for SoundMap {
     }
 }
 
-impl Bytes for SoundMap {
+impl<const GUARDS: usize> Bytes for SoundMap<GUARDS> {
     #[inline]
     fn bytes(&self) -> &[u8] {
         &self.0
