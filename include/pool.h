@@ -6,7 +6,8 @@
  * 32nd of the pool. If the system refuses a slab, smaller ones are tried. Free blocks form a last-in,
  * first-out list that runs through the blocks themselves. As with malloc, a double free is undefined.
  *
- * SPEEDUP
+ * New and delete are about 8 times as fast as the default ones if objects are deleted in the order
+ * in which they were made, and 4 to 6 times if the deletes are shuffled (docs/performance.md).
  *
  * A pool would hide a use after delete from a memory checker. So under a sanitizer, or with
  * -DMEMMANAGER_VALGRIND, each object is an allocation of its own, and errors and leaks show as they

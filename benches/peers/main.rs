@@ -17,7 +17,7 @@ use sides::{Dlmalloc, LinkedList, Rlsf, Talc};
 use workloads::{TRACE_ARENA, Workload};
 
 const ROUNDS: usize = 31;
-const FEW_ROUNDS: usize = 7;
+const FEW_ROUNDS: usize = 21;
 const FILL_SIZES: [usize; 4] = [32, 128, 512, 4096];
 
 fn main() -> Result<()> {

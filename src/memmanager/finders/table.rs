@@ -51,9 +51,8 @@ pub trait Table {
         if let Some(distance) = self.word(index).skip(class % Self::BITS).lowest() {
             return Some(class + distance);
         }
-        // The remainders change nothing, but spare the callers a bounds check.
-        let index = (index + 1 + self.summary().skip(index).skip(1).lowest()?) % Self::BITS;
-        Some(index * Self::BITS + self.word(index).trailing_zeros() % Self::BITS)
+        let index = index + 1 + self.summary().skip(index).skip(1).lowest()?;
+        Some(index * Self::BITS + self.word(index).trailing_zeros())
     }
 
     fn last(&self) -> Option<usize> {

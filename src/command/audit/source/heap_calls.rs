@@ -3,25 +3,18 @@
 use std::collections::HashMap;
 
 use super::build::Recipe;
+use super::map_calls::MapFacts;
 use super::run::{Halt, Run};
 use super::wire::{Other, Request};
 use crate::command::audit::AuditError;
 use crate::command::audit::cases::Step;
 use crate::command::audit::failure::{Symptom, Verdict};
 use crate::command::audit::judges::common::Region;
-use crate::command::audit::judges::map::{self, Command};
-use crate::memmanager::bytes::arena::Image;
-use crate::memmanager::{Chunk, Memory, Place};
+use crate::command::audit::judges::map::Command;
+use crate::memmanager::{Memory, Place};
 
 /// An allocator that refuses this on a new heap of its own size has not been written yet.
 pub const MODEST_REQUEST: usize = 8;
-
-/// What is known of a CMPT201 subject.
-#[derive(Clone, Copy)]
-pub struct MapFacts {
-    pub is_ours: bool,
-    pub gives_relp: bool,
-}
 
 pub struct HeapCalls<'a, 'b> {
     pub run: &'a mut Run<'b>,
@@ -208,49 +201,5 @@ impl HeapCalls<'_, '_> {
         verdict.message = format!("left a heap on which {function} {}", verdict.message);
         self.run.transcript.record(self.run.transcript.call, format!("int valid = {function}();"));
         Err(Halt::Fault { verdict, stacks })
-    }
-
-    /// Takes in what the driver wrote into a new region, and at the start the first map.
-    fn refresh_map(&mut self) -> Result<(), Halt> {
-        if self.map_facts.is_some_and(|facts| facts.is_ours) {
-            let bytes = self.run.ask_other(Other::Map, 0)?.data;
-            self.map = Memory::from_bytes(&bytes).ok().map(Box::new);
-        }
-        Ok(())
-    }
-
-    /// Returns the chunk that was allocated.
-    fn judge_map(&mut self, command: Command) -> Result<Option<Chunk>, Halt> {
-        let Some(before) = self.map.take() else {
-            return Ok(None);
-        };
-        let bytes = self.run.ask_other(Other::Map, 0)?.data;
-        let image: &Image =
-            bytes[..].try_into().map_err(|_| Verdict::new(Symptom::NoMap, "lost myMemory"))?;
-        let (after, taken) = map::judge(&before, command, image).map_err(|verdict| Verdict {
-            message: format!("is wrong: {}", verdict.message),
-            ..verdict
-        })?;
-        self.map = Some(after.memory);
-        Ok(taken)
-    }
-
-    fn judge_address(&self, taken: Option<Chunk>, region: &Region) -> Result<(), Verdict> {
-        let right = taken.map_or(0, |chunk| chunk.address.0 as u64);
-        let found =
-            if self.granted { region.start.wrapping_sub(self.run.judge.heap.start) } else { 0 };
-        if self.map.is_none() || found == right {
-            return Ok(());
-        }
-        let message = format!(
-            "returned the offset {}, and by its own map must return {right}",
-            found.cast_signed()
-        );
-        let check = format!(
-            "{} == {}",
-            region.pointer,
-            if right == 0 { "0".into() } else { format!("audit_low + {right}") }
-        );
-        Err(Verdict::new(Symptom::WrongAnswer, message).checked_by(check))
     }
 }

@@ -2,8 +2,9 @@
 
 use std::path::Path;
 
-use super::heap_calls::{MODEST_REQUEST, MapFacts};
+use super::heap_calls::MODEST_REQUEST;
 use super::interface::Rules;
+use super::map_calls::MapFacts;
 use super::run::Halt;
 use super::wire::{Other, Request};
 use super::{Outcome, Source};
