@@ -1,7 +1,7 @@
 //! Tests another allocator: a program with the assignment's command line, or a source file.
 //!
-//! [`engine`] runs [`cases`] on a subject, which is a [`program`] or a [`source`]. The subject has
-//! each result looked at by one of the [`judges`], and the engine repeats and shrinks what fails.
+//! `engine` runs `cases` on a subject, which is a `program` or a `source`. The subject has
+//! each result looked at by one of the `judges`, and the engine repeats and shrinks what fails.
 
 mod cases;
 mod class;
