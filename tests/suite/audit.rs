@@ -121,7 +121,11 @@ fn children_are_dead(folder: &Folder) {
 
 #[test]
 fn sigquit_leaves_no_child_and_no_folder_and_an_ignored_hangup_stays_ignored() {
-    for (prefix, signal, status) in [("", "QUIT", 130), ("", "HUP", 130), ("nohup", "HUP", 1)] {
+    // The tests may themselves run under nohup.
+    let heeding = "env --default-signal";
+    for (prefix, signal, status) in
+        [(heeding, "QUIT", 130), (heeding, "HUP", 130), ("nohup", "HUP", 1)]
+    {
         let folder = student("-DBUG_HANG=CHILDREN");
         let audit =
             format!("TMPDIR=$PWD/tmp {prefix} $M --runs 0 --timeout 1 --audit './my program' &");
