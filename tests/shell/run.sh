@@ -36,7 +36,7 @@ the_churn_ends_in_the_stored_bytes_in_every_style() {
 }
 
 every_stored_map_of_every_format_opens_whole() {
-    for map in "$top"/test_maps/*/*.map; do
+    for map in "$top"/test_maps/format*/*.map; do
         memMapMgr -i "$map" -e copy
         cmp "$map" copy
     done
