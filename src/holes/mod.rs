@@ -174,10 +174,12 @@ impl HoleManager {
 
 impl fmt::Display for HoleManager {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        for (index, hole) in self.holes.iter().enumerate() {
-            let separator = if index == 0 { "" } else { " - " };
-            write!(f, "{separator}[{}, {}]", hole.offset, hole.words)?;
-        }
-        Ok(())
+        f.write_str(&spelt(&self.holes))
     }
+}
+
+/// Holes as the course's dump has them.
+pub(crate) fn spelt(holes: &[Hole]) -> String {
+    let each = holes.iter().map(|hole| format!("[{}, {}]", hole.offset, hole.words));
+    each.collect::<Vec<_>>().join(" - ")
 }

@@ -56,10 +56,7 @@ fn an_overrun_is_carried_over_and_a_broken_list_is_reported() {
     let (folder, (heap, regions)) = (Folder::new(), used::<4096>());
     let notes = |heap: &GlobalHeap<4096>| {
         folder.write("ram", ram(heap));
-        String::from_utf8(
-            folder.shell("$M --extract ram -e m").success().get_output().stderr.clone(),
-        )
-        .unwrap()
+        stderr(folder.shell("$M --extract ram -e m").success())
     };
     unsafe { regions[2].write_bytes(0xaa, 4) };
     assert_contains(

@@ -19,10 +19,7 @@ fn replay(log: &str) -> (Value, String) {
     let folder = Folder::new();
     folder.write("log", log);
     let run = folder.shell("$M --replay log --json --heap-size 1G").success();
-    (
-        serde_json::from_slice(&run.get_output().stdout).unwrap(),
-        String::from_utf8_lossy(&run.get_output().stderr).into(),
-    )
+    (serde_json::from_slice(&run.get_output().stdout).unwrap(), stderr(run))
 }
 
 fn live(report: &Value) -> [u64; 2] {

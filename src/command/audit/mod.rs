@@ -18,6 +18,7 @@ mod source;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
+use std::{fs, io};
 
 use indicatif::ProgressBar;
 use tempfile::TempDir;
@@ -128,6 +129,13 @@ fn examine(
         ));
     }
     Ok(Audit { directed_cases, random_runs, findings, notes, ..Audit::default() })
+}
+
+fn remove_if_present(path: &Path) -> io::Result<()> {
+    match fs::remove_file(path) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
+        outcome => outcome,
+    }
 }
 
 fn temporary_folder() -> Result<TempDir, AuditError> {

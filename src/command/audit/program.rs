@@ -1,8 +1,8 @@
 //! A subject that is a program with the assignment's command line.
 
 use std::collections::HashMap;
-use std::fs::{self, OpenOptions};
-use std::io::{self, ErrorKind, Write};
+use std::fs::OpenOptions;
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::process::Stdio;
 use std::sync::atomic::AtomicBool;
@@ -69,7 +69,7 @@ impl<'a> Program<'a> {
     fn calibrate(&mut self) -> Result<(), AuditError> {
         let steps = case("").allocate(&[100, 100, 100]).free(&[1]).steps;
         let trial = Trial { fill: false, patience: self.timeout, thorough: false };
-        let mut best = (0, Pointer::Address);
+        let mut freeing = None;
         // Each way has a second chance, in case the first met a stall.
         for pointer in [Pointer::Address, Pointer::ChunkStart].repeat(2) {
             self.pointer = pointer;
@@ -78,12 +78,11 @@ impl<'a> Program<'a> {
             };
             let found = verdict.chunks.map_or(Vec::new(), |chunks| chunks.found);
             let in_use = found.iter().filter(|chunk| chunk.in_use).count();
-            let merit = u8::from(transcript.call == "-f" && in_use == 2);
-            if merit > best.0 {
-                best = (merit, pointer);
+            if transcript.call == "-f" && in_use == 2 {
+                freeing.get_or_insert(pointer);
             }
         }
-        self.pointer = best.1;
+        self.pointer = freeing.unwrap_or(Pointer::Address);
         Ok(())
     }
 
@@ -164,12 +163,7 @@ impl<'a> Program<'a> {
 
 impl Subject for Program<'_> {
     fn run(&mut self, steps: &[Step], trial: Trial) -> Result<Option<Failure>, AuditError> {
-        match fs::remove_file(self.map_path()) {
-            Err(error) if error.kind() != ErrorKind::NotFound => {
-                return Err(AuditError::Folder(error));
-            }
-            _ => {}
-        }
+        super::remove_if_present(&self.map_path()).map_err(AuditError::Folder)?;
         let mut memory = Box::new(Memory::new());
         let mut regions: HashMap<usize, Chunk> = HashMap::new();
         let mut transcript = Transcript::default();

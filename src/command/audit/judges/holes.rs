@@ -2,7 +2,7 @@
 
 use crate::command::audit::failure::{Symptom, Verdict};
 use crate::command::text::{count, excerpt};
-use crate::holes::{Hole, HoleManager, best_fit, worst_fit};
+use crate::holes::{Hole, HoleManager, best_fit, spelt, worst_fit};
 
 /// Overlooking a longer hole is a bug of its own: a number too narrow, or an "infinity" too low.
 const LONG_HOLE: usize = 4096;
@@ -30,7 +30,8 @@ impl Judge {
         let holes = self.model.holes();
         let (name, fit) =
             if worst { ("worst", worst_fit as Fit) } else { ("best", best_fit as Fit) };
-        let right = holes.iter().find(|hole| Some(hole.offset) == fit(words, holes));
+        let chosen = fit(words, holes);
+        let right = holes.iter().find(|hole| Some(hole.offset) == chosen);
         let request = format!("{} ({})", count(bytes, "byte"), count(words, "word"));
         let (Some(right), Some(offset)) = (right, offset) else {
             return match (right, offset) {
@@ -149,9 +150,7 @@ impl Judge {
 type Fit = fn(usize, &[Hole]) -> Option<usize>;
 
 fn listed(holes: &[Hole]) -> String {
-    let each: Vec<String> =
-        holes.iter().map(|hole| format!("[{}, {}]", hole.offset, hole.words)).collect();
-    if each.is_empty() { "(none)".into() } else { each.join(" - ") }
+    if holes.is_empty() { "(none)".into() } else { spelt(holes) }
 }
 
 fn wrong_array<T: PartialEq + std::fmt::Display>(

@@ -7,7 +7,7 @@ use super::Source;
 use super::stage::Stage;
 use crate::command::audit::failure::Failure;
 use crate::command::audit::{Finding, keep};
-use crate::command::text::quoted_word;
+use crate::command::text::{quoted, quoted_word};
 
 const SUPPORT_FOLDER: &str = "memMapMgr-driver";
 
@@ -36,8 +36,7 @@ impl Source<'_> {
             )?;
             let includes = stage.includes(self.recipe.is_resized(heap_size));
             keep::write(&path, &program(number, failure, &words.join(" "), &includes))?;
-            let word = |path: &Path| quoted_word(&path.to_string_lossy());
-            Ok(format!("sh {} && gdb {}", word(&script), word(&path.with_extension(""))))
+            Ok(format!("sh {} && gdb {}", quoted(&script), quoted(&path.with_extension(""))))
         };
         (1..).zip(findings).map(write).collect()
     }

@@ -57,11 +57,14 @@ impl Source<'_> {
         Trial { fill: false, patience: self.pace().first_look, thorough: false }
     }
 
+    fn patient(&self) -> Trial {
+        Trial { patience: self.options.timeout, ..self.probing() }
+    }
+
     /// The heap's size and the alignment, as compiled in. A subject that cannot even tell gets a
     /// small heap, on which the first case then shows why.
     fn facts(&self, executable: &Path) -> Result<(usize, u64), AuditError> {
-        let trial = Trial { patience: self.options.timeout, ..self.probing() };
-        match self.open(executable, 0, trial)?.ask(Request::Describe, &[]) {
+        match self.open(executable, 0, self.patient())?.ask(Request::Describe, &[]) {
             Ok(reply) => Ok((saturate(reply.value).clamp(1, MAX_HEAP_SIZE), reply.address.max(1))),
             Err(Halt::Error(error)) => Err(error),
             Err(_) => Ok((1024, 1)),
@@ -131,11 +134,7 @@ impl Source<'_> {
     }
 
     fn starts_as_a_map(&mut self) -> Result<bool, AuditError> {
-        let mut run = self.open(
-            &self.executable,
-            MAP_SIZE,
-            Trial { patience: self.options.timeout, ..self.probing() },
-        )?;
+        let mut run = self.open(&self.executable, MAP_SIZE, self.patient())?;
         let reply = match run
             .ask(Request::Start, &[MAP_SIZE as u64])
             .and_then(|_| run.ask_other(Other::Map, 0))

@@ -52,7 +52,7 @@ impl Settings {
             (interface.resize.filter(is_defined), interface.validate.filter(is_defined));
         let start = start_function(submission);
         let mut driver_flags = if is_lab { config_flags(submission) } else { Vec::new() };
-        driver_flags.extend(resize.map(|_| "-DAUDIT_RESIZES".into()));
+        driver_flags.extend(resize.map(|name| format!("-DAUDIT_RESIZE={name}")));
         driver_flags.extend(validate.map(|_| "-DAUDIT_VALIDATES".into()));
         driver_flags.extend(start.iter().map(|name| format!("-DAUDIT_INIT={name}")));
         driver_flags.extend(interface.flags.iter().filter(|_| !is_cxx).map(|&flag| flag.into()));

@@ -1,17 +1,19 @@
 //! Lays out the driver, and a view of the submission, in a folder of ours.
 
 use std::fs;
-use std::io::{self, ErrorKind};
+use std::io;
 use std::os::unix::fs::symlink;
 use std::path::{Path, PathBuf};
 
 use super::code::definition;
 use super::submission::Submission;
+use crate::command::audit::remove_if_present;
 
-const DRIVER_FILES: [(&str, &str); 11] = [
+const DRIVER_FILES: [(&str, &str); 12] = [
     ("driver.h", include_str!("driver/driver.h")),
     ("heap.c", include_str!("driver/heap.c")),
     ("main.c", include_str!("driver/main.c")),
+    ("resize.c", include_str!("driver/resize.c")),
     ("memlib.c", include_str!("driver/memlib.c")),
     ("kept.h", include_str!("driver/kept.h")),
     ("kept.c", include_str!("driver/kept.c")),
@@ -59,7 +61,7 @@ impl Stage {
     pub fn includes(&self, resized: bool) -> String {
         let (view, name) = (if resized { "resized" } else { "own" }, &self.source_name);
         format!(
-            "#include \"driver/driver.h\"\n#include \"{view}/{name}\"\n#include \"driver/interface.c\"\n"
+            "#include \"driver/driver.h\"\n#include \"{view}/{name}\"\n#include \"driver/interface.c\"\n#include \"driver/resize.c\"\n"
         )
     }
 
@@ -81,10 +83,7 @@ impl Stage {
             };
             let staged = folder.join(name);
             // An earlier link must go first, or a write would reach the student's file.
-            match fs::remove_file(&staged) {
-                Err(error) if error.kind() != ErrorKind::NotFound => return Err(error),
-                _ => {}
-            }
+            remove_if_present(&staged)?;
             let bytes =
                 undefine.map_or_else(|| bytes.clone(), |name| without_definition(bytes, name));
             if fs::read(path)? != bytes || symlink(path, &staged).is_err() {

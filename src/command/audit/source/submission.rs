@@ -67,6 +67,9 @@ impl Submission {
 
     /// The other sources beside it that define one of these functions.
     pub fn siblings_defining(&self, functions: &[&str]) -> Vec<PathBuf> {
+        if functions.is_empty() {
+            return Vec::new();
+        }
         let is_other = |path: &PathBuf| self.files.iter().all(|(known, _)| known != path);
         let mut wanted = functions.to_vec();
         let mut siblings: Vec<(PathBuf, Code)> =

@@ -36,6 +36,10 @@ struct Run {
     failed_steps: Vec<usize>,
 }
 
+fn numbers(chunk: Span, in_use: bool) -> [usize; 2] {
+    [chunk.start, Tag::new(chunk.size, in_use).0]
+}
+
 impl Page {
     /// A still picture. `links` is the style in which to show link values.
     pub fn of_map(title: &str, memory: &Memory, links: LinkStyle) -> Self {
@@ -48,7 +52,7 @@ impl Page {
         memories: &[(Option<Policy>, &Manager<A, F>)],
         links: Option<LinkStyle>,
     ) -> Self {
-        let numbers = |chunk: Chunk| [chunk.start, Tag::new(chunk.size, chunk.in_use).0];
+        let encode = |chunk: Chunk| numbers(Span::between(chunk.start, chunk.end()), chunk.in_use);
         let setup = json!({
             "title": title,
             "word": A::WORD,
@@ -61,7 +65,7 @@ impl Page {
         });
         let run = |&(policy, memory): &(Option<Policy>, &Manager<A, F>)| Run {
             policy,
-            chunks: memory.chunks().flat_map(numbers).collect(),
+            chunks: memory.chunks().flat_map(encode).collect(),
             list_order: memory.free_chunks().map(|chunk| chunk.start).collect(),
             ..Run::default()
         };
@@ -76,9 +80,7 @@ impl Page {
             return page;
         }
         let (image, tiling) = (&*map.image, &map.tiling);
-        let numbers = |Piece { span, status }: Piece| {
-            [span.start, Tag::new(span.size, status != Status::Free).0]
-        };
+        let encode = |Piece { span, status }: Piece| numbers(span, status != Status::Free);
         let tags = |Piece { span, .. }: Piece| {
             (
                 span.start.to_string(),
@@ -91,7 +93,7 @@ impl Page {
             json!({"offset": fault.offset(), "start": start, "message": fault.to_string()})
         });
         let unreadable = tiling.pieces().filter(|piece| piece.status == Status::Unknown);
-        page.runs[0].chunks = tiling.pieces().flat_map(numbers).collect();
+        page.runs[0].chunks = tiling.pieces().flat_map(encode).collect();
         page.runs[0].list_order.clear();
         page.setup["damage"] = json!({
             "faults": Value::from_iter(faults),
@@ -103,7 +105,6 @@ impl Page {
 
     /// Adds what the current step did in one of the runs.
     fn record(&mut self, run: usize, effect: Effect, largest_free_chunk: usize) {
-        let numbers = |span: Span, in_use: bool| [span.start, Tag::new(span.size, in_use).0];
         let taken = effect.taken.map(|span| numbers(span, true));
         let freed = effect.freed.into_iter().flatten().map(|span| numbers(span, false));
         let run = &mut self.runs[run];

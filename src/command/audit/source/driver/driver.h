@@ -11,7 +11,7 @@ typedef __UINTPTR_TYPE__ audit_word;
 extern "C" {
 #endif
 
-/* Each file in interfaces/ defines these. */
+/* Each file in interfaces/ defines these, but for audit_resize, which is in resize.c. */
 struct audit_facts {
     audit_size audit_own_heap, audit_alignment;
 };

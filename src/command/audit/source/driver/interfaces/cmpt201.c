@@ -20,7 +20,6 @@ int audit_start(audit_size audit_heap, audit_size audit_word_size) {
 }
 
 void *audit_allocate(audit_size audit_bytes) { return audit_pointer((audit_word)myMalloc(audit_bytes)); }
-void *audit_resize(void *audit_region, audit_size audit_bytes) { return 0; }
 
 void audit_free(void *audit_region) {
     audit_word audit_result = (audit_word)audit_region - (audit_gives_offsets ? (audit_word)myMemory : 0);

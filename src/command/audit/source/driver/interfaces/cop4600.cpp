@@ -15,7 +15,6 @@ int audit_start(audit_size audit_words, audit_size audit_word_size) {
 }
 
 void *audit_allocate(audit_size audit_bytes) { return audit_manager->allocate(audit_bytes); }
-void *audit_resize(void *, audit_size) { return 0; }
 void audit_free(void *audit_region) { audit_manager->free(audit_region); }
 
 // For the two arrays, the argument is the most that may be read, whatever their counts say.

@@ -11,11 +11,6 @@ int audit_start(audit_size audit_heap, audit_size audit_word_size) {
 }
 
 void *audit_allocate(audit_size audit_bytes) { return mymalloc(audit_bytes); }
-#ifdef AUDIT_RESIZES
-void *audit_resize(void *audit_region, audit_size audit_bytes) { return myrealloc(audit_region, audit_bytes); }
-#else
-void *audit_resize(void *audit_region, audit_size audit_bytes) { return 0; }
-#endif
 void audit_free(void *audit_region) { myfree(audit_region); }
 #ifdef AUDIT_VALIDATES
 long audit_other(int audit_call, audit_size audit_argument) { return validate_heap(); }

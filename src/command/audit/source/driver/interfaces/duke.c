@@ -12,6 +12,5 @@ int audit_start(audit_size audit_heap, audit_size audit_word_size) {
 }
 
 void *audit_allocate(audit_size audit_bytes) { return dmalloc(audit_bytes); }
-void *audit_resize(void *audit_region, audit_size audit_bytes) { return 0; }
 void audit_free(void *audit_region) { dfree(audit_region); }
 long audit_other(int audit_call, audit_size audit_argument) { return 0; }
