@@ -16,7 +16,7 @@ VERSION = $(shell sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)
 STATIC ?= $(if $(wildcard $(shell $(CC) -print-file-name=libc.a)),-C target-feature=+crt-static)
 ROOT = $(DESTDIR)$(PREFIX)
 
-.PHONY: all libraries demo test test-browser test-mcu test-install lint bench bench-pool bench-cli bench-mcu fuzz install dist clean
+.PHONY: all libraries demo test test-compilers test-browser test-mcu test-install lint bench bench-pool bench-cli bench-mcu fuzz install dist clean
 .DELETE_ON_ERROR:
 .SECONDARY:
 .SECONDEXPANSION:
@@ -62,6 +62,17 @@ test: libraries
 	$(CARGO) test --locked --features peak
 	sh tests/shell/run.sh $(CARGO_TARGET_DIR)/debug/memMapMgr
 	sh tests/clients/run.sh $(CARGO_TARGET_DIR)/debug/memMapMgr
+
+# What `make test` does not try: the other compiler, and the other levels.
+test-compilers: libraries
+	$(CARGO) build --locked --features peak
+	for level in -O0 -O3; do \
+	    CC=gcc CXX=g++ LEVEL=$$level sh tests/clients/run.sh $(CARGO_TARGET_DIR)/debug/memMapMgr || exit; \
+	done
+	for level in -O0 '' -O3; do \
+	    CC=clang CXX=clang++ LEVEL=$$level sh tests/clients/run.sh $(CARGO_TARGET_DIR)/debug/memMapMgr || exit; \
+	done
+	CC=clang CXX=clang++ $(CARGO) test --locked --features peak --test suite audit
 
 test-browser:
 	$(CARGO) test --locked --features peak --test suite browser -- --ignored

@@ -6,8 +6,8 @@
  * 32nd of the pool. If the system refuses a slab, smaller ones are tried. Free blocks form a last-in,
  * first-out list that runs through the blocks themselves. As with malloc, a double free is undefined.
  *
- * New and delete are about 8 times as fast as the default ones if objects are deleted in the order
- * in which they were made, and 4 to 6 times if the deletes are shuffled (docs/performance.md).
+ * New and delete are several times as fast as the default ones, and most so if objects are deleted
+ * in the order in which they were made. docs/performance.md has figures, which vary by processor.
  *
  * A pool would hide a use after delete from a memory checker. So under a sanitizer, or with
  * -DMEMMANAGER_VALGRIND, each object is an allocation of its own, and errors and leaks show as they
@@ -49,8 +49,8 @@
 extern "C" {
 #endif
 
-/* A type of its own, so that the compiler knows that no store of the user's changes the list. */
-struct memmanager_block {
+/* A link lies where the user's object was, so the compiler must keep the stores of both in order. */
+struct __attribute__((may_alias)) memmanager_block {
     struct memmanager_block *next;
 };
 
@@ -117,8 +117,10 @@ void memmanager_pool_destroy(memmanager_pool *pool);
 /* Makes `new T` and `delete` use a pool that belongs to T. It adds nothing to the size of T.
  *
  * A derived class that is larger or more aligned than T, and any array, uses the global allocator.
- * When the program ends, a pool with no live object returns its memory. Any other is left alone,
- * since a static destructor may still use its objects.
+ * When the program ends, the pool returns all of its memory, undeleted objects included. That takes
+ * a moment after the last static destructor, which is known only with glibc, and only if libpool.a
+ * is linked into the program itself. Elsewhere, as in a shared library, which may be unloaded, a
+ * pool with a live object is left alone.
  */
 template <class T> class Pooled {
 public:

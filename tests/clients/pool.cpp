@@ -104,4 +104,6 @@ int main() {
     CHECK((new (place) Complex(3))->real == 3);
     delete[] new Complex[5];
     deleted_late.reset(new Complex);
+    Complex *volatile never_deleted = new Complex;
+    CHECK(never_deleted->imaginary == 0);
 }

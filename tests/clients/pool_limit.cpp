@@ -33,7 +33,8 @@ int main() {
     rusage usage;
     CHECK(getrusage(RUSAGE_SELF, &usage) == 0 && usage.ru_maxrss < 131041 * 1.1);
     while (Kilobyte *object = new (std::nothrow) Kilobyte) objects.push_back(object);
-    CHECK(objects.size() > 230000 && !malloc(4096));
+    void *volatile more = malloc(4096); // Or clang would leave the call out, and assume success.
+    CHECK(objects.size() > 230000 && !more);
 
     std::set_new_handler(free_one);
     CHECK((new Kilobyte) && (new (std::nothrow) Kilobyte) && handled == 2);

@@ -1,10 +1,11 @@
 #!/bin/sh
 # Compiles real clients against build/, and runs them under valgrind, or else AddressSanitizer.
-# Usage, from the top folder: tests/clients/run.sh MEMMAPMGR
+# Usage, from the top folder: [CC=... CXX=... LEVEL=-O2] tests/clients/run.sh MEMMAPMGR
 . tests/harness.sh
 
 clients=$top/tests/clients
-flags="-g -O2 -Wall -Wextra -Wpedantic -Werror -I$clients"
+# Older valgrinds cannot read the DWARF 5 of clang.
+flags="-gdwarf-4 ${LEVEL:--O2} -Wall -Wextra -Wpedantic -Werror -I$clients"
 if command -v valgrind >/dev/null; then
     checker="valgrind --quiet --error-exitcode=99 --leak-check=full"
     strict="$checker --show-leak-kinds=all --errors-for-leak-kinds=all"
@@ -92,7 +93,21 @@ a_shared_librarys_pooled_objects_outlive_the_pools_destructor() {
     $cxx -O2 -fPIC -shared -DLIBRARY -I"$top/build/pool" -I"$clients" "$clients/pool_at_exit.cpp" -o libholder.so
     sanitizer=''
     build "$cxx -Wl,--no-as-needed -Wl,-rpath,. -rdynamic" "$clients/pool_at_exit.cpp libholder.so" pool
-    $checker ./client
+    $strict ./client
+}
+
+a_library_with_a_pool_can_be_unloaded() {
+    sanitizer=''
+    build "$cxx -fPIC -shared -DLIBRARY -fvisibility-inlines-hidden" "$clients/pool_unloaded.cpp" pool
+    mv client libplugin.so
+    build "$cxx" "$clients/pool_unloaded.cpp -ldl"
+    ./client
+}
+
+the_pools_links_and_the_users_stores_stay_in_order() {
+    sanitizer=''
+    build "$cxx" "$clients/pool_alias.cpp" pool
+    ./client
 }
 
 the_pool_gets_as_much_of_a_limited_memory_as_plain_new() {
@@ -175,12 +190,15 @@ check dmm_survives_the_stress_test
 check dmm_names_the_region_behind_each_kind_of_damage
 check dmm_links_with_the_courses_own_header
 check a_shared_librarys_pooled_objects_outlive_the_pools_destructor
+check a_library_with_a_pool_can_be_unloaded
+check the_pools_links_and_the_users_stores_stay_in_order
 check the_pool_gets_as_much_of_a_limited_memory_as_plain_new
 check a_memory_checker_sees_through_the_pool
 check only_our_own_symbols_are_global_so_another_rust_library_links_too
 check the_hole_manager_follows_the_course
 check the_pool_returns_every_slab
 check one_program_links_all_four
-check the_audit_passes_our_own_libraries
+# The audit sets its own level.
+[ -n "${LEVEL-}" ] || check the_audit_passes_our_own_libraries
 check the_examples_in_the_docs_run
 finish

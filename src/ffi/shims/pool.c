@@ -1,4 +1,4 @@
-/* Returns the idle pools of Pooled<T> to the system when the program ends. */
+/* Returns the pools of Pooled<T> to the system when the program ends. */
 #include "pool.h"
 
 #include "rust.h"
@@ -14,10 +14,34 @@ struct memmanager_block *memmanager_class_pool_grow(struct memmanager_class_pool
     return memmanager_pool_grow(&pool->pool);
 }
 
+#ifdef __GLIBC__
+#include <link.h>
+#include <sys/auxv.h>
+
+extern const ElfW(Ehdr) __ehdr_start __attribute__((weak, visibility("hidden")));
+int __cxa_atexit(void (*handler)(void *), void *argument, void *library);
+
+static void destroy_all_pools(void *unused) {
+    (void)unused;
+    for (struct memmanager_class_pool *pool = newest; pool; pool = pool->older) memmanager_pool_destroy(&pool->pool);
+}
+
+/* One exit handler runs the destructors of the program and of every library, so a handler that is
+ * added meanwhile follows them all. A library's handler could outlive its code.
+ */
+static bool destroys_all_later(void) {
+    bool is_in_program = &__ehdr_start && (uintptr_t)&__ehdr_start + __ehdr_start.e_phoff == getauxval(AT_PHDR);
+    return is_in_program && __cxa_atexit(destroy_all_pools, NULL, NULL) == 0;
+}
+#else
+static bool destroys_all_later(void) { return false; }
+#endif
+
 /* The last priority open to programs, so most static destructors run first. Those of a shared
- * library may come later still, so a pool with a live block keeps its slabs.
+ * library may come later still, so for now a pool with a live block keeps its slabs.
  */
 __attribute__((destructor(101))) static void destroy_class_pools(void) {
+    if (destroys_all_later()) return;
     for (struct memmanager_class_pool *pool = newest; pool; pool = pool->older)
         memmanager_pool_destroy_if_idle(&pool->pool);
 }
