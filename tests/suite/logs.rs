@@ -54,6 +54,122 @@ fn a_real_mtrace_log_names_the_callers_of_the_leaks() {
     assert_contains(report["leaks"][0]["caller"].as_str().unwrap(), "./p:[0x");
 }
 
+fn threads(flags: &str) -> Folder {
+    let folder = Folder::new();
+    folder.write("prog.c", include_str!("../subjects/threads.c"));
+    folder.shell(&format!("cc -fno-builtin -pthread {flags} prog.c -o prog")).success();
+    folder
+}
+
+#[test]
+#[cfg(target_env = "gnu")]
+fn the_manuals_three_ways_to_record_agree() {
+    let manual = include_str!("../../docs/replay.md");
+    let commands: Vec<&str> = manual.lines().filter(|line| line.ends_with(" ./prog")).collect();
+    for tool in ["valgrind", "MALLOC_TRACE", "ltrace"] {
+        assert!(commands.iter().any(|command| command.starts_with(tool)));
+    }
+    for flags in ["", "-O2 -fno-plt"].into_iter().filter(|_| has("valgrind ltrace")) {
+        let folder = threads(flags);
+        for command in &commands {
+            folder.shell(&format!("rm -f prog.log; {command}")).success();
+            assert_eq!(live(&folder.json("--replay prog.log", 0)), [3, 2401], "{command}");
+        }
+    }
+}
+
+#[test]
+fn what_ltrace_gets_wrong_without_x_is_named() {
+    let (report, notes) = replay(
+        "[0x7f3b0471091d] libc.so.6->calloc(93876178391712, 302) = 0x556140442330
+[0x7f3b0471091d] libc.so.6->calloc(4, 10) = 0x556140442530
+[0xffffffffffffffff] +++ killed by SIGSEGV +++",
+    );
+    assert_contains(&notes, "so the log stops early");
+    assert_eq!(live(&report), [2, 342]);
+    assert_contains(&notes, "logs as calloc; they were read as realloc: 1");
+    assert_contains(&notes, "ran without -x");
+    let folder = threads("-fno-plt");
+    if has("ltrace") {
+        folder.shell("ltrace -o log -e valloc ./prog").success();
+        folder.fails("--replay log", 3, "-fno-plt");
+    }
+}
+
+#[test]
+fn a_log_reads_the_same_with_demangled_names() {
+    let folder = recorded();
+    for filter in ["", "-L -x '_Zn*+_Zd*'"].into_iter().filter(|_| has("ltrace")) {
+        let [plain, demangled] = ["", "-C"].map(|option| {
+            folder.shell(&format!("ltrace {option} {filter} -o log ./p")).success();
+            folder.json("--replay log --heap-size 1G", 0)
+        });
+        assert!(plain["operations"].as_u64().unwrap() > 100);
+        assert_eq!(
+            (live(&plain), &plain["operations"]),
+            (live(&demangled), &demangled["operations"])
+        );
+    }
+}
+
+#[test]
+fn an_aligned_request_counts_whether_or_not_valgrind_prints_its_result() {
+    for (end, result) in
+        [("\n--1-- ", ""), ("", ""), ("", " = 0x140\n--1-- "), ("\n--1-- ", " = 0x140\n--1-- ")]
+    {
+        for name in ["posix_memalign", "aligned_alloc"] {
+            let start = format!("--1-- {name}(al 64, size 200){end}{result}malloc(10) = 0x1010\n");
+            assert_eq!(live(&replay(&start).0), [2, 210], "{start}");
+            assert_eq!(live(&replay(&(start + "--1-- free(0x140)")).0), [1, 10]);
+        }
+    }
+}
+
+#[test]
+fn the_process_is_the_banners_even_if_its_child_allocates_first() {
+    let (report, notes) = replay(
+        "==400== Memcheck, a memory error detector
+--437-- malloc(7)--400-- malloc(100) = 0x40\n = 0x40
+==437==     in use at exit: 7 bytes in 1 blocks
+==400==     in use at exit: 100 bytes in 1 blocks",
+    );
+    assert_eq!(live(&report), [1, 100]);
+    assert_contains(&notes, "the first process is 400");
+    assert!(!notes.contains("not exact"), "{notes}");
+}
+
+#[test]
+fn threads_that_resume_in_any_order_get_their_own_results() {
+    let start = "--1-- malloc(5000)malloc(8) = 0x10000\n--1-- free(0x10000)\n--1-- malloc(5000) = 0x113D0\n";
+    let (report, notes) = replay(&format!("{start}--1-- free(0x113D0)\n--1--  = 0x127A0"));
+    assert_eq!((live(&report), notes.as_str()), ([1, 8], ""));
+    let (_, notes) = replay("--1-- malloc(5000)malloc(8) = 0x10000");
+    assert_contains(&notes, "whose owner was guessed: 1");
+    assert_contains(&notes, "never got their result, which were left out: 1");
+
+    if has("valgrind") {
+        let folder = threads("");
+        folder
+            .shell("valgrind --fair-sched=yes --trace-malloc=yes --log-file=log ./prog race")
+            .success();
+        let (report, notes) = replay(&String::from_utf8(folder.read("log")).unwrap());
+        let admits =
+            notes.contains("was guessed") && notes.contains("has 320000 bytes in 40000 blocks");
+        assert!(live(&report) == [40_000, 320_000] || admits, "{report:#}");
+    }
+}
+
+#[test]
+fn a_log_that_disagrees_with_its_own_summary_gives_both_figures() {
+    let (report, notes) =
+        replay("--1-- malloc(10) = 0x10\n==1==     in use at exit: 1,010 bytes in 2 blocks");
+    assert_contains(
+        &notes,
+        "has 1010 bytes in 2 blocks in use at exit, but its calls leave 10 bytes",
+    );
+    assert_contains(report["notes"][0].as_str().unwrap(), "not exact");
+}
+
 #[test]
 fn leaks_are_grouped_by_caller_with_their_lines() {
     let folder = Folder::new();

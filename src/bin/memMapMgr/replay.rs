@@ -109,7 +109,7 @@ fn run<A: Bytes, F: Finder<A>>(
             None => replays.iter_mut().for_each(|replay| _ = replay.apply(step)),
         }
     }
-    let (notes, leaks, peak_demand) = (trace.notes(), trace.leaks(), trace.peak_demand());
+    let (mut notes, leaks, peak_demand) = (trace.notes(), trace.leaks(), trace.peak_demand());
     drop(trace);
     if let Some((destination, recorder)) = arguments.html.as_ref().zip(recorder) {
         let page = recorder.finish(replays).with_context(|| input.name())?;
@@ -122,10 +122,17 @@ fn run<A: Bytes, F: Finder<A>>(
     }
 
     let is_empty = (replays[0].score.operations == 0).then(|| "the trace has no operations".into());
-    notes
-        .into_iter()
-        .chain(is_empty)
-        .for_each(|note| output::note(format_args!("{}: {note}", input.name())));
+    notes.extend(is_empty);
+    notes.iter().for_each(|note| output::note(format_args!("{}: {note}", input.name())));
     let scores = replays.iter().map(|replay| replay.score).collect();
-    Ok(ReplayReport { title, unit, scores, leaks, peak_demand, advice: None, smallest: None })
+    Ok(ReplayReport {
+        title,
+        unit,
+        scores,
+        leaks,
+        notes,
+        peak_demand,
+        advice: None,
+        smallest: None,
+    })
 }

@@ -18,6 +18,8 @@ pub struct ReplayReport {
     /// One for each policy.
     pub scores: Vec<Score>,
     pub leaks: Leaks,
+    /// What was assumed or left out. As text, these go to standard error.
+    pub notes: Vec<String>,
     /// The most bytes that were asked for at once, granted or not.
     pub peak_demand: u128,
     /// Given only if a request failed.
@@ -93,6 +95,7 @@ impl ReplayReport {
             json!({"caller": caller, "regions": regions, "bytes": bytes, "largest": Value::from_iter(largest)})
         };
         let mut entry = score_json(&self.scores[index]);
+        entry["notes"] = self.notes.clone().into();
         entry["leaks"] = self.leaks.groups.iter().map(group).collect();
         if let Some(smallest) = &self.smallest {
             entry["smallest_heap_size"] = smallest.heaps.by_policy[index].into();

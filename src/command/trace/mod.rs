@@ -13,8 +13,8 @@ mod step;
 
 use std::io::{Cursor, Read};
 
-use super::text::excerpt;
-use formats::{Format, Output};
+use super::text::{count, excerpt};
+use formats::{Entry, Format, Output};
 use leaks::Leaks;
 use ledger::Ledger;
 use lines::{LONGEST_LINE, Lines};
@@ -37,6 +37,7 @@ pub struct Trace<'a> {
     pub unit: &'static str,
     /// The line that is being read, for messages.
     text: String,
+    lines_read: u64,
     output: Output,
     ledger: Ledger,
 }
@@ -67,6 +68,7 @@ impl<'a> Trace<'a> {
             format,
             unit,
             text: String::new(),
+            lines_read: 0,
             output: Output::default(),
             ledger,
         }
@@ -89,7 +91,17 @@ impl<'a> Trace<'a> {
 
     /// One for each kind of oddity. They are complete once the trace has ended.
     pub fn notes(&self) -> Vec<String> {
-        self.output.tally.notes(self.unit).chain(self.format.closing_note()).collect()
+        let mut notes = self.output.tally.notes(self.unit);
+        let Leaks { bytes, regions, .. } = self.leaks();
+        let declared = self.output.declared_live.filter(|&live| live != (bytes, regions));
+        notes.extend(declared.map(|(its_bytes, its_regions)| {
+            format!(
+                "its own summary has {its_bytes} bytes in {} in use at exit, but its calls leave {bytes} bytes in {}: the replay is not exact",
+                count(its_regions, "block"),
+                count(regions, "region")
+            )
+        }));
+        notes
     }
 
     fn bad(&self, problem: Problem) -> TraceError {
@@ -101,18 +113,21 @@ impl<'a> Trace<'a> {
         }
     }
 
-    /// Returns whether there was a line.
+    /// Returns whether there may be more operations.
     fn read_line(&mut self) -> Result<bool, TraceError> {
         let is_log = self.format.is_log();
         let (bytes, may_be_long) = match &mut self.source {
             Some(Source::File(lines)) => (lines.next_line(is_log).map_err(TraceError::Io)?, is_log),
             Some(Source::List(items)) => (items.next().map(str::as_bytes), true),
-            None => (None, true),
+            None => return Ok(false),
         };
         let Some(bytes) = bytes else {
-            return Ok(false);
+            self.source = None;
+            self.format.finish(&mut self.output);
+            return Ok(true);
         };
-        self.output.tally.line += 1;
+        self.lines_read += 1;
+        self.output.tally.line = self.lines_read;
         self.text.clear();
         self.text += &String::from_utf8_lossy(bytes);
         if bytes.len() > LONGEST_LINE && !may_be_long {
@@ -123,22 +138,24 @@ impl<'a> Trace<'a> {
     }
 
     fn next_step(&mut self) -> Result<Option<Step>, TraceError> {
-        let (mut op, mut caller) = loop {
+        let Entry { mut op, line, mut caller } = loop {
             match self.output.ops.pop_front() {
                 Some(next) => break next,
                 None if self.read_line()? => {}
                 None => return Ok(None),
             }
         };
+        self.output.tally.line = line;
         if let Some(free) = self.ledger.missed_free(op) {
             self.tally(Oddity::FreeNotLogged);
-            self.output.ops.push_front((std::mem::replace(&mut op, free), caller.take()));
+            let op = std::mem::replace(&mut op, free);
+            self.output.ops.push_front(Entry { op, line, caller: caller.take() });
         }
         let action = self
             .ledger
             .enter(op, caller, &mut self.output.tally)
             .map_err(|problem| self.bad(problem))?;
-        Ok(Some(Step { line: self.output.tally.line, op, action }))
+        Ok(Some(Step { line, op, action }))
     }
 }
 

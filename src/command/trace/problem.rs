@@ -69,6 +69,11 @@ pub enum Oddity {
     FailedInProgram,
     AddressNotShown,
     OtherProcess,
+    NoResult,
+    NoCall,
+    Killed,
+    ResultGuessed,
+    ReallocAsCalloc,
     Unreadable,
     AlignmentIgnored,
 }
@@ -95,6 +100,17 @@ impl Oddity {
             Self::OtherProcess => {
                 "lines of other processes, which were left out; only the first process is replayed"
             }
+            Self::NoResult => "calls that never got their result, which were left out",
+            Self::Killed => {
+                "threads that a signal killed, perhaps by a fault of ltrace itself, so the log stops early"
+            }
+            Self::NoCall => "results that follow no call, which were left out",
+            Self::ResultGuessed => {
+                "results that came while several threads were inside a call, whose owner was guessed"
+            }
+            Self::ReallocAsCalloc => {
+                "calls of realloc within the C library, which `ltrace -e` logs as calloc; they were read as realloc"
+            }
             Self::Unreadable => "lines that are cut off or are not the log's, which were skipped",
             Self::AlignmentIgnored => {
                 "requests for more alignment than this heap has, which were placed without it"
@@ -109,6 +125,8 @@ pub struct Tally {
     /// The line that is being read.
     pub line: u64,
     counts: BTreeMap<Oddity, (u64, u64)>,
+    /// About the input as a whole.
+    remarks: Vec<String>,
 }
 
 impl Tally {
@@ -116,9 +134,18 @@ impl Tally {
         self.counts.entry(oddity).or_insert((0, self.line)).0 += 1;
     }
 
-    pub fn notes(&self, unit: &str) -> impl Iterator<Item = String> {
-        self.counts.iter().map(move |(oddity, (times, first))| {
+    pub fn has(&self, oddity: Oddity) -> bool {
+        self.counts.contains_key(&oddity)
+    }
+
+    pub fn remark(&mut self, text: String) {
+        self.remarks.push(text);
+    }
+
+    pub fn notes(&self, unit: &str) -> Vec<String> {
+        let counts = self.counts.iter().map(|(oddity, (times, first))| {
             format!("{}: {times}, first at {unit} {first}", oddity.words())
-        })
+        });
+        counts.chain(self.remarks.iter().cloned()).collect()
     }
 }

@@ -62,11 +62,20 @@ impl Call {
             | "free_aligned_sized"
             | "__builtin_delete"
             | "__builtin_vec_delete" => Some(Self::Free { address: argument(0)? }),
+            // Placement new and delete allocate and free nothing.
+            _ if name.ends_with("PvS_") || is_new && name.ends_with("Pv") => None,
             _ if is_delete => Some(Self::Free { address: argument(0)? }),
             _ if is_new && name.contains("align_val_t") => request(0, argument(0)?, argument(1)?),
-            // Placement new allocates nothing.
-            _ if is_new && !name.ends_with("Pv") => request(0, argument(0)?, 1),
+            _ if is_new => request(0, argument(0)?, 1),
             _ => None,
+        }
+    }
+
+    /// Adds a request that succeeded, at an address which the log does not show.
+    pub fn finish_unseen(self, caller: Option<&str>, output: &mut Output) {
+        if let Self::Request { size, alignment, .. } = self {
+            output.tally.count(Oddity::AddressNotShown);
+            output.push(Op::Returned { old: 0, new: 0, size, alignment }, caller);
         }
     }
 

@@ -4,13 +4,14 @@ mod call;
 mod list;
 mod ltrace;
 mod mtrace;
+mod pairing;
 mod script;
 mod valgrind;
 
 use std::collections::VecDeque;
 
 use super::lines::Lines;
-use super::problem::{Problem, Tally};
+use super::problem::{Oddity, Problem, Tally};
 use super::{Op, TraceError};
 use crate::command::input::packing;
 use crate::memmanager::MAP_SIZE;
@@ -29,21 +30,35 @@ pub trait Format {
         true
     }
 
-    fn closing_note(&self) -> Option<String> {
-        None
-    }
+    /// Adds what was held back, after the last line.
+    fn finish(&mut self, _output: &mut Output) {}
+}
+
+/// An operation, with the line and the caller that it came from.
+pub struct Entry {
+    pub op: Op,
+    pub line: u64,
+    pub caller: Option<Box<str>>,
 }
 
 #[derive(Default)]
 pub struct Output {
-    /// Each with its caller, where the format has one.
-    pub ops: VecDeque<(Op, Option<Box<str>>)>,
+    pub ops: VecDeque<Entry>,
     pub tally: Tally,
+    /// What the input itself says was live at its end: the bytes, and the regions.
+    pub declared_live: Option<(u128, usize)>,
 }
 
 impl Output {
     fn push(&mut self, op: Op, caller: Option<&str>) {
-        self.ops.push_back((op, caller.map(Into::into)));
+        self.ops.push_back(Entry { op, line: self.tally.line, caller: caller.map(Into::into) });
+    }
+
+    /// Does something on behalf of an earlier line.
+    fn at_line(&mut self, line: u64, action: impl FnOnce(&mut Self)) {
+        let current = std::mem::replace(&mut self.tally.line, line);
+        action(self);
+        self.tally.line = current;
     }
 }
 
@@ -65,9 +80,9 @@ pub fn detect(head: &[u8], lenient: bool) -> Result<Box<dyn Format>, TraceError>
     ];
     let finds_a_call = |new: &fn() -> Box<dyn Format>| {
         let (mut format, mut output) = (new(), Output::default());
-        strangers
-            .iter()
-            .any(|line| format.read(line, &mut output).is_ok() && !output.ops.is_empty())
+        strangers.iter().for_each(|line| _ = format.read(line, &mut output));
+        format.finish(&mut output);
+        !output.ops.is_empty() || output.tally.has(Oddity::OtherProcess)
     };
     if let Some(new) = logs.into_iter().find(finds_a_call) {
         return Ok(new());
@@ -79,6 +94,9 @@ pub fn detect(head: &[u8], lenient: bool) -> Result<Box<dyn Format>, TraceError>
         line if line.starts_with("==") && line.contains("== Memcheck") => {
             Some("it is valgrind's output with no call in it; add --trace-malloc=yes")
         }
+        line if line.contains("+++ exited (status") => Some(
+            "it is an ltrace log with no call in it. -e sees none in a program built with -fno-plt; record with -x, as docs/replay.md shows",
+        ),
         line if line.contains("] = Alloc(") || line.starts_with('+') && line.contains(",+") => {
             Some("it is from OSTEP's malloc.py; give its list of operations as --ops +10,-0,+20")
         }

@@ -19,6 +19,12 @@ impl Format for Mtrace {
         }
         Ok(())
     }
+
+    fn finish(&mut self, output: &mut Output) {
+        if self.resized != 0 {
+            output.tally.count(Oddity::NoResult);
+        }
+    }
 }
 
 impl Mtrace {

@@ -7,7 +7,6 @@ use crate::command::trace::problem::{Oddity, Problem};
 
 /// The most lines of one number each that may come before the first operation.
 const HEADER_LINES: usize = 4;
-const OPERATIONS_IN_HEADER: usize = 2;
 
 #[derive(Default)]
 pub struct Script {
@@ -83,13 +82,15 @@ impl Format for Script {
     }
 
     /// Some public traces are off by a few, so only a shortfall of a tenth counts.
-    fn closing_note(&self) -> Option<String> {
-        let (found, declared) = (self.operations, *self.header.get(OPERATIONS_IN_HEADER)?);
-        (self.header.len() == HEADER_LINES && found < declared - declared / 10).then(|| {
-            format!(
-                "it seems cut off: the header declares {declared} operations, and it has {found}"
-            )
-        })
+    fn finish(&mut self, output: &mut Output) {
+        if let [_, _, declared, _] = self.header[..]
+            && self.operations < declared - declared / 10
+        {
+            output.tally.remark(format!(
+                "it seems cut off: the header declares {declared} operations, and it has {}",
+                self.operations
+            ));
+        }
     }
 }
 

@@ -4,58 +4,78 @@
 //! The program's own output can stand in front of the `--PID--`.
 
 use super::call::{Call, value};
+use super::pairing::{Event, Pairing};
 use super::{Format, Output};
 use crate::command::trace::{Oddity, Problem};
 
-/// More can wait only if the log is damaged.
-const MOST_WAITING: usize = 1024;
-
 #[derive(Default)]
 pub struct Valgrind {
-    /// The first process that made a call.
+    /// The one in the banner, or without a banner the first that makes a call.
     process: Option<u64>,
-    /// The calls whose results are still to come, newest last. `None` is one that allocates nothing.
-    waiting: Vec<Option<Call>>,
-    /// Whether another process has written into the middle of our line.
-    interrupted: bool,
+    pairing: Pairing,
+    /// Whether our process is in the middle of a line.
+    is_open: bool,
 }
 
 impl Format for Valgrind {
     fn read(&mut self, line: &str, output: &mut Output) -> Result<(), Problem> {
+        if let Some((process, text)) = next_prefix(line, "==") {
+            self.read_remark(process, text.trim(), output);
+        }
         let mut rest = line;
-        if line.starts_with(" = ") && std::mem::take(&mut self.interrupted) {
+        // The rest of a line that another process wrote into.
+        if line.starts_with(" = ") && self.is_open {
             rest = self.read_calls(line, output);
         }
-        while let Some((process, after)) = next_prefix(rest) {
+        while let Some((process, after)) = next_prefix(rest, "--") {
             rest = after;
-            if self.process.is_none()
-                && call_at(after.trim_start())
-                    .is_some_and(|(name, arguments, _)| Call::of(name, arguments).is_some())
-            {
-                self.process = Some(process);
+            let call = call_at(after.trim_start());
+            if call.is_some_and(|(name, arguments, _)| Call::of(name, arguments).is_some()) {
+                self.process.get_or_insert(process);
             }
             if self.process == Some(process) {
                 rest = self.read_calls(after, output);
-            } else if self.process.is_some() && call_at(after.trim_start()).is_some() {
-                self.interrupted = !self.waiting.is_empty();
+            } else if call.is_some() && self.process.is_some() {
                 output.tally.count(Oddity::OtherProcess);
             }
         }
         Ok(())
     }
+
+    fn finish(&mut self, output: &mut Output) {
+        self.pairing.finish(output);
+        if let Some(process) = self.process.filter(|_| output.tally.has(Oddity::OtherProcess)) {
+            output.tally.remark(format!(
+                "the first process is {process}; --log-file=prog.%p.log gives each a log of its own"
+            ));
+        }
+    }
 }
 
 impl Valgrind {
+    fn read_remark(&mut self, process: u64, text: &str, output: &mut Output) {
+        if text.starts_with("Memcheck, a") || text.starts_with("Command: ") {
+            self.process.get_or_insert(process);
+        }
+        let summary =
+            text.strip_prefix("in use at exit: ").filter(|_| self.process == Some(process));
+        let totals = summary.and_then(|summary| {
+            let summary = summary.replace(',', "");
+            let (bytes, blocks) = summary.strip_suffix(" blocks")?.split_once(" bytes in ")?;
+            Some((bytes.parse().ok()?, blocks.parse().ok()?))
+        });
+        output.declared_live = totals.or(output.declared_live);
+    }
+
     /// Returns what follows them.
     fn read_calls<'a>(&mut self, mut text: &'a str, output: &mut Output) -> &'a str {
         loop {
             text = text.trim_start();
             if let Some(result) = text.strip_prefix('=').filter(|result| !result.starts_with('=')) {
                 let (result, rest) = split_name(result.trim_start());
-                if let Some(result) = value(result)
-                    && let Some(Some(call)) = self.waiting.pop()
-                {
-                    call.finish(result, None, output);
+                self.is_open = false;
+                if let Some(result) = value(result) {
+                    self.pairing.add(Event::Result(result), output);
                 }
                 return rest;
             }
@@ -63,38 +83,38 @@ impl Valgrind {
                 return text;
             };
             text = rest;
-            match Call::of(name, arguments) {
-                Some(free @ Call::Free { .. }) => free.finish(0, None, output),
+            let event = match Call::of(name, arguments) {
                 // It is passed on: `realloc(0x0,5)malloc(5) = 0x...`, `realloc(0x...,0)free(0x...)`.
-                Some(Call::Request { old: 0, .. })
-                    if name.starts_with("realloc") && rest.starts_with("malloc(") => {}
+                Some(Call::Request { old: 0, .. }) if name.starts_with("realloc") => continue,
                 Some(Call::Request { size: 0, .. }) if rest.starts_with("free(") => {
-                    self.waiting.push(None)
+                    Event::Call(None)
                 }
                 // A calloc whose size overflows prints no result.
                 Some(Call::Request { size: u64::MAX, .. })
                     if name == "calloc" && !rest.starts_with(" =") =>
                 {
                     output.tally.count(Oddity::FailedInProgram);
+                    continue;
                 }
-                Some(request) => self.waiting.push(Some(request)),
-                None if rest.starts_with(" =") => self.waiting.push(None),
-                None => {}
-            }
-            if self.waiting.len() > MOST_WAITING {
-                self.waiting.remove(0);
-            }
+                Some(call) if ["posix_memalign", "aligned_alloc"].contains(&name) => {
+                    Event::MaybeSilent(call)
+                }
+                None if !rest.starts_with(" =") && name != "malloc_usable_size" => continue,
+                call => Event::Call(call),
+            };
+            self.is_open = !matches!(event, Event::Call(Some(Call::Free { .. })));
+            self.pairing.add(event, output);
         }
     }
 }
 
-/// The process of the next `--PID--` or `--TIME PID--`, and what follows it.
-fn next_prefix(mut text: &str) -> Option<(u64, &str)> {
+/// The process of the next `--PID--` or `--TIME PID--` between such marks, and what follows it.
+fn next_prefix<'a>(mut text: &'a str, marks: &str) -> Option<(u64, &'a str)> {
     loop {
-        text = &text[text.find("--")? + 1..];
+        text = &text[text.find(marks)? + 1..];
         let inside = &text[1..];
         let length = inside.find(|next: char| !next.is_ascii_digit() && !":. ".contains(next))?;
-        if let Some(after) = inside[length..].strip_prefix("--")
+        if let Some(after) = inside[length..].strip_prefix(marks)
             && let Some(process) = inside[..length].rsplit(' ').next()?.parse().ok()
         {
             return Some((process, after));
