@@ -4,13 +4,13 @@ top=$PWD
 firmware_target=${CARGO_TARGET_DIR:-target}/firmware
 case $firmware_target in /*) ;; *) firmware_target=$top/$firmware_target ;; esac
 
-# cross TARGET ARGUMENT...: cargo build, with rustup's target if it is installed, and else with
-# Debian's compiler, whose source of core is a package.
+# cross TARGET ARGUMENT...: cargo build of firmware/ or $crate, with rustup's target if it is installed,
+# and else with Debian's compiler, whose source of core is a package.
 cross() (
     target=$1
     shift
-    cd "$top/firmware" || exit
-    set -- build --locked --quiet --target "$target" --target-dir "$firmware_target" "$@"
+    cd "${crate:-$top/firmware}" || exit
+    set -- build --quiet --target "$target" --target-dir "$firmware_target" "$@"
     export RUSTFLAGS="-C link-arg=-Tlink.x"
     if rustup target list --installed 2>/dev/null | grep -qx "$target"; then
         cargo "$@"
@@ -27,7 +27,7 @@ cross() (
 example() {
     profile=$1 name=$2
     shift 2
-    cross thumbv7m-none-eabi --profile "$profile" --example "$name" "$@" &&
+    cross thumbv7m-none-eabi --locked --profile "$profile" --example "$name" "$@" &&
         echo "$firmware_target/thumbv7m-none-eabi/$profile/examples/$name"
 }
 

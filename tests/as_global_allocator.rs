@@ -25,7 +25,9 @@ fn threads_free_what_other_threads_allocated() {
         }
         for (round, words, aligned) in receiver {
             assert!(words.iter().all(|(n, word)| *word == "x".repeat(n * round)));
-            assert!(aligned.0 < 4 && std::ptr::from_ref(&*aligned).is_aligned());
+            // Hidden, or the compiler would take the alignment of a reference for granted.
+            let address = std::hint::black_box(std::ptr::from_ref(&*aligned).addr());
+            assert!(aligned.0 < 4 && address.is_multiple_of(256));
         }
     });
     assert_eq!(HEAP.check(), Ok(()));

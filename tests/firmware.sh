@@ -23,9 +23,28 @@ the_heap_costs_no_flash() {
 }
 
 it_builds_for_a_core_without_atomics() {
-    cross thumbv6m-none-eabi --release --example postmortem
+    cross thumbv6m-none-eabi --locked --release --example postmortem
 }
 
+# block FILE LANGUAGE: the first block of that language on a page.
+block() {
+    awk -v start="\`\`\`$2" '$0 == start { inside = 1; next } inside && /^```/ { exit } inside' "$top/$1"
+}
+
+# Nothing else in this crate names cortex-m, which the lock comes from.
+the_quick_start_runs_as_a_crate_of_its_own() {
+    same "$(block README.md rust)" "$(block docs/embedded.md rust)"
+    mkdir -p new/src
+    ln -s "$top" memMapMgr
+    cp "$top/firmware/memory.x" "$top/firmware/Cargo.lock" new
+    printf '%s\n' '[package]' 'name = "new"' 'edition = "2024"' "$(block docs/embedded.md toml)" \
+        'cortex-m-rt = "0.7"' 'cortex-m-semihosting = "0.5"' >new/Cargo.toml
+    { cat "$top/tests/subjects/quick_start.rs" && block README.md rust; } >new/src/main.rs
+    crate=new cross thumbv7m-none-eabi
+    emulate "$firmware_target/thumbv7m-none-eabi/debug/new"
+}
+
+check the_quick_start_runs_as_a_crate_of_its_own
 check an_overrun_on_the_device_is_found_in_its_dump
 check the_heap_costs_no_flash
 check it_builds_for_a_core_without_atomics

@@ -65,7 +65,7 @@ impl fmt::Display for Site {
 
 pub fn read(path: &Path) -> Result<Vec<u8>, DumpError> {
     let (file, length) = open_stream(path)?;
-    let mut dump = Vec::new();
+    let mut dump = Vec::with_capacity(length.min(LARGEST_DUMP) as usize);
     if length > LARGEST_DUMP
         || file.take(LARGEST_DUMP + 1).read_to_end(&mut dump)? as u64 > LARGEST_DUMP
     {
@@ -89,7 +89,7 @@ pub fn extract(dump: &[u8], pick: Option<u64>) -> Result<Extracted, DumpError> {
 
 fn find(dump: &[u8], pick: Option<u64>) -> Result<Site, DumpError> {
     let mut near_miss = None;
-    let mut sites: Vec<Site> = Vec::new();
+    let (mut sites, mut heaps): (Vec<Site>, usize) = Default::default();
     for found in memchr::memmem::find_iter(dump, &SIGNATURE[..SIGNATURE.len() - 1]) {
         match site_at(dump, found) {
             Ok(site)
@@ -97,11 +97,14 @@ fn find(dump: &[u8], pick: Option<u64>) -> Result<Site, DumpError> {
             {
                 return Ok(site);
             }
-            Ok(site) => sites.push(site),
+            Ok(site) => {
+                heaps += 1;
+                sites.extend((heaps <= MOST_LISTED).then_some(site));
+            }
             Err(reason) => drop(near_miss.get_or_insert((found, reason))),
         }
     }
-    let list: String = sites.iter().take(MOST_LISTED).map(|site| format!("\n  {site}")).collect();
+    let list: String = sites.iter().map(|site| format!("\n  {site}")).collect();
     match (&sites[..], pick) {
         ([], _) => Err(DumpError::NoHeap(match (near_miss, packing(dump)) {
             (Some((offset, reason)), _) => {
@@ -114,9 +117,7 @@ fn find(dump: &[u8], pick: Option<u64>) -> Result<Site, DumpError> {
             _ => ". One that was never used is all zeros, and cannot be found".into(),
         })),
         ([only], None) => Ok(*only),
-        (_, None) => {
-            Err(DumpError::Several(format!("it holds {}", count(sites.len(), "heap")), list))
-        }
+        (_, None) => Err(DumpError::Several(format!("it holds {}", count(heaps, "heap")), list)),
         (_, Some(pick)) => Err(DumpError::Several(format!("no heap starts at {pick:#x}"), list)),
     }
 }

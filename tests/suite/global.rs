@@ -29,6 +29,7 @@ proptest! {
             let heap = boxed::<N>();
             let regions: Vec<_> = (0..40).map(|_| unsafe { heap.alloc(bytes(rng.usize(1..N / 50))) }).collect();
             regions.iter().step_by(2).for_each(|&region| unsafe { heap.dealloc(region, bytes(1)) });
+            let sound = heap.usage();
             let hit = regions[2 * rng.usize(..19)];
             unsafe { hit.sub(1).write(hit.sub(1).read() ^ 0x40) };
             assert_eq!(heap.check(), Err(Damage::Tag(hit.addr())));
@@ -36,8 +37,10 @@ proptest! {
             for _ in 0..20 {
                 let near = if rng.bool() { regions[rng.usize(..40)] } else { std::ptr::from_ref(&*heap).cast::<u8>().cast_mut().wrapping_add(rng.usize(..700)) };
                 unsafe { near.add(rng.usize(..16)).write(rng.u8(..)) };
-                let _ = heap.check();
-                assert!(heap.usage().free_bytes < N);
+                // Damage can hide free chunks, but no few bytes can forge one.
+                let usage = heap.usage();
+                assert!(usage.free_bytes <= sound.free_bytes && usage.largest_request <= sound.largest_request);
+                assert!(heap.check().is_err() || usage.free_bytes == sound.free_bytes);
             }
         }
         let rng = fastrand::Rng::with_seed(seed);

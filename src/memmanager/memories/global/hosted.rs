@@ -12,7 +12,8 @@ use crate::memmanager::finders::sorted_list::SortedList;
 
 /// Places regions exactly as `GlobalHeap` does. They hold no data, so a resize copies none.
 pub struct HostedHeap {
-    _storage: Box<[u64]>,
+    /// Not a `Box`, since to move one is to invalidate the pointers into it.
+    _storage: Vec<u64>,
     base: *mut u8,
     geometry: Geometry,
     /// By slot. Each is null or in use.
@@ -26,8 +27,8 @@ impl HostedHeap {
     /// `skew`, a multiple of 8, is that distance. `None` if the system has no memory for it.
     pub fn new(size: usize, skew: usize) -> Option<Self> {
         let geometry = Some(Geometry::of(size)).filter(|geometry| geometry.has_room())?;
-        let mut storage: Box<[u64]> =
-            bytemuck::try_zeroed_slice_box((size + BASE_ALIGNMENT) / 8 + 1).ok()?;
+        let mut storage: Vec<u64> =
+            bytemuck::allocation::try_zeroed_vec((size + BASE_ALIGNMENT) / 8 + 1).ok()?;
         let start = storage.as_mut_ptr().cast::<u8>();
         let base = start.wrapping_add((skew & !7).wrapping_sub(start.addr()) % BASE_ALIGNMENT);
         Some(Self { _storage: storage, base, geometry, regions: Vec::new() })
