@@ -17,6 +17,12 @@ static char *heap_start, *heap_end;
 static struct block *after(struct block *block) { return (struct block *)((char *)(block + 1) + block->size); }
 static size_t rounded(size_t size) { return (size + 15) / 16 * 16; }
 
+static void forget_memory(void) {
+#ifndef BUG_NO_RESET
+    heap_start = heap_end = NULL;
+#endif
+}
+
 static void add_memory(char *start, size_t size) {
     struct block *block = (struct block *)start;
     if (!heap_start) heap_start = start;
@@ -80,7 +86,9 @@ static void *take(size_t request) {
 
 static void give_back(void *region) {
     struct block *block = (struct block *)region - 1;
+#ifndef BUG_EMPTY_FREE
     block->used = 0;
+#endif
 #ifdef BUG_RARE_SIZE
     if (block->size == 77776) abort();
 #endif
@@ -103,6 +111,9 @@ static void *reshape(void *region, size_t size, void *(*allocate)(size_t)) {
     if (!moved) return NULL;
 #ifdef BUG_SHORT_COPY
     old_size -= 8;
+#endif
+#ifdef BUG_LONG_COPY
+    memmove(moved, region, size); /* BUG_LONG_COPY */
 #endif
     memcpy(moved, region, old_size);
 #ifndef BUG_REALLOC_LEAK

@@ -7,10 +7,10 @@ use serde_json::Value;
 
 use crate::support::*;
 
-const SUBJECTS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/subjects");
+pub const SUBJECTS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/subjects");
 
 /// A folder with a copy of the subjects in `s`.
-fn subjects() -> Folder {
+pub fn subjects() -> Folder {
     let folder = Folder::new();
     assert!(
         Command::new("cp").args(["-r", SUBJECTS]).arg(folder.path("s")).status().unwrap().success()
@@ -18,11 +18,11 @@ fn subjects() -> Folder {
     folder
 }
 
-fn failures(report: &Value) -> &[Value] {
+pub fn failures(report: &Value) -> &[Value] {
     report["failures"].as_array().unwrap()
 }
 
-fn marked_line(file: &str, mark: &str) -> Option<String> {
+pub fn marked_line(file: &str, mark: &str) -> Option<String> {
     let text = fs::read_to_string(format!("{SUBJECTS}/{file}")).unwrap();
     let is_marked = |line: &str| {
         line.ends_with(&format!("/* {mark} */")) || line.ends_with(&format!("// {mark}"))
@@ -31,7 +31,7 @@ fn marked_line(file: &str, mark: &str) -> Option<String> {
 }
 
 /// Asserts that each kept program builds by its own command, and stops at its fault.
-fn kept_programs_fail(folder: &Folder, report: &Value) {
+pub fn kept_programs_fail(folder: &Folder, report: &Value) {
     for (number, failure) in (1..).zip(failures(report)) {
         assert!(failure["commands"].as_array().unwrap().len() <= 12, "{failure:#}");
         folder.shell(&format!("sh kept/fault{number}.sh")).success();
@@ -104,6 +104,7 @@ catches! {
     it_catches_a_leak_in_realloc: "lab64", "BUG_REALLOC_LEAK" => "did not come back",
     it_catches_a_failed_realloc_that_frees: "cs107", "BUG_REALLOC_LOSES_REGION" => "overlapping",
     it_catches_what_validate_heap_finds: "cs107", "BUG_INVALID" => "validate_heap returned false",
+    it_catches_an_init_that_resets_nothing: "lab64", "BUG_NO_RESET" => "of the heap",
     it_catches_a_broken_map: "cmpt201", "BUG_NO_MERGE_BEHIND" => "were not merged",
 }
 
@@ -132,20 +133,24 @@ fn the_report_is_shown_in_full_and_the_folder_is_left_alone() {
     let folder = subjects();
     let listing = || folder.shell("ls -lRA --full-time s").get_output().stdout.clone();
     let before = listing();
+    let compiler = std::env::var("CC").unwrap_or("cc".into());
+    let line = marked_line("blocks.h", "BUG_CRASH_WHEN_FULL").unwrap();
     let expected = format!(
         "\
-s/duke/dmm.c: Duke's dmm.c; built with cc -DBUG_CRASH_WHEN_FULL; heaps of 1K, 1M; aligned to 8
+s/duke/dmm.c: Duke's dmm.c; built with {compiler} -DBUG_CRASH_WHEN_FULL; heaps of 1K, 1M; aligned to 8
 
-Fault 1: {}: dmalloc crashed with SIGSEGV, on a null or wild pointer
+Fault 1: {line}: dmalloc crashed with SIGSEGV, on a null or wild pointer [crash]
+  in take
+  called by dmalloc at dmm.c:19
 Found by \"a nearly full heap\"; MAX_HEAP_SIZE is 1024. The last of these calls shows it:
 
     void *p1 = dmalloc(945);
     void *p2 = dmalloc(1);
 
-s/duke/dmm.c: FAILED with 1 fault (",
-        marked_line("blocks.h", "BUG_CRASH_WHEN_FULL").unwrap()
+s/duke/dmm.c: FAILED with 1 fault ("
     );
-    let text = folder.stdout("--audit s/duke --cflags -DBUG_CRASH_WHEN_FULL", 1);
+    let text = folder.stdout("--runs 1 --audit s/duke --cflags -DBUG_CRASH_WHEN_FULL", 1);
+    assert_contains(&text, ")\nNot checked: realloc, calloc, aligned, self-check, ");
     assert!(text.starts_with(&expected) && text.ends_with("mend one and audit again.\n"), "{text}");
     assert!(before == listing());
 }
@@ -156,10 +161,19 @@ fn a_32_bit_lab_is_built_so_or_the_package_is_named() {
     folder.write("cc64", "case \"$*\" in *-m32*) exit 1;; esac; exec cc \"$@\"");
     let refusal = folder.shell("CC='sh cc64' $M --audit s/lab32").code(4);
     assert_contains(&stderr(refusal), "gcc-multilib");
+    // As on arm64, where the advice must work though the compiler knows neither flag.
+    folder.write("arm", "case \"$*\" in *-m32*|*-m64*) exit 1;; esac; exec cc \"$@\"");
+    folder.shell("cp -r s/lab64 s/wide; cp s/lab32/Makefile s/wide").success();
+    folder.shell("CC='sh arm' $M --runs 0 --audit s/wide --cflags=-m64").success();
+    folder
+        .shell("cp -r s/lab64 s/casts; echo 'int low(void *p) { return (int)p; }' >>s/casts/mm.c")
+        .success();
+    folder.shell("CC='sh cc64' $M --runs 0 --audit s/casts | grep 'built without -m32'").success();
 
     folder.write("empty.c", "#include <errno.h>\nint main(void) { return 0; }");
     if folder.shell("cc -m32 empty.c").try_success().is_ok() {
-        assert_contains(&folder.ok("--audit s/lab32 --runs 3"), "built with cc -m32");
+        assert_contains(&folder.ok("--audit s/lab32 --runs 3"), " -m32; heaps");
+        assert_contains(&folder.ok("--audit s/casts --runs 0"), " -m32; heaps");
         let report = folder.json("--audit s/lab32 --runs 0 --cflags -DBUG_PAST_THE_END", 1);
         assert_eq!(
             failures(&report)[0]["location"],
@@ -189,11 +203,11 @@ fn without_a_sanitizer_a_stray_write_is_found_but_has_no_line() {
 fn a_memory_that_is_not_our_map_gets_the_common_rules() {
     let folder = subjects();
     assert_contains(
-        &folder.ok("--audit s/cmpt201 --cflags -DOTHER_LAYOUT"),
+        &folder.ok("--runs 2 --audit s/cmpt201 --cflags -DOTHER_LAYOUT"),
         "only the common rules apply",
     );
-    let text =
-        folder.stdout("--audit s/cmpt201 --cflags -DOTHER_LAYOUT --cflags -DBUG_NO_MERGE", 1);
+    let text = folder
+        .stdout("--runs 2 --audit s/cmpt201 --cflags -DOTHER_LAYOUT --cflags -DBUG_NO_MERGE", 1);
     assert_contains(&text, "not coalesced");
 }
 

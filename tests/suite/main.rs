@@ -6,6 +6,8 @@ mod support;
 
 mod allocator;
 mod audit;
+mod audit_any;
+mod audit_build;
 mod audit_source;
 mod browser;
 mod checker;

@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use clap::{ArgAction, Parser};
 use clap_complete::Shell;
-use memmanager::command::audit::Interface;
+use memmanager::command::audit::Rule;
 use memmanager::{LinkStyle, Policy};
 
 use crate::values::{self, Number, Policies, Words};
@@ -116,9 +116,15 @@ pub struct Arguments {
     pub extract: Option<PathBuf>,
     /// Test an allocator's source or program, in no sandbox
     #[arg(long, value_name = "FILE", num_args = 1.., help_heading = FAULTS)]
-    #[arg(groups = [COMMAND, "+interface", "+cflags", "+keep", "+trace", "+lenient", "+seed", "+runs", "+timeout", "+json"])]
+    #[arg(groups = [COMMAND, "+interface", "+cflags", "+keep", "+trace", "+lenient", "+seed", "+runs", "+timeout", "+skip", "+strict", "+json"])]
     pub audit: Option<Vec<PathBuf>>,
-    /// Leave each fault there as a small program
+    /// Rules not to check, such as realloc,merging
+    #[arg(long, value_name = "RULES", value_delimiter = ',', ignore_case = true, value_parser = values::rule(), hide_possible_values = true, help_heading = FAULTS)]
+    pub skip: Vec<Rule>,
+    /// Fail on a warning too
+    #[arg(long, help_heading = FAULTS)]
+    pub strict: bool,
+    /// Leave the adapter there, and each fault as a program
     #[arg(long, value_name = "FOLDER", help_heading = FAULTS)]
     pub keep: Option<PathBuf>,
     /// Also audit with this trace, and shrink it if it fails
@@ -129,13 +135,13 @@ pub struct Arguments {
     pub cflags: Vec<Words>,
     /// The source's interface, if it is not recognised
     #[arg(long, value_name = "NAME", ignore_case = true, value_parser = values::interface(), hide_possible_values = true, help_heading = FAULTS)]
-    pub interface: Option<&'static Interface>,
+    pub interface: Option<&'static str>,
     /// The seed of the audit's random runs
     #[arg(long, value_name = "N", default_value = "1", value_parser = values::whole::<u64>, help_heading = FAULTS)]
     pub seed: u64,
-    /// The number of random runs
-    #[arg(long, value_name = "N", default_value = "12", value_parser = values::whole::<u32>, help_heading = FAULTS)]
-    pub runs: u32,
+    /// The number of random runs, however long they take
+    #[arg(long, value_name = "N", value_parser = values::whole::<u32>, help_heading = FAULTS)]
+    pub runs: Option<u32>,
     /// How long one call may take
     #[arg(long, value_name = "SECONDS", default_value = "2", value_parser = values::seconds, help_heading = FAULTS)]
     pub timeout: Duration,

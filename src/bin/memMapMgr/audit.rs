@@ -32,6 +32,8 @@ pub fn audit(subjects: &[PathBuf], arguments: &Arguments) -> Result<Status> {
             .as_deref()
             .map(|path| read_trace(path, arguments.lenient))
             .transpose()?,
+        skip: arguments.skip.clone(),
+        strict: arguments.strict,
         stop: &stop,
     };
     // A subject has a process group of its own, which Ctrl-C does not reach: we must outlive it.
@@ -45,7 +47,7 @@ pub fn audit(subjects: &[PathBuf], arguments: &Arguments) -> Result<Status> {
         let outcome = audit::audit(subject, &options, keep, &output::progress_bar(0));
         let outcome = outcome.with_context(|| shown(subject))?;
         output::print(outcome.render(arguments.json))?;
-        return Ok(Status::done_if(outcome.findings.is_empty()));
+        return Ok(Status::done_if(outcome.passed()));
     }
     let class = audit::audit_class(subjects, &options, keep, &output::progress_bar(0))?;
     output::print(class.render(arguments.json))?;

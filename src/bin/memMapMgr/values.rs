@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use clap::ValueEnum;
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
-use memmanager::command::audit::{INTERFACES, Interface};
+use memmanager::command::audit::{COURSES, Rule};
 use memmanager::command::report::html::MOST_OPERATIONS;
 use memmanager::command::text::{parse_number, saturate};
 use memmanager::{HeapError, LinkStyle, MAX_HEAP_SIZE, MIN_HEAP_SIZE, Policy};
@@ -87,11 +87,27 @@ pub fn link_style() -> impl TypedValueParser<Value = LinkStyle> {
         .map(|name| STYLES.into_iter().find(|style| style.name() == name).unwrap_or_default())
 }
 
-pub fn interface() -> impl TypedValueParser<Value = &'static Interface> {
-    let value = |each: &Interface| PossibleValue::new(each.names[0]).aliases(&each.names[1..]);
-    PossibleValuesParser::new(INTERFACES.iter().map(value)).try_map(|typed| {
+/// Gives the first of the course's names.
+pub fn interface() -> impl TypedValueParser<Value = &'static str> {
+    let all = || COURSES.iter().map(|course| course.names);
+    let value = |names: &[&'static str]| PossibleValue::new(names[0]).aliases(names[1..].to_vec());
+    PossibleValuesParser::new(all().map(value)).try_map(move |typed| {
         let is_typed = |name: &&str| name.eq_ignore_ascii_case(&typed);
-        INTERFACES.iter().find(|each| each.names.iter().any(is_typed)).ok_or("no such interface")
+        all()
+            .find(|names| names.iter().any(is_typed))
+            .map(|names| names[0])
+            .ok_or("no such interface")
+    })
+}
+
+pub fn rule() -> impl TypedValueParser<Value = Rule> {
+    let value = |rule: &Rule| PossibleValue::new(rule.name()).help(rule.what_holds());
+    PossibleValuesParser::new(Rule::ALL.iter().map(value)).try_map(|typed| {
+        Rule::ALL
+            .iter()
+            .copied()
+            .find(|rule| rule.name().eq_ignore_ascii_case(&typed))
+            .ok_or("no such rule")
     })
 }
 

@@ -15,11 +15,7 @@ pub struct Class<'a>(pub Vec<(&'a Path, Result<Audit, AuditError>)>);
 
 impl Class<'_> {
     pub fn passes(&self) -> usize {
-        self.0
-            .iter()
-            .flat_map(|(_, outcome)| outcome)
-            .filter(|audit| audit.findings.is_empty())
-            .count()
+        self.0.iter().flat_map(|(_, outcome)| outcome).filter(|audit| audit.passed()).count()
     }
 }
 

@@ -1,71 +1,42 @@
 //! Tests another allocator: a program with the assignment's command line, or a source file.
 //!
-//! `engine` runs `cases` on a subject, which is a `program` or a `source`. The subject has
-//! each result looked at by one of the `judges`, and the engine repeats and shrinks what fails.
+//! The stages are `find` the functions, `build` them with an adapter and the driver, `drive` them
+//! through `cases`, `judge` each result, and `keep` what failed. `base` and `toolchain` lie below
+//! them all, and `driver` is the C that runs beside the subject.
 
+mod base;
+mod build;
 mod cases;
 mod class;
-mod engine;
-mod error;
-mod failure;
-mod judges;
+mod drive;
+mod find;
+mod judge;
 mod keep;
-mod process;
-mod program;
-mod shrink;
-mod source;
+mod toolchain;
 
-use std::path::{Path, PathBuf};
-use std::sync::atomic::AtomicBool;
-use std::time::Duration;
-use std::{fs, io};
+use std::path::Path;
+use std::time::{Duration, Instant};
 
-use indicatif::ProgressBar;
-use tempfile::TempDir;
-
-use super::trace::Action;
-use cases::{Case, Plan};
+pub use base::failure::{Chunks, Failure, Finding, Frame};
+pub use base::rules::Rule;
+use base::steps::Step;
+pub use base::{Audit, AuditError, Options, Pointer};
+use cases::{Case, USUAL_RUNS};
 pub use class::{Class, audit_class};
-use engine::{Engine, Subject};
-pub use error::AuditError;
-pub use failure::{Chunks, Finding};
-use program::Program;
-pub use program::{MAP_NAME, Pointer};
-use source::Source;
-pub use source::interface::{INTERFACES, Interface};
+use drive::engine::{Engine, Subject};
+pub use drive::program::MAP_NAME;
+use drive::program::Program;
+use drive::source::Source;
+pub use find::courses::COURSES;
+use find::courses::Model;
+use indicatif::ProgressBar;
+
+use super::text::{count, printable, shown, spell_size};
 
 /// A longer failure is left out while there is a shorter one, from which it most likely follows.
 const LONGEST_WORTH_SHOWING: usize = 12;
-
-pub struct Options<'a> {
-    pub seed: u64,
-    pub runs: u32,
-    pub timeout: Duration,
-    pub interface: Option<&'static Interface>,
-    pub cflags: Vec<String>,
-    /// A trace's name, and what it does.
-    pub trace: Option<(String, Vec<Action>)>,
-    /// Setting this ends the audit early, with an error.
-    pub stop: &'a AtomicBool,
-}
-
-#[derive(Default)]
-pub struct Audit {
-    /// The source, or the program as a shell would find it.
-    pub subject: PathBuf,
-    pub interface: &'static str,
-    /// Only a program has this.
-    pub pointer: Option<Pointer>,
-    /// How a source was built and run.
-    pub settings: Vec<String>,
-    pub directed_cases: usize,
-    pub random_runs: usize,
-    pub commands_run: usize,
-    pub findings: Vec<Finding>,
-    pub notes: Vec<String>,
-    /// For each finding, the command that builds or runs its kept file.
-    pub kept: Vec<String>,
-}
+/// For a source, compiling included, unless the user says how much to run.
+const USUAL_TIME: Duration = Duration::from_secs(8);
 
 pub fn audit(
     path: &Path,
@@ -73,71 +44,147 @@ pub fn audit(
     keep: Option<&Path>,
     progress: &ProgressBar,
 ) -> Result<Audit, AuditError> {
-    if options.interface.is_some() || source::is_source(path) {
-        progress.set_message("compiling");
-        let mut source = Source::build(path, options)?;
-        let plan = source.plan()?;
-        let trace = options.trace.as_ref().map(|(name, trace)| source.trace_case(name, trace));
-        let mut audit = examine(&mut source, trace, plan, options, progress)?;
-        source.describe(&mut audit);
-        if let Some(folder) = keep {
-            audit.kept = source.keep(&audit.findings, folder).map_err(AuditError::Keep)?;
-        }
-        return Ok(audit);
+    let mut audit = Audit { strict: options.strict, ..Audit::default() };
+    if options.interface.is_some() || find::submission::is_source(path) {
+        audit_source(path, options, keep, progress, &mut audit)?;
+    } else {
+        let mut program = Program::new(path, options.timeout, options.stop)?;
+        let plan = cases::map::plan(options.seed, options.runs.unwrap_or(USUAL_RUNS));
+        let trace =
+            options.trace.as_ref().map(|(name, trace)| cases::map::case(name).follow(trace, false));
+        let engine =
+            Engine { subject: &mut program, options, audit: &mut audit, deadline: None, hangs: 0 };
+        examine(engine, trace, plan, progress)?;
+        put_in_order(&mut audit, options);
+        keep.map_or(Ok(()), |folder| keep::scripts(&mut audit.findings, folder))
+            .map_err(AuditError::Keep)?;
+        (audit.subject, audit.interface) = (program.name, "program");
+        (audit.pointer, audit.commands_run) = (Some(program.pointer), program.commands_run);
     }
-    let mut program = Program::new(path, options.timeout, options.stop)?;
-    let plan = cases::map::plan(options.seed, options.runs);
-    let trace =
-        options.trace.as_ref().map(|(name, trace)| cases::map::case(name).follow(trace, false));
-    let audit = examine(&mut program, trace, plan, options, progress)?;
-    let kept = keep.map(|folder| keep::scripts(&audit.findings, folder)).transpose();
-    Ok(Audit {
-        kept: kept.map_err(AuditError::Keep)?.unwrap_or_default(),
-        subject: program.name,
-        interface: "program",
-        pointer: Some(program.pointer),
-        commands_run: program.commands_run,
-        ..audit
-    })
+    let never = ["invalid frees", "requests of 0 bytes", "threads"];
+    options
+        .skip
+        .iter()
+        .map(|rule| rule.name())
+        .chain(never)
+        .for_each(|what| audit.leave_unchecked(what));
+    Ok(audit)
+}
+
+fn audit_source(
+    path: &Path,
+    options: &Options<'_>,
+    keep: Option<&Path>,
+    progress: &ProgressBar,
+    audit: &mut Audit,
+) -> Result<(), AuditError> {
+    let started = Instant::now();
+    progress.set_message("compiling");
+    let found = find::find(path, options)?;
+    audit.subject.clone_from(&found.workshop.submission.path);
+    audit.notes.clone_from(&found.notes);
+    let mut sources = Vec::new();
+    for (number, interface) in (1..).zip(&found.interfaces) {
+        let mut source = Source::new(build::build(&found, interface)?, options)?;
+        let (plan, heaps) = source.plan(audit)?;
+        describe(&source, &heaps, audit);
+        let word_size = if interface.course.model == Model::Holes { 8 } else { 1 };
+        let resizes = interface.realloc.is_some()
+            && !audit.unchecked.iter().any(|what| what == Rule::Realloc.name());
+        let trace = options.trace.as_ref().map(|(name, trace)| {
+            Case::starting(name, Step::start(source.facts.own_heap, word_size))
+                .follow(trace, resizes)
+        });
+        let share = USUAL_TIME * number / found.interfaces.len() as u32;
+        let deadline = (options.runs.is_none() && trace.is_none()).then(|| started + share);
+        examine(
+            Engine { subject: &mut source, options, audit, deadline, hangs: 0 },
+            trace,
+            plan,
+            progress,
+        )?;
+        audit.commands_run += source.calls_run.get();
+        sources.push(source);
+    }
+    put_in_order(audit, options);
+    keep.map_or(Ok(()), |folder| keep::programs::keep(&sources, audit, folder))
+        .map_err(AuditError::Keep)
 }
 
 /// The trace goes first, so that its own fault is the one that is named after it.
 fn examine(
-    subject: &mut impl Subject,
+    mut engine: Engine<'_, impl Subject>,
     trace: Option<Case>,
-    Plan { directed, random }: Plan,
-    options: &Options<'_>,
+    plan: Vec<Case>,
     progress: &ProgressBar,
-) -> Result<Audit, AuditError> {
-    let (directed_cases, random_runs) = (directed.len(), random.len());
-    let trace_name = trace.as_ref().map(|case| case.name.clone());
-    let cases: Vec<Case> = trace.into_iter().chain(directed).chain(random).collect();
-    let mut engine = Engine::new(subject, options.timeout);
-    engine.examine(&cases, progress)?;
-    let Engine { mut findings, mut notes, .. } = engine;
-
-    let is_short =
-        |finding: &Finding| finding.failure.transcript.commands.len() <= LONGEST_WORTH_SHOWING;
-    let found = findings.len();
-    if findings.iter().any(is_short) {
-        findings.retain(|finding| is_short(finding) || Some(&finding.case) == trace_name.as_ref());
+) -> Result<(), AuditError> {
+    let traces = usize::from(trace.is_some());
+    let cases: Vec<Case> = trace.into_iter().chain(plan).collect();
+    let done = engine.examine(&cases, progress)?;
+    for case in cases[..done].iter().skip(traces) {
+        *(if case.is_random {
+            &mut engine.audit.random_runs
+        } else {
+            &mut engine.audit.directed_cases
+        }) += 1;
     }
-    if findings.len() < found {
-        let more = super::text::count(found - findings.len(), "more failure");
-        notes.push(format!(
-            "{more} took over {LONGEST_WORTH_SHOWING} calls to show; mend these first"
-        ));
-    }
-    Ok(Audit { directed_cases, random_runs, findings, notes, ..Audit::default() })
+    Ok(())
 }
 
-fn remove_if_present(path: &Path) -> io::Result<()> {
-    match fs::remove_file(path) {
-        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
-        outcome => outcome,
+/// Faults before warnings, and of each the shortest first.
+fn put_in_order(audit: &mut Audit, options: &Options<'_>) {
+    let length = |finding: &Finding| finding.failure.transcript.commands.len();
+    audit.findings.sort_by_key(|finding| (finding.failure.verdict.is_warning, length(finding)));
+    if audit.faults().next().is_some_and(|shortest| length(shortest) <= LONGEST_WORTH_SHOWING) {
+        let is_needless = |finding: &mut Finding| {
+            let is_traced = options.trace.as_ref().is_some_and(|(name, _)| *name == finding.case);
+            length(finding) > LONGEST_WORTH_SHOWING
+                && !is_traced
+                && !finding.failure.verdict.is_warning
+        };
+        if let left_out @ 1.. = audit.findings.extract_if(.., is_needless).count() {
+            let more = count(left_out, "more failure");
+            audit.note(format!(
+                "{more} took over {LONGEST_WORTH_SHOWING} calls to show; mend these first"
+            ));
+        }
     }
 }
 
-fn temporary_folder() -> Result<TempDir, AuditError> {
-    TempDir::with_prefix("memMapMgr-audit-").map_err(AuditError::Folder)
+/// Adds what was chosen for this allocator to the audit.
+fn describe(source: &Source<'_>, heaps: &[usize], audit: &mut Audit) {
+    let recipe = &source.recipe;
+    let (interface, workshop) = (recipe.interface, recipe.workshop);
+    let functions: Vec<String> = interface
+        .calls()
+        .map(|call| match call.guesses {
+            0 => printable(call.name()),
+            _ => printable(&call.text.replace('$', "")),
+        })
+        .collect();
+    let siblings =
+        recipe.files[1..].iter().filter_map(|file| Some(shown(file.source.file_name()?.as_ref())));
+    let words =
+        workshop.compiler.command.iter().chain(&workshop.flags.chosen).chain(&workshop.flags.given);
+    let words: Vec<String> = words.map(|word| printable(word)).chain(siblings).collect();
+    let title = Some(interface.course.title).filter(|title| !title.is_empty());
+    let mut settings = vec![
+        title.map_or(functions.join(", "), Into::into),
+        format!("built with {}", words.join(" ")),
+    ];
+    let sizes: Vec<String> = heaps.iter().map(|&size| spell_size(size)).collect();
+    settings.extend(match &sizes[..] {
+        [] => None,
+        [only] if source.facts.is_static => Some(format!("an array of {only}")),
+        _ => Some(format!("heaps of {}", sizes.join(", "))),
+    });
+    settings.extend(
+        (interface.course.model == Model::Heap)
+            .then(|| format!("aligned to {}", source.facts.alignment)),
+    );
+    audit.settings.push(settings.join("; "));
+    audit.interface = interface.course.names[0];
+    if recipe.watch.is_none() && workshop.flags.sanitizers().is_empty() {
+        audit.note("the compiler cannot watch writes (-fsanitize=kernel-address), so a stray write has no line".into());
+    }
 }

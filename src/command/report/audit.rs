@@ -5,26 +5,40 @@ use std::fmt;
 use serde_json::{Value, json};
 
 use super::{Report, chunk_cell, chunk_json};
-use crate::command::audit::{Audit, AuditError, Chunks, Class, Finding, MAP_NAME, Pointer};
+use crate::command::audit::{Audit, Chunks, Failure, Finding, Frame, MAP_NAME, Pointer, Rule};
 use crate::command::diff::side_by_side;
 use crate::command::text::{count, shown};
 use crate::memmanager::Chunk;
 
 /// Of a run that could not be shrunk. `--json` has all of it.
-const MOST_COMMANDS_SHOWN: usize = 200;
+const MOST_COMMANDS_SHOWN: usize = 60;
+const MOST_CALLERS_SHOWN: usize = 8;
 
 impl Audit {
-    fn outcome(&self) -> String {
-        match self.findings.len() {
-            0 => "passed".into(),
-            faults => format!("FAILED with {}", count(faults, "fault")),
+    pub(super) fn outcome(&self) -> String {
+        let (faults, warnings) = (self.faults().count(), self.warnings().count());
+        let counts = [(faults, "fault"), (warnings, "warning")]
+            .into_iter()
+            .filter(|&(number, _)| number > 0);
+        let counts =
+            counts.map(|(number, noun)| count(number, noun)).collect::<Vec<_>>().join(" and ");
+        match (self.passed(), warnings) {
+            (true, 0) => "passed".into(),
+            (true, _) => format!("passed with {counts}"),
+            (false, _) => format!("FAILED with {counts}"),
         }
     }
 
-    fn write_finding(&self, f: &mut fmt::Formatter<'_>, index: usize) -> fmt::Result {
-        let finding @ Finding { case, failure, .. } = &self.findings[index];
+    fn write_finding(
+        &self,
+        f: &mut fmt::Formatter<'_>,
+        title: &str,
+        finding: &Finding,
+    ) -> fmt::Result {
+        let Finding { case, failure, .. } = finding;
         let commands = &failure.transcript.commands;
-        writeln!(f, "Fault {}: {}", index + 1, headline(finding))?;
+        writeln!(f, "{title}: {}", headline(finding))?;
+        write_leads(f, failure)?;
         let setting =
             failure.transcript.setting.as_ref().map_or(String::new(), |text| format!("; {text}"));
         let unit = if self.pointer.is_some() { "commands is at fault" } else { "calls shows it" };
@@ -48,34 +62,86 @@ impl Audit {
         } else if finding.needs_data {
             writeln!(f, "\nIt only showed with data in the regions, so fill each new one.")?;
         }
+        let rules =
+            [Some(failure.verdict.rule), failure.transcript.has_realloc.then_some(Rule::Realloc)];
+        let mut names: Vec<&str> = rules
+            .into_iter()
+            .flatten()
+            .filter(|rule| rule.may_be_by_design())
+            .map(Rule::name)
+            .collect();
+        names.dedup();
+        if !names.is_empty() {
+            writeln!(
+                f,
+                "\nIf that is by design, or not asked of you: --skip {}",
+                names.join(" or --skip ")
+            )?;
+        }
         writeln!(f)?;
         if let Some(chunks) =
             failure.verdict.chunks.as_ref().filter(|chunks| !chunks.found.is_empty())
         {
             chunk_table(f, chunks)?;
         }
-        self.kept
-            .get(index)
+        finding
+            .kept
+            .as_ref()
             .map_or(Ok(()), |command| writeln!(f, "To step through it: {command}\n"))
     }
 }
 
-fn headline(Finding { failure, intermittent, .. }: &Finding) -> String {
-    let place = failure.location.as_ref().map_or(String::new(), |line| format!("{line}: "));
-    format!(
-        "{place}{}{}",
-        failure.verdict.message,
-        if *intermittent { " (intermittent)" } else { "" }
-    )
+pub(super) fn headline(Finding { failure, intermittent, .. }: &Finding) -> String {
+    let place = failure.stack.first().map_or(String::new(), |frame| format!("{}: ", frame.place()));
+    let how_often = if *intermittent { " (intermittent)" } else { "" };
+    format!("{place}{}{how_often} [{}]", failure.verdict.message, failure.verdict.rule.name())
+}
+
+/// What leads from the line of the harm to the mistake.
+fn write_leads(
+    f: &mut fmt::Formatter<'_>,
+    Failure { stack, starvation, .. }: &Failure,
+) -> fmt::Result {
+    if let [first, callers @ ..] = &stack[..]
+        && !callers.is_empty()
+    {
+        writeln!(f, "  in {}", first.function)?;
+        let hidden = callers.len().saturating_sub(MOST_CALLERS_SHOWN);
+        for (index, frame) in callers.iter().enumerate() {
+            match index.checked_sub(MOST_CALLERS_SHOWN / 2) {
+                Some(0) if hidden > 0 => writeln!(f, "  ({hidden} more)")?,
+                Some(skipped) if skipped < hidden => {}
+                _ => writeln!(f, "  called by {} at {}", frame.function, frame.place())?,
+            }
+        }
+    }
+    starvation.as_ref().map_or(Ok(()), |starvation| {
+        let when = if starvation.in_last_call {
+            "had just refused it memory"
+        } else {
+            "had refused it memory in an earlier call"
+        };
+        let place = starvation
+            .asked_at
+            .as_ref()
+            .map_or(String::new(), |frame| format!(", at {}", frame.place()));
+        writeln!(f, "The system {when}{place}.")
+    })
 }
 
 impl fmt::Display for Audit {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let subject = shown(&self.subject);
+        self.settings.iter().try_for_each(|settings| writeln!(f, "{subject}: {settings}"))?;
         if !self.settings.is_empty() {
-            writeln!(f, "{subject}: {}\n", self.settings.join("; "))?;
+            writeln!(f)?;
         }
-        (0..self.findings.len()).try_for_each(|index| self.write_finding(f, index))?;
+        for (number, fault) in (1..).zip(self.faults()) {
+            self.write_finding(f, &format!("Fault {number}"), fault)?;
+        }
+        for (number, warning) in (1..).zip(self.warnings()) {
+            self.write_finding(f, &format!("Warning {number}"), warning)?;
+        }
         self.notes.iter().try_for_each(|note| writeln!(f, "Note: {note}."))?;
         let calls = match self.pointer {
             Some(Pointer::Address) => {
@@ -89,7 +155,8 @@ impl fmt::Display for Audit {
         let (directed, random) =
             (count(self.directed_cases, "directed case"), count(self.random_runs, "random run"));
         writeln!(f, "{subject}: {} ({directed}, {random}, {calls})", self.outcome())?;
-        if !self.findings.is_empty() {
+        writeln!(f, "Not checked: {}.", self.unchecked.join(", "))?;
+        if self.faults().next().is_some() {
             writeln!(
                 f,
                 "One bug can show in several ways, or hide another: mend one and audit again."
@@ -130,79 +197,40 @@ fn chunk_table(
     writeln!(f)
 }
 
+fn finding_json(Finding { failure, needs_data, intermittent, .. }: &Finding) -> Value {
+    let Failure { transcript, verdict, stack, starvation } = failure;
+    let chunks = |side: fn(&Chunks) -> &Vec<Chunk>| -> Value {
+        verdict.chunks.iter().flat_map(|chunks| side(chunks)).copied().map(chunk_json).collect()
+    };
+    json!({
+        "rule": verdict.rule.name(),
+        "commands": transcript.commands,
+        "fault": verdict.message,
+        "location": stack.first().map(Frame::place),
+        "stack": Value::from_iter(stack.iter().map(Frame::place)),
+        "memory_refused": starvation.as_ref().map(|starvation| json!({
+            "in_last_call": starvation.in_last_call,
+            "location": starvation.asked_at.as_ref().map(Frame::place),
+        })),
+        "setting": transcript.setting,
+        "needs_data": needs_data,
+        "intermittent": intermittent,
+        "expected": chunks(|chunks| &chunks.expected),
+        "found": chunks(|chunks| &chunks.found),
+    })
+}
+
 impl Report for Audit {
     fn json(&self) -> Value {
-        let failures =
-            self.findings.iter().map(|Finding { failure, needs_data, intermittent, .. }| {
-                let chunks = |side: fn(&Chunks) -> &Vec<Chunk>| -> Value {
-                    failure
-                        .verdict
-                        .chunks
-                        .iter()
-                        .flat_map(|chunks| side(chunks))
-                        .copied()
-                        .map(chunk_json)
-                        .collect()
-                };
-                json!({
-                    "commands": failure.transcript.commands,
-                    "fault": failure.verdict.message,
-                    "location": failure.location,
-                    "setting": failure.transcript.setting,
-                    "needs_data": needs_data,
-                    "intermittent": intermittent,
-                    "expected": chunks(|chunks| &chunks.expected),
-                    "found": chunks(|chunks| &chunks.found),
-                })
-            });
         json!({
-            "passed": self.findings.is_empty(),
+            "passed": self.passed(),
             "interface": self.interface,
             "pointer": self.pointer.map(|pointer| if pointer == Pointer::Address { "address" } else { "chunk" }),
             "commands_run": self.commands_run,
-            "failures": Value::from_iter(failures),
+            "failures": Value::from_iter(self.faults().map(finding_json)),
+            "warnings": Value::from_iter(self.warnings().map(finding_json)),
+            "unchecked": self.unchecked,
             "notes": self.notes,
         })
-    }
-}
-
-impl fmt::Display for Class<'_> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        for (path, outcome) in &self.0 {
-            match outcome {
-                Ok(audit) => writeln!(f, "{audit}")?,
-                Err(error) => writeln!(f, "{}: {error}\n", shown(path))?,
-            }
-        }
-        let width = self.0.iter().map(|(path, _)| shown(path).chars().count()).max().unwrap_or(0);
-        for (path, outcome) in &self.0 {
-            let row = match outcome {
-                Ok(audit) => {
-                    let first =
-                        audit.findings.first().map(|finding| format!(": {}", headline(finding)));
-                    audit.outcome() + &first.unwrap_or_default()
-                }
-                Err(AuditError::DoesNotCompile(_)) => "does not compile".into(),
-                Err(AuditError::NoInterface(_)) => "has no known interface, or several".into(),
-                Err(error) => format!("not audited: {error}"),
-            };
-            writeln!(f, "{:width$}  {row}", shown(path))?;
-        }
-        writeln!(f, "{} of {} passed", self.passes(), self.0.len())
-    }
-}
-
-impl Report for Class<'_> {
-    fn json(&self) -> Value {
-        let subjects = self.0.iter().map(|(path, outcome)| {
-            let mut entry = outcome.as_ref().map_or_else(
-                |_| json!({"passed": false, "interface": null, "pointer": null, "commands_run": 0, "failures": [], "notes": []}),
-                Audit::json,
-            );
-            entry["file"] = path.to_string_lossy().into();
-            entry["error"] = outcome.as_ref().err().map(AuditError::to_string).into();
-            entry
-        });
-        json!({"passed": self.passes() == self.0.len(), "subjects": Value::from_iter(subjects)})
     }
 }

@@ -2,6 +2,7 @@
 
 pub mod audit;
 pub mod check;
+mod class;
 pub mod diff;
 pub mod extract;
 pub mod html;

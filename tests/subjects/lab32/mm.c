@@ -12,7 +12,7 @@ static void grow(size_t size) {
     add_memory(more, size);
 }
 
-int mm_init(void) { return 0; }
+int mm_init(void) { return forget_memory(), 0; }
 
 void *mm_malloc(size_t size) {
     void *region = take(size);

@@ -12,7 +12,7 @@
 #define realloc mm_realloc
 #endif
 
-bool mm_init(void) { return mm_heap_lo() != NULL; }
+bool mm_init(void) { return forget_memory(), mm_heap_lo() != NULL; }
 
 static void *allocate(size_t size) {
     void *region = take(size);

@@ -2,7 +2,8 @@
 
 use fastrand::Rng;
 
-use super::{Case, ORDERS, Plan, Step, random_name};
+use super::{Calls, Case, ORDERS, random_name};
+use crate::command::audit::base::steps::{Method, Step};
 
 const RANDOM_STEPS: usize = 40;
 /// Past these, a bitmap's length needs two bytes, a hole is too long for a careless "infinity",
@@ -11,27 +12,13 @@ const MANY_WORDS: [usize; 3] = [2048, 20_000, MOST_WORDS];
 /// A block of 65,536 words cannot be listed in 16 bits, so anything goes there.
 pub const MOST_WORDS: usize = 65_535;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Method {
-    SetAllocator {
-        worst: bool,
-    },
-    Bitmap,
-    Dump {
-        over_longer_file: bool,
-    },
-    /// Only a start or `Destroy` is carried out after this.
-    Shutdown,
-    Destroy,
-}
-
 const WORST: Step = Step::Method(Method::SetAllocator { worst: true });
 const BEST: Step = Step::Method(Method::SetAllocator { worst: false });
 const BITMAP: Step = Step::Method(Method::Bitmap);
 const DUMP: Step = Step::Method(Method::Dump { over_longer_file: false });
 const SHUTDOWN: Step = Step::Method(Method::Shutdown);
 
-pub fn plan(seed: u64, runs: u32) -> Plan {
+pub fn plan(seed: u64, runs: u32) -> Vec<Case> {
     let changes =
         [8, 1, 2].into_iter().flat_map(small).chain(MANY_WORDS.into_iter().flat_map(large));
     // Apart, so that a wrong bitmap does not hide a wrong dump.
@@ -39,19 +26,20 @@ pub fn plan(seed: u64, runs: u32) -> Plan {
 
     let mut rng = Rng::with_seed(seed);
     let shapes = [(4, 96), (8, 250), (1, 300), (16, 61), (3, 100), (2, 1000)].into_iter().cycle();
-    let random = (1..=runs).zip(shapes).map(|(run, (word_size, words))| {
-        let mut case = Case::starting(random_name(run, seed), Step::Start { words, word_size })
-            .churn(&mut rng, RANDOM_STEPS, words * word_size / 5, false);
-        for step in [WORST, BEST, BITMAP, DUMP].repeat(3) {
-            case.steps.insert(rng.usize(1..=case.steps.len()), step);
-        }
-        case.free_all()
-    });
-    Plan { directed: directed.collect(), random: random.collect() }
+    let random =
+        (1..=runs).zip(shapes).map(|(run, (word_size, words))| {
+            let mut case = Case::starting(random_name(run, seed), Step::start(words, word_size))
+                .churn(&mut rng, RANDOM_STEPS, words * word_size / 5, Calls::default());
+            for step in [WORST, BEST, BITMAP, DUMP].repeat(3) {
+                case.steps.insert(rng.usize(1..=case.steps.len()), step);
+            }
+            case.free_all()
+        });
+    directed.chain(random).collect()
 }
 
 fn small(word_size: usize) -> Vec<Case> {
-    let start = |words: usize| Step::Start { words, word_size };
+    let start = |words: usize| Step::start(words, word_size);
     let case = |name: &str, sizes: &[usize]| {
         let bytes: Vec<usize> = sizes.iter().map(|words| words * word_size).collect();
         Case::starting(name, start(26)).allocate(&bytes)
@@ -85,9 +73,8 @@ fn small(word_size: usize) -> Vec<Case> {
 }
 
 fn large(words: usize) -> [Case; 2] {
-    let case = |word_size: usize| {
-        Case::starting(format!("{words} words"), Step::Start { words, word_size })
-    };
+    let case =
+        |word_size: usize| Case::starting(format!("{words} words"), Step::start(words, word_size));
     [
         case(8).allocate(&[8]),
         case(2).then(WORST).allocate(&[2, 2 * words - 8, 2]).free(&[1]).allocate(&[2]),

@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 
-use super::{Case, Plan, random_name};
+use super::{Calls, Case, random_name};
 use crate::memmanager::MAP_SIZE;
 use crate::memmanager::bytes::arena::{Arena, Image};
 use crate::memmanager::bytes::bins::limit_of;
@@ -11,14 +11,14 @@ const RANDOM_STEPS: usize = 150;
 const ALL_CHUNKS: usize = MAP_SIZE - Image::FIRST;
 const LARGEST_REQUEST: usize = ALL_CHUNKS - Image::OVERHEAD;
 
-pub fn plan(seed: u64, runs: u32) -> Plan {
+pub fn plan(seed: u64, runs: u32) -> Vec<Case> {
     let mut rng = Rng::with_seed(seed);
     // The runs differ in scale, so that some crowd the exact bins and some fill the map.
     let scales = (1..=runs).zip([40, 300, 2000, 12_000].into_iter().cycle());
     let random = scales.map(|(run, largest)| {
-        case(random_name(run, seed)).churn(&mut rng, RANDOM_STEPS, largest, false)
+        case(random_name(run, seed)).churn(&mut rng, RANDOM_STEPS, largest, Calls::default())
     });
-    Plan { directed: directed(), random: random.collect() }
+    directed().into_iter().chain(random).collect()
 }
 
 pub fn case(name: impl Into<String>) -> Case {

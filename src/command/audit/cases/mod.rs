@@ -1,75 +1,41 @@
-//! What the audit asks a subject to do.
+//! The steps that each kind of subject is taken through.
 
-pub mod common;
+mod edges;
+pub mod heap;
 pub mod holes;
 pub mod map;
 
 use fastrand::Rng;
 
+use super::base::steps::{Kind, Step};
 use crate::command::trace::Action;
 
-/// Regions go by a name and not by an address, so that any step can be left out of a run.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Step {
-    /// Makes a heap of `words` words. Only a hole manager has words of more than one byte.
-    Start {
-        words: usize,
-        word_size: usize,
-    },
-    Allocate {
-        name: usize,
-        size: usize,
-    },
-    /// Resizes NULL if there is no such region.
-    Resize {
-        name: usize,
-        size: usize,
-    },
-    /// Skipped if there is no such region.
-    Free {
-        name: usize,
-    },
-    Method(holes::Method),
-}
-
-impl Step {
-    pub fn size(self) -> Option<usize> {
-        match self {
-            Self::Allocate { size, .. } | Self::Resize { size, .. } => Some(size),
-            _ => None,
-        }
-    }
-
-    pub fn with_size(self, size: usize) -> Self {
-        match self {
-            Self::Allocate { name, .. } => Self::Allocate { name, size },
-            Self::Resize { name, .. } => Self::Resize { name, size },
-            other => other,
-        }
-    }
-}
+/// The number of random runs, where time is no measure.
+pub const USUAL_RUNS: u32 = 12;
 
 #[derive(Clone)]
 pub struct Case {
     pub name: String,
     pub steps: Vec<Step>,
+    pub is_random: bool,
     regions: usize,
 }
 
-/// The cases for one subject.
-#[derive(Default)]
-pub struct Plan {
-    pub directed: Vec<Case>,
-    pub random: Vec<Case>,
+/// The calls that a subject has besides allocate and free.
+#[derive(Clone, Copy, Default)]
+pub struct Calls {
+    pub realloc: bool,
+    pub calloc: bool,
+    pub aligned: bool,
 }
 
 impl Case {
     pub fn new(name: impl Into<String>, heap_size: usize) -> Self {
-        Self::starting(name, Step::Start { words: heap_size, word_size: 1 })
+        Self::starting(name, Step::start(heap_size, 1))
     }
 
     pub fn starting(name: impl Into<String>, start: Step) -> Self {
-        Self { name: name.into(), steps: vec![start], regions: 0 }
+        Self { name: name.into(), steps: vec![start], is_random: false, regions: 0 }
     }
 
     pub fn then(mut self, step: Step) -> Self {
@@ -78,11 +44,13 @@ impl Case {
     }
 
     /// Allocates each size in turn. A case's regions are named 0, 1, 2 and so on.
-    pub fn allocate(mut self, sizes: &[usize]) -> Self {
-        for &size in sizes {
-            self.steps.push(Step::Allocate { name: self.regions, size: size.max(1) });
-            self.regions += 1;
-        }
+    pub fn allocate(self, sizes: &[usize]) -> Self {
+        sizes.iter().fold(self, |case, &size| case.request(size, Kind::Plain))
+    }
+
+    pub fn request(mut self, size: usize, kind: Kind) -> Self {
+        self.steps.push(Step::Allocate { name: self.regions, size: size.max(1), kind });
+        self.regions += 1;
         self
     }
 
@@ -97,21 +65,31 @@ impl Case {
 
     /// Frees whatever is left, newest first.
     pub fn free_all(self) -> Self {
-        let is_left = |name: &usize| !self.steps.contains(&Step::Free { name: *name });
-        let left: Vec<usize> = (0..self.regions).rev().filter(is_left).collect();
+        let mut left: Vec<usize> = (0..self.regions).rev().collect();
+        for step in &self.steps {
+            left.retain(|&name| *step != Step::Free { name });
+        }
         self.free(&left)
     }
 
     /// Adds random calls, with sizes up to `largest`.
-    pub fn churn(mut self, rng: &mut Rng, length: usize, largest: usize, resizes: bool) -> Self {
+    pub fn churn(mut self, rng: &mut Rng, length: usize, largest: usize, calls: Calls) -> Self {
         let mut live: Vec<usize> = Vec::new();
+        self.is_random = true;
         for _ in 0..length {
             let scale = if rng.bool() { largest } else { largest / 8 };
             let size = rng.u64(1..=scale.max(1) as u64) as usize;
-            self = if live.is_empty() || rng.u8(0..100) < if resizes { 44 } else { 58 } {
+            self = if live.is_empty() || rng.u8(0..100) < if calls.realloc { 44 } else { 58 } {
                 live.push(self.regions);
-                self.allocate(&[size])
-            } else if resizes && rng.u8(0..100) < 40 {
+                match if calls.calloc || calls.aligned { rng.u8(0..6) } else { 5 } {
+                    0 if calls.calloc => self.request(size, Kind::Zeroed { count: 1 }),
+                    1 if calls.aligned => {
+                        let to = 32 << rng.u8(0..4);
+                        self.request(size.next_multiple_of(to), Kind::Aligned { to })
+                    }
+                    _ => self.allocate(&[size]),
+                }
+            } else if calls.realloc && rng.u8(0..100) < 40 {
                 self.resize(live[rng.usize(..live.len())], size)
             } else {
                 self.free(&[live.swap_remove(rng.usize(..live.len()))])

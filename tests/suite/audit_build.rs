@@ -1,0 +1,149 @@
+//! `--audit` builds what builds for its author: other files, other dialects, other courses' editions.
+
+use crate::audit_any::audit;
+use crate::audit_source::{failures, kept_programs_fail, subjects};
+use crate::support::*;
+
+#[test]
+fn a_source_that_defines_malloc_in_several_files_is_not_mixed_with_the_c_librarys() {
+    let folder = subjects();
+    folder.shell("mkdir -p s/p/src s/p/inc").success();
+    folder.write(
+        "s/p/inc/own.h",
+        "#include <stddef.h>\nvoid *os_malloc(size_t), os_free(void *); int calls;",
+    );
+    folder.write("s/p/src/core.c", "#include \"../../any/heap.c\"\nvoid *core(size_t n) { return os_malloc(n); }\nvoid back(void *p) { os_free(p); }");
+    // stdio's buffer would come from the array, and show as lost memory.
+    folder.write("s/p/src/malloc.c", "#include \"own.h\"\nvoid *core(size_t);\nvoid *malloc(size_t n) { return calls++, core(n); }");
+    folder.write(
+        "s/p/src/free.c",
+        "#include \"own.h\"\nvoid back(void *);\nvoid free(void *p) { calls++, back(p); }",
+    );
+    folder.write(
+        "s/p/src/a_test.c",
+        "void *core(unsigned long n) { return 0; }\nint main(void) { return 0; }",
+    );
+    folder.write("s/p/src/an_old_core.c", "void back(void *p) { __builtin_abort(); }");
+    for linker in ["bfd", "gold", "lld"].into_iter().filter(|_| has("ld.gold ld.lld")) {
+        let text = folder.ok(&format!("--runs 0 --strict --audit s/p/src/malloc.c --cflags=-DFROM_ARRAY --cflags=-fuse-ld={linker}"));
+        let files: Vec<&str> = text
+            .lines()
+            .next()
+            .unwrap()
+            .split([' ', ';'])
+            .filter(|word| word.ends_with(".c"))
+            .collect();
+        assert!(
+            files.len() == 2 && files.contains(&"core.c") && files.contains(&"free.c"),
+            "{text}"
+        );
+    }
+}
+
+#[test]
+fn each_dialect_builds() {
+    let folder = subjects();
+    let dialects = [
+        ("c", "bool is_set = true;"),
+        (
+            "c",
+            "extern inline int one(void) { return 1; } inline int two(void) { return one() + 1; }
+               __attribute__((constructor)) void use(void) { two(); }",
+        ),
+        ("c", "void nothing(void) { return NULL; }"),
+        (
+            "c",
+            "void __asan_poison_memory_region(void *, size_t);
+               __attribute__((constructor)) void use(void) { __asan_poison_memory_region(0, 0); }",
+        ),
+        ("cpp", "std::uint16_t word;"),
+    ];
+    for (ending, code) in dialects {
+        let heap = "static char memory[4096] __attribute__((aligned(16)));
+            void *kmalloc(size_t size) { if (!heap_start) add_memory(memory, sizeof memory); return take(size); }
+            void kfree(void *p) { give_back(p); }";
+        folder.write(&format!("s/it.{ending}"), format!("#include \"blocks.h\"\n{code}\n{heap}\n"));
+        audit(&folder, &format!("s/it.{ending} --strict"), 0);
+    }
+}
+
+#[test]
+fn a_kept_program_builds_from_anywhere_with_a_relative_include() {
+    let folder = subjects();
+    folder.shell("mkdir elsewhere; echo '#define BUG_CRASH_WHEN_FULL' >elsewhere/bug.h").success();
+    let report = audit(&folder, "s/duke --keep kept --cflags='-Ielsewhere -include bug.h'", 1);
+    folder.shell("cd kept && sh fault1.sh").success();
+    kept_programs_fail(&folder, &report);
+}
+
+#[test]
+fn each_edition_gets_its_memory_as_its_course_gives_it() {
+    let folder = subjects();
+    let editions = [
+        (
+            "malloc-lab",
+            "mm",
+            "int mm_init(void **ranges)",
+            "mem_sbrk(0); assert((uintptr_t)more % (1ull << 32) == 0 || heap_start); more = mem_sbrk(size)",
+        ),
+        ("mit-6172", "my", "int my_init(void)", "mem_sbrk(size)"),
+        ("malloc-lab", "mm", "int mm_init(void)", "heap_start ? (char *)-1 : mem_map(size = 8192)"),
+        (
+            "cse320",
+            "sf",
+            "static int unused(void)",
+            "sf_mem_grow(); if (!more) return NULL; size = PAGE_SZ",
+        ),
+    ];
+    for (interface, prefix, init, more) in editions {
+        folder.write(
+            "s/it.c",
+            format!(
+                "#include \"blocks.h\"\n#include \"memlib.h\"\n#define PAGE_SZ 4096
+            void *sf_mem_grow();
+            {init} {{ return forget_memory(), 0; }}
+            void *{prefix}_malloc(size_t request) {{
+                void *region = take(request);
+                size_t size = rounded(request) + 32;
+                if (region || request > 1 << 30) return region;
+                char *more = {more};
+                if (more == (char *)-1) return NULL;
+                add_memory(more, size);
+                return {prefix}_malloc(request);
+            }}
+            void {prefix}_free(void *p) {{ give_back(p); }}"
+            ),
+        );
+        assert_eq!(audit(&folder, "s/it.c", 0)["interface"], interface);
+    }
+}
+
+#[test]
+fn growing_by_a_whole_request_inside_a_given_heap_is_no_fault() {
+    let folder = subjects();
+    folder.write("s/adapter.c", "#include \"blocks.h\"
+        static char *top, *end;
+        int adapter_init(void *heap, size_t size) { return forget_memory(), top = heap, end = top + size, 1; }
+        void *adapter_malloc(size_t request) {
+            void *region = take(request);
+            size_t size = rounded(request) + 32;
+            if (region || request > 1 << 30 || size > (size_t)(end - top)) return region;
+            add_memory((top += size) - size, size);
+            return take(request);
+        }
+        void adapter_free(void *p) { give_back(p); }");
+    audit(&folder, "s/adapter.c", 0);
+    let report = audit(&folder, "s/adapter.c --cflags=-DBUG_NO_MERGE", 1);
+    assert_eq!(failures(&report)[0]["rule"], "merging");
+}
+
+#[test]
+fn an_error_in_the_audits_own_calls_is_not_laid_to_the_source() {
+    let folder = subjects();
+    folder.write("s/it.c", "void *dmalloc(void) { return 0; }");
+    let message = stderr(folder.shell("$M --audit s/it.c --interface duke").code(3));
+    assert!(
+        message.contains("it compiles, but") && !message.contains("does not compile"),
+        "{message}"
+    );
+}
