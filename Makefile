@@ -15,8 +15,9 @@ VERSION = $(shell sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)
 # Loading shared libraries is about a quarter of a short run, so link statically where the C library allows it.
 STATIC ?= $(if $(wildcard $(shell $(CC) -print-file-name=libc.a)),-C target-feature=+crt-static)
 ROOT = $(DESTDIR)$(PREFIX)
+TESTED = peak,allocator-api2
 
-.PHONY: all libraries demo test test-compilers test-browser test-mcu test-install lint bench bench-pool bench-cli bench-mcu fuzz install dist clean
+.PHONY: all libraries demo test test-compilers test-browser test-mcu test-install lint bench bench-pool bench-actions bench-cli bench-mcu fuzz install dist clean
 .DELETE_ON_ERROR:
 .SECONDARY:
 .SECONDEXPANSION:
@@ -59,23 +60,25 @@ demo: memMapMgr
 	@sh docs/demo.sh
 
 test: libraries
-	$(CARGO) test --locked --features peak
+	$(CARGO) test --locked --features $(TESTED)
 	sh tests/shell/run.sh $(CARGO_TARGET_DIR)/debug/memMapMgr
 	sh tests/clients/run.sh $(CARGO_TARGET_DIR)/debug/memMapMgr
 
 # What `make test` does not try: the other compiler, and the other levels.
 test-compilers: libraries
-	$(CARGO) build --locked --features peak
+	$(CARGO) build --locked --features $(TESTED)
 	for level in -O0 -O3; do \
 	    CC=gcc CXX=g++ LEVEL=$$level sh tests/clients/run.sh $(CARGO_TARGET_DIR)/debug/memMapMgr || exit; \
 	done
 	for level in -O0 '' -O3; do \
 	    CC=clang CXX=clang++ LEVEL=$$level sh tests/clients/run.sh $(CARGO_TARGET_DIR)/debug/memMapMgr || exit; \
 	done
-	CC=clang CXX=clang++ $(CARGO) test --locked --features peak --test suite audit
+	$(CARGO) test --locked --release --no-default-features --features global,alloc --test global --test as_global_allocator
+	$(CARGO) test --locked --release --no-default-features --features checked --test checked
+	CC=clang CXX=clang++ $(CARGO) test --locked --features $(TESTED) --test suite audit
 
 test-browser:
-	$(CARGO) test --locked --features peak --test suite browser -- --ignored
+	$(CARGO) test --locked --features $(TESTED) --test suite browser -- --ignored
 
 test-mcu: memMapMgr
 	sh tests/firmware.sh ./memMapMgr
@@ -86,7 +89,7 @@ test-install: all
 lint:
 	$(CARGO) fmt --check
 	$(CARGO) clippy --locked --all-targets --all-features -- -D warnings
-	for features in "" global peak alloc std ffi cli; do \
+	for features in "" global peak checked allocator-api2 alloc std ffi cli; do \
 	    $(CARGO) clippy --locked --lib --no-default-features --features "$$features" -- -D warnings || exit; \
 	done
 	$(CARGO) build --locked --lib --no-default-features
@@ -103,6 +106,9 @@ bench: bench-pool
 bench-pool: build/pool/pool.h build/pool/libpool.a
 	$(CXX) -std=c++17 -O2 -Wall -Wextra -Ibuild/pool benches/pool.cpp -Lbuild/pool -lpool -o build/bench-pool
 	@build/bench-pool
+
+bench-actions:
+	@sh benches/actions.sh
 
 bench-mcu:
 	@sh firmware/bench.sh

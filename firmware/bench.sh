@@ -17,6 +17,11 @@ for profile in release small; do
     done
     echo
 done
-echo
+printf 'A small firmware at opt-level 0, flash and stack in bytes:'
+for side in talc ours rlsf linked_list; do
+    image=$(example dev small --features $side)
+    printf ' %s %d %d,' $side "$(size "$image" | awk 'NR == 2 { print $1 + $2 }')" "$(emulate "$image" 2>&1 | tail -n 1)"
+done
+printf '\n\n'
 image=$(example "${PROFILE:-release}" bench)
 emulate "$image"

@@ -15,6 +15,12 @@ cross() (
     if rustup target list --installed 2>/dev/null | grep -qx "$target"; then
         cargo "$@"
     elif [ -d /usr/lib/rustlib/src/rust/library ]; then
+        # Optimised whatever the profile, as rustup's own are.
+        for library in core alloc compiler_builtins; do
+            for setting in opt-level=3 debug-assertions=false overflow-checks=false; do
+                set -- "$@" --config "profile.dev.package.$library.$setting"
+            done
+        done
         RUSTFLAGS="$RUSTFLAGS -C linker=ld.lld" RUSTC_BOOTSTRAP=1 RUSTC=/usr/bin/rustc \
             /usr/bin/cargo -Zbuild-std=core,alloc "$@"
     else
@@ -28,7 +34,7 @@ example() {
     profile=$1 name=$2
     shift 2
     cross thumbv7m-none-eabi --locked --profile "$profile" --example "$name" "$@" &&
-        echo "$firmware_target/thumbv7m-none-eabi/$profile/examples/$name"
+        echo "$firmware_target/thumbv7m-none-eabi/$(echo "$profile" | sed s/^dev$/debug/)/examples/$name"
 }
 
 emulate() {

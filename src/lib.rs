@@ -1,4 +1,15 @@
-//! The memory managers of four operating-systems courses.
+//! An exact best-fit allocator with boundary tags. As a firmware's heap, it is two lines:
+//!
+//! ```
+//! # #[cfg(feature = "global")]
+//! #[global_allocator]
+//! static HEAP: memmanager::GlobalHeap<{ 32 * 1024 }> = memmanager::GlobalHeap::new();
+//! ```
+//!
+//! That takes the `global` feature, and an implementation of the `critical-section` crate. See
+//! `GlobalHeap`; `LinkerHeap`, for memory from elsewhere; and [`Recorded`], to find the size.
+//!
+//! The crate also has the memory managers of four operating-systems courses:
 //!
 //! | Module | Manager | Feature |
 //! |---|---|---|
@@ -25,6 +36,7 @@ pub mod holes;
 pub mod memmanager;
 #[cfg(feature = "alloc")]
 pub mod pool;
+mod recorded;
 
 #[doc(no_inline)]
 pub use self::memmanager::*;
@@ -32,3 +44,4 @@ pub use self::memmanager::*;
 pub use holes::{Hole, HoleManager};
 #[cfg(feature = "alloc")]
 pub use pool::{Handle, Pool};
+pub use recorded::Recorded;

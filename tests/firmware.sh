@@ -4,17 +4,44 @@
 . firmware/tools.sh
 . tests/harness.sh
 
-an_overrun_on_the_device_is_found_in_its_dump() {
-    image=$(example release postmortem)
-    emulate "$image" >console 2>&1
+# overrun PROFILE N: the firmware overruns $packet, and both it and --check name that region.
+overrun() {
+    image=$(HEAP_SIZE=$2 example "$1" postmortem)
+    emulate "$image" >console 2>&1 || same dev "$1"
     packet=$(sed -n 's/^packet at //p' console)
-    grep "a tag of the region at $packet is damaged" console
-    shift=$(memMapMgr --extract ram.bin -e ram.map | sed -n 's/.*map address + //p')
     status=0
-    memMapMgr --check ram.map >faults || status=$?
+    memMapMgr --check ram.bin >faults || status=$?
     same 3 $status
     grep 'damaged, 1 fault' faults
-    grep "offset $((packet - shift + 1000)): found 22616" faults
+    grep "the region at $packet (1000 bytes) was overrun" faults
+    grep "a tag of the region at $packet is damaged" console
+}
+
+an_overrun_on_the_device_is_found_in_its_dump() {
+    overrun release 32768
+    overrun release 204800
+}
+
+a_debug_build_stops_at_the_free_of_that_region() {
+    overrun dev 32768
+    grep "^overrun: .* $packet\$" console
+}
+
+the_size_that_is_named_runs_and_8_bytes_less_does_not() {
+    for profile in release dev; do
+        emulate "$(example $profile recorded)" >console 2>&1
+        size=$(memMapMgr --replay console --smallest | sed -n 's/.*GlobalHeap<\([0-9]*\)>$/\1/p')
+        emulate "$(HEAP_SIZE=$size example $profile recorded)" >console 2>&1
+        emulate "$(HEAP_SIZE=$((size - 8)) example $profile recorded)" >console 2>&1 || echo stopped >>console
+        same stopped "$(tail -n 1 console)"
+        grep 'memory allocation of .* failed' console
+    done
+}
+
+unoptimised_it_stays_small() {
+    image=$(example dev small --features ours)
+    test "$(size "$image" | awk 'NR == 2 { print $1 + $2 }')" -le 40960
+    test "$(emulate "$image" 2>&1 | tail -n 1)" -le 2560
 }
 
 the_heap_costs_no_flash() {
@@ -46,6 +73,9 @@ the_quick_start_runs_as_a_crate_of_its_own() {
 
 check the_quick_start_runs_as_a_crate_of_its_own
 check an_overrun_on_the_device_is_found_in_its_dump
+check a_debug_build_stops_at_the_free_of_that_region
+check the_size_that_is_named_runs_and_8_bytes_less_does_not
+check unoptimised_it_stays_small
 check the_heap_costs_no_flash
 check it_builds_for_a_core_without_atomics
 finish

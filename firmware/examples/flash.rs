@@ -31,13 +31,7 @@ fn main() -> ! {
     to[..length].copy_from_slice(&from[..length]);
     black_box(to);
 
-    match () {
-        () if cfg!(feature = "ours") => call::<peers::Ours>(),
-        () if cfg!(feature = "talc") => call::<peers::Talc>(),
-        () if cfg!(feature = "rlsf") => call::<peers::Rlsf>(),
-        () if cfg!(feature = "linked_list") => call::<peers::LinkedList>(),
-        () => call::<peers::Nothing>(),
-    }
+    call::<peers::Chosen>();
     memmanager_firmware::exit(true)
 }
 

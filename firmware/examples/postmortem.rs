@@ -1,4 +1,5 @@
 //! Uses the heap, overruns a region, and saves its RAM as ram.bin, as a debugger would.
+//! Then it frees that region, where a debug build stops.
 #![no_std]
 #![no_main]
 
@@ -11,12 +12,14 @@ use alloc::{format, vec};
 
 use cortex_m_semihosting::{hprintln, nr, syscall};
 
+const N: usize = memmanager_firmware::heap_size(option_env!("HEAP_SIZE"));
+
 #[global_allocator]
-static HEAP: memmanager::GlobalHeap<{ 32 * 1024 }> = memmanager::GlobalHeap::new();
+static HEAP: memmanager::GlobalHeap<N> = memmanager::GlobalHeap::new();
 
 const RAM_START: usize = 0x2000_0000;
 /// The part that holds the statics.
-const RAM_SIZE: usize = 64 * 1024;
+const RAM_SIZE: usize = N + 32 * 1024;
 
 #[cortex_m_rt::entry]
 fn main() -> ! {
@@ -36,7 +39,11 @@ fn main() -> ! {
 
     let damage = HEAP.check().expect_err("the overrun shows");
     hprintln!("{}", damage);
-    memmanager_firmware::exit(save_ram())
+    let saved = save_ram();
+    if cfg!(debug_assertions) {
+        drop(packet);
+    }
+    memmanager_firmware::exit(saved)
 }
 
 fn save_ram() -> bool {

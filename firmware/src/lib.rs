@@ -5,6 +5,15 @@ pub mod peers;
 
 use cortex_m_semihosting::{debug, hprintln};
 
+/// The number in `option_env!("HEAP_SIZE")`, or else 32 KB.
+pub const fn heap_size(given: Option<&str>) -> usize {
+    let Some(digits) = given else { return 32 * 1024 };
+    match usize::from_str_radix(digits, 10) {
+        Ok(size) => size,
+        Err(_) => panic!("HEAP_SIZE is no number"),
+    }
+}
+
 /// Ends QEMU.
 pub fn exit(success: bool) -> ! {
     loop {

@@ -5,7 +5,7 @@ use core::cell::UnsafeCell;
 use core::mem::MaybeUninit;
 use core::ptr::{self, NonNull};
 
-use memmanager::GlobalHeap;
+use memmanager::{GlobalHeap, LinkerHeap};
 
 pub const RAM: usize = 64 * 1024;
 
@@ -36,6 +36,18 @@ impl Side for Ours {
     unsafe fn reset() {
         // SAFETY: a new heap is all zeros.
         unsafe { BYTES.0.get().write_bytes(0, 1) }
+    }
+}
+
+pub type Linked = LinkerHeap<RAM>;
+
+impl Side for Linked {
+    unsafe fn reset() {
+        let start = BYTES.0.get().cast::<u8>();
+        // SAFETY: the heap itself goes at the start of the bytes, and its memory is the rest.
+        unsafe {
+            start.cast::<Self>().write(Self::new(start.add(size_of::<Self>()), start.add(RAM)))
+        }
     }
 }
 
@@ -122,6 +134,15 @@ unsafe impl<P: Peer> GlobalAlloc for Locked<P> {
 pub type Talc = Locked<talc::base::Talc<talc::source::Manual, talc::DefaultBinning>>;
 pub type Rlsf = Locked<rlsf::Tlsf<'static, u16, u16, 12, 16>>;
 pub type LinkedList = Locked<linked_list_allocator::Heap>;
+
+/// The side that the features choose, for an example that is built on one alone.
+pub type Chosen = core::cfg_select! {
+    feature = "ours" => Ours,
+    feature = "talc" => Talc,
+    feature = "rlsf" => Rlsf,
+    feature = "linked_list" => LinkedList,
+    _ => Nothing,
+};
 
 #[allow(unsafe_op_in_unsafe_fn, reason = "each passes its caller's promises straight on")]
 mod adapters {

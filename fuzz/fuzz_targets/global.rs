@@ -1,6 +1,7 @@
 //! Any calls on any kind of global heap keep every payload, and lose no byte.
 #![no_main]
 
+#[expect(dead_code, reason = "the tests use the rest")]
 #[path = "../../tests/suite/exercise.rs"]
 mod exercise;
 

@@ -18,6 +18,14 @@ pub fn parse_number(text: &str) -> Option<u128> {
     digits.chars().try_fold(0, append).filter(|_| !digits.is_empty())
 }
 
+pub fn from_hex(digits: &str) -> Option<Vec<u8>> {
+    let digit = |digit: u8| char::from(digit).to_digit(16);
+    let (pairs, []) = digits.as_bytes().as_chunks() else {
+        return None;
+    };
+    pairs.iter().map(|&[high, low]| Some((digit(high)? * 16 + digit(low)?) as u8)).collect()
+}
+
 /// A size past `usize` is refused like any other that is too large, and never wraps.
 pub fn saturate(number: impl TryInto<usize>) -> usize {
     number.try_into().unwrap_or(usize::MAX)

@@ -39,6 +39,7 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+// Inlining is forced only without debug assertions: unoptimised, it takes ten times the stack.
 // Each of these uses only the ones in front of it: bytes, finders, diagnosis, memories.
 pub(crate) mod bytes;
 pub(crate) mod diagnosis;

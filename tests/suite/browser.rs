@@ -178,6 +178,18 @@ fn a_damaged_map_is_drawn_with_its_faults_marked() {
 
 #[test]
 #[ignore = "needs Chromium"]
+fn a_dump_is_drawn_at_the_devices_addresses() {
+    let folder = Folder::new();
+    folder.write("ram", include_bytes!("../../test_maps/dump1/wide.dump"));
+    let region = folder.json("--check ram --html page.html", 3)["maps"][0]["faults"][0]["region"]
+        .as_u64()
+        .unwrap();
+    let found = drive(&folder, "hover(all('.faulty[data-start]')[0]); return text('#details');");
+    assert_contains(found.as_str().unwrap(), &format!("Leading tag at {:#x}1009", region - 4));
+}
+
+#[test]
+#[ignore = "needs Chromium"]
 fn a_window_starts_from_the_heap_as_it_was_there() {
     let (folder, trace) = (Folder::new(), random_trace(5, 200, 900));
     folder.write("t", &trace);

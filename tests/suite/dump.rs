@@ -1,23 +1,23 @@
-//! `--extract`.
+//! Dumps: `--extract`, and the commands that take one as it is.
 #![allow(unsafe_code, clippy::undocumented_unsafe_blocks)]
 
 use std::alloc::GlobalAlloc;
 
-use memmanager::command::dump::extract;
+use memmanager::command::dump::{DumpedHeap, Pick, extract};
 use memmanager::{Address, GlobalHeap, Memory};
 use proptest::prelude::*;
+use serde_json::json;
 
-use crate::exercise::boxed;
-use crate::global::bytes;
+use crate::exercise::{boxed, bytes};
 use crate::support::*;
 
-fn ram<const N: usize>(heap: &GlobalHeap<N>) -> Vec<u8> {
+pub fn ram<const N: usize>(heap: &GlobalHeap<N>) -> Vec<u8> {
     let heap = unsafe { std::slice::from_raw_parts(std::ptr::from_ref(heap).cast::<u8>(), N) };
     [&[0xee; 37][..], heap, &[0xee; 100]].concat()
 }
 
 /// Four regions of 40 bytes, of which the first and the third are freed.
-fn used<const N: usize>() -> (Box<GlobalHeap<N>>, [*mut u8; 4]) {
+pub fn used<const N: usize>() -> (Box<GlobalHeap<N>>, [*mut u8; 4]) {
     let heap = boxed::<N>();
     let regions = [(); 4].map(|()| unsafe { heap.alloc(bytes(40)) });
     unsafe {
@@ -91,7 +91,8 @@ fn a_dump_without_one_whole_small_heap_is_refused_with_the_cause() {
         (ram(&used::<65_544>().0), "only a heap of up to 64 KB"),
         (changed(23), "version"),
         (changed(25), "damaged header"),
-        (b":020000042000DA".into(), "Intel HEX"),
+        (b":020000042000DA".into(), "in the 0 bytes that it gives as Intel HEX"),
+        (b"\n:020000042000DB".into(), "line 2 is damaged: its checksum is wrong"),
         (both, "it holds 2 heaps; pick one with -p"),
     ] {
         folder.write("ram", dump);
@@ -119,8 +120,164 @@ fn the_stored_dumps_give_their_stored_maps() {
     }
 }
 
+/// Of firmware/examples/postmortem.rs, with a heap of 66,000 bytes.
+#[test]
+fn the_stored_dump_with_32_bit_tags_opens_whole() {
+    let (folder, mut dump) =
+        (Folder::new(), include_bytes!("../../test_maps/dump1/wide.dump").to_vec());
+    folder.write("ram", &dump);
+    let faults = &folder.json("--check ram", 3)["maps"][0]["faults"];
+    assert_eq!((faults.as_array().unwrap().len(), &faults[0]["region"]), (1, &json!(0x2000_1750)));
+    assert_eq!(folder.ok("--read ram -p 0x20001750"), "X".repeat(1000));
+    dump[0x2000_1750 - 0x2000_0000 + 1000..][..2].copy_from_slice(&1009_u16.to_le_bytes());
+    folder.write("ram", &dump);
+    let sums = folder.json("-s ram", 0);
+    assert_eq!([&sums["size"], &sums["used_bytes"], &sums["free_bytes"]], [66_000, 5096, 60_184]);
+}
+
+#[test]
+fn a_dump_answers_in_the_devices_addresses_and_its_own_size() {
+    fn check<const N: usize>() {
+        let ((heap, regions), folder) = (used::<N>(), Folder::new());
+        for size in [N, 8, 8, 8, 304] {
+            unsafe { heap.alloc(bytes(size + 40)) };
+        }
+        folder.write("ram", ram(&heap));
+        let (sums, usage) = (folder.json("-s ram --html page.html", 0), heap.usage());
+        assert_eq!(
+            [
+                &sums["address"],
+                &sums["size"],
+                &sums["used_bytes"],
+                &sums["free_bytes"],
+                &sums["largest_request"],
+                &sums["failures"]
+            ],
+            [
+                std::ptr::from_ref(&*heap).addr(),
+                N,
+                usage.used_bytes,
+                usage.free_bytes,
+                usage.largest_request,
+                1
+            ]
+        );
+        #[cfg(feature = "peak")]
+        assert_eq!(sums["peak_bytes"], usage.peak_bytes);
+        let row =
+            |size, regions| json!({"size": size, "regions": regions, "bytes": size * regions});
+        assert_eq!(sums["by_size"], json!([row(344, 1), row(48, 3), row(40, 2)]));
+        assert_contains(&folder.ok("-s ram"), "      48 |        3 |      144\n");
+        assert_contains(&folder.ok("--check ram"), "sound");
+        assert!(folder.ok(&format!("--read ram -p {:p}", regions[1])).starts_with("hello"));
+        folder.fails(&format!("--read ram -p {:p}", regions[2]), 1, "it is free");
+        folder.fails("--read ram -p 74", 1, "in no chunk");
+    }
+    check::<8192>();
+    check::<204_800>();
+}
+
+#[test]
+fn a_check_names_the_region_to_blame() {
+    fn check<const N: usize>() {
+        for (index, length, words) in
+            [(1, 42, "overrun"), (1, 52, "overrun"), (0, 4, "written to after its free")]
+        {
+            let ((heap, regions), folder) = (used::<N>(), Folder::new());
+            unsafe { regions[index].write_bytes(b'X', length) };
+            folder.write("ram", ram(&heap));
+            let first = &folder.json("--check ram", 3)["maps"][0]["faults"][0];
+            assert_eq!(first["region"], regions[index].addr(), "{N} {first}");
+            assert_contains(first["message"].as_str().unwrap(), words);
+            folder.fails("-s ram", 3, &format!("{:p}", regions[index]));
+        }
+    }
+    check::<4096>();
+    check::<204_800>();
+}
+
+#[test]
+fn nothing_writes_to_a_dump_even_of_a_maps_length() {
+    let (folder, mut dump) = (Folder::new(), ram(&used::<4096>().0));
+    for length in [dump.len(), 65_536] {
+        dump.resize(length, 0);
+        folder.write("ram", &dump);
+        for command in [
+            "-a ram -b 1",
+            "-f ram -p 74",
+            "--write ram -p 74 --text x",
+            "--repair ram -e ram",
+            "-i ram",
+            "-e ram",
+        ] {
+            folder.fails(command, 3, "dump");
+        }
+        folder.fails("-c ram", 1, "--force");
+        assert_eq!(folder.json("-s ram", 0)["size"], 4096);
+    }
+    // A sound map is a map, whatever its regions hold.
+    let mut memory = Memory::new();
+    let address = memory.allocate(5000).unwrap();
+    memory.region_mut(address).unwrap().copy_from_slice(&dump[..5000]);
+    assert_eq!(Folder::with(&memory).json("-s m", 0)["used_chunks"], 1);
+}
+
+#[test]
+fn what_debuggers_save_reads_like_the_raw_bytes() {
+    let (folder, dump) = (Folder::new(), include_bytes!("../../test_maps/dump1/sound.dump"));
+    folder.write("raw", dump);
+    folder.write("twice", [&dump[..], dump].concat());
+    let rows =
+        |name: &str, width: usize, row: fn(usize, String) -> String, value: fn(u64) -> String| {
+            let line = |(index, bytes): (usize, &[u8])| {
+                let numbers = bytes.chunks(width).map(|bytes| {
+                    bytes.iter().rev().fold(0, |sum, &byte| sum << 8 | u64::from(byte))
+                });
+                row(0x2000_0000 + 16 * index, numbers.map(value).collect())
+            };
+            folder.write(
+                name,
+                String::from("> prompt\n")
+                    + &dump.chunks(16).enumerate().map(line).collect::<String>(),
+            );
+        };
+    rows(
+        "gdb",
+        4,
+        |at, row| format!("{at:#x} <app::HEAP+16>:{row}\n"),
+        |word| format!("\t{word:#010x}"),
+    );
+    rows("openocd", 4, |at, row| format!("{at:#x}: {row}\n"), |word| format!("{word:08x} "));
+    rows(
+        "mem",
+        1,
+        |at, row| format!("{at:08X} = {row} ..ab.....12.....\r\n"),
+        |byte| format!("{byte:02X} "),
+    );
+    rows("mem32", 4, |at, row| format!("{at:08X} = {row}\r\n"), |word| format!("{word:08X} "));
+    folder.shell("for form in ihex srec; do objcopy -I binary -O $form --change-addresses 0x20000000 raw $form; done").success();
+    for name in ["twice", "gdb", "openocd", "mem", "mem32", "ihex", "srec"] {
+        assert_eq!(folder.json(&format!("-s {name}"), 0), folder.json("-s raw", 0), "{name}");
+    }
+    folder.shell("sed 500d gdb >gap").success();
+    folder.fails("-s gap", 3, "cut off");
+}
+
 proptest! {
     #![proptest_config(seeded(300))]
+
+    #[test]
+    fn a_dump_is_sound_just_when_its_heap_says_so(
+        wide: bool, changes in prop::collection::vec((0..200usize, any::<u8>()), 1..4)
+    ) {
+        fn check<const N: usize>(changes: &[(usize, u8)]) {
+            let (heap, regions) = used::<N>();
+            changes.iter().for_each(|&(offset, byte)| unsafe { regions[0].sub(2).add(offset).write(byte) });
+            let dumped = DumpedHeap::in_dump(&ram(&heap), Pick::Only).unwrap();
+            assert_eq!(dumped.findings.is_empty(), heap.check().is_ok());
+        }
+        if wide { check::<66_000>(&changes) } else { check::<1024>(&changes) }
+    }
 
     #[test]
     fn whatever_is_overwritten_the_map_is_sound_or_a_note_says_so(

@@ -14,6 +14,10 @@ pub fn boxed<const N: usize>() -> Box<GlobalHeap<N>> {
     unsafe { Box::from_raw(std::alloc::alloc_zeroed(Layout::new::<GlobalHeap<N>>()).cast()) }
 }
 
+pub fn bytes(size: usize) -> Layout {
+    Layout::from_size_align(size, 1).unwrap()
+}
+
 pub const KINDS: usize = 9;
 
 /// Each kind of `N`: the ends of the range, both sides of the change of width, and odd ones.

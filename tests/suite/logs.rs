@@ -170,6 +170,55 @@ fn a_log_that_disagrees_with_its_own_summary_gives_both_figures() {
     assert_contains(report["notes"][0].as_str().unwrap(), "not exact");
 }
 
+/// The smallest `GlobalHeap`, and the notes.
+fn smallest(log: &str, options: &str) -> (Value, String) {
+    let folder = Folder::new();
+    folder.write("log", log);
+    let report = folder.json(&format!("--replay log --smallest {options}"), 0);
+    (report["smallest_global_heap"].clone(), report["notes"].to_string())
+}
+
+#[test]
+fn where_a_log_gives_no_alignment_8_is_assumed_and_said() {
+    let log: String = (1..=1000).map(|n| format!("--1-- malloc(8) = {:#x}\n", 16 * n)).collect();
+    let (assumed, notes) = smallest(&log, "");
+    assert_contains(&notes, "--align");
+    assert_eq!(
+        [assumed, smallest(&log, "--align 8").0, smallest(&log, "--align 4").0],
+        [16_256, 16_256, 12_192]
+    );
+}
+
+#[test]
+fn a_region_keeps_its_alignment_when_it_is_resized() {
+    let log = "--1-- memalign(al 64, size 8) = 0x40\n--1-- malloc(1000) = 0x80\n--1-- realloc(0x40,200) = 0x800\n";
+    assert_eq!(smallest(log, "").0, 1408);
+}
+
+#[test]
+#[allow(unsafe_code, clippy::undocumented_unsafe_blocks)]
+fn a_recorded_allocators_lines_are_found_amid_other_output() {
+    use std::alloc::{GlobalAlloc, Layout, System};
+    static LOG: std::sync::Mutex<String> = std::sync::Mutex::new(String::new());
+    let heap = memmanager::Recorded::new(System, |line| {
+        *LOG.lock().unwrap() +=
+            &format!("12 apples\r\n0.001 \x1b[32mINFO\x1b[0m {line} (main.rs:7)\r\n");
+    });
+    let layout = |size| Layout::from_size_align(size, 8).unwrap();
+    unsafe {
+        let [freed, grown] = [heap.alloc(layout(5000)), heap.alloc_zeroed(layout(30))];
+        heap.dealloc(freed, layout(5000));
+        assert!(
+            !heap.realloc(grown, layout(30), 700).is_null()
+                && heap.alloc(layout(1 << 60)).is_null()
+        );
+    }
+    let (report, notes) = replay(&(LOG.lock().unwrap().clone() + "mmHeap(a 2000 1"));
+    assert_eq!((live(&report), &report["peak_requested_bytes"]), ([1, 700], &json!(5030)));
+    assert_contains(&notes, "failed in the program itself, which were left out: 1");
+    assert_contains(&notes, "first at line 11");
+}
+
 #[test]
 fn leaks_are_grouped_by_caller_with_their_lines() {
     let folder = Folder::new();

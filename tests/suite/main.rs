@@ -1,5 +1,6 @@
 //! The Rust tests, by subject, in one binary. tests/testing.txt says what each covers.
 
+#[expect(dead_code, reason = "tests/global.rs uses the rest")]
 mod exercise;
 mod model;
 mod support;
@@ -17,7 +18,6 @@ mod dump;
 #[cfg(target_os = "linux")]
 mod file_systems;
 mod files;
-mod global;
 mod holes;
 mod logs;
 mod pool;

@@ -201,7 +201,7 @@ fn the_smallest_global_heap_is_that_of_the_real_allocator() {
         sizes.iter().all(|&size| {
             // SAFETY: no size is 0.
             let region =
-                unsafe { std::alloc::GlobalAlloc::alloc(&*heap, crate::global::bytes(size)) };
+                unsafe { std::alloc::GlobalAlloc::alloc(&*heap, crate::exercise::bytes(size)) };
             !region.is_null()
         })
     }

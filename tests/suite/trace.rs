@@ -77,7 +77,7 @@ proptest! {
 
 #[test]
 fn ids_behave_as_pointers_do_in_c() {
-    let hold = |slot, size| Action::Hold { slot, size, alignment: 1 };
+    let hold = |slot, size| Action::Hold { slot, size, alignment: None };
     let steps = [
         ("f -1", Action::Nothing),
         ("f 9", Action::Nothing),

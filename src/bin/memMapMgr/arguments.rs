@@ -67,7 +67,7 @@ pub struct Arguments {
     pub free: Option<PathBuf>,
     /// Show statistics, a picture, the chunks and the bins
     #[arg(short, long, alias = "statistics", value_name = "MAP", help_heading = ASSIGNMENT)]
-    #[arg(groups = [COMMAND, "+json", "+html", "+force"])]
+    #[arg(groups = [COMMAND, "+pointer", "+json", "+html", "+force"])]
     pub stats: Option<PathBuf>,
     /// The number of bytes
     #[arg(short, long, alias = "size", value_name = "SIZE", allow_negative_numbers = true, help_heading = ASSIGNMENT)]
@@ -98,9 +98,9 @@ pub struct Arguments {
     #[arg(long, value_name = "STYLE", value_parser = values::link_style(), hide_possible_values = true, help_heading = MAPS)]
     pub links: Option<LinkStyle>,
 
-    /// Report every fault of each map
+    /// Report every fault of each map, or dump of RAM
     #[arg(long, value_name = "MAP", num_args = 1.., help_heading = FAULTS)]
-    #[arg(groups = [COMMAND, "+json", "+html", "+force"])]
+    #[arg(groups = [COMMAND, "+pointer", "+json", "+html", "+force"])]
     pub check: Option<Vec<PathBuf>>,
     /// Write a sound version of a map to -e
     #[arg(long, value_name = "MAP", help_heading = FAULTS)]
@@ -148,7 +148,7 @@ pub struct Arguments {
 
     /// Run a trace, or an mtrace, valgrind or ltrace log
     #[arg(long, value_name = "TRACE", num_args = 0..=1, help_heading = TRACES)]
-    #[arg(groups = [COMMAND, "+ops", "+smallest", "+heap_size", "+map", "+lenient", "+steps", "+policy", "+json", "+html", "+force"])]
+    #[arg(groups = [COMMAND, "+ops", "+smallest", "+align", "+heap_size", "+map", "+lenient", "+steps", "+policy", "+json", "+html", "+force"])]
     pub replay: Option<Option<PathBuf>>,
     /// Run a list such as +10,-0; -N frees allocation N
     #[arg(long, value_name = "LIST", allow_hyphen_values = true, help_heading = TRACES)]
@@ -156,6 +156,9 @@ pub struct Arguments {
     /// Find the smallest heap in which no request fails
     #[arg(long, conflicts_with = "map", help_heading = TRACES)]
     pub smallest: bool,
+    /// The alignment of requests whose log names none
+    #[arg(long, value_name = "N", value_parser = values::alignment, requires = "smallest", help_heading = TRACES)]
+    pub align: Option<u64>,
     /// Run on a 32-bit heap of this size, such as 512K
     #[arg(long, value_name = "SIZE", value_parser = values::heap_size, conflicts_with = "map", help_heading = TRACES)]
     pub heap_size: Option<usize>,

@@ -1,13 +1,16 @@
-//! The commands that explain a map, or find what is wrong with one.
+//! The commands that explain a map or a dump, or find what is wrong with one.
 
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use memmanager::LinkStyle;
+use memmanager::command::dump::Pick;
 use memmanager::command::mapfile::{self, Cause, Map};
+use memmanager::command::opened::{self, Opened};
 use memmanager::command::report::Report;
-use memmanager::command::report::check::CheckReport;
+use memmanager::command::report::check::{CheckReport, Checked, Kind};
 use memmanager::command::report::diff::DiffReport;
+use memmanager::command::report::dump::DumpReport;
 use memmanager::command::report::extract::ExtractReport;
 use memmanager::command::report::html::Page;
 use memmanager::command::report::repair::RepairReport;
@@ -17,24 +20,81 @@ use memmanager::command::{diff, dump};
 
 use crate::arguments::Arguments;
 use crate::status::Status;
-use crate::{maps, output};
+use crate::values::Number;
+use crate::{maps, output, usage};
+
+fn pick(arguments: &Arguments) -> Pick {
+    arguments.pointer.as_ref().map_or(Pick::Only, |pointer| Pick::Start(pointer.value as u64))
+}
+
+fn refuse_pick(arguments: &Arguments) -> Result<()> {
+    let misuse =
+        || usage::error("--pointer cannot be used with a map here: it picks one of a dump's heaps");
+    arguments.pointer.as_ref().map_or(Ok(()), |_| Err(misuse().into()))
+}
 
 pub fn statistics(path: &Path, arguments: &Arguments) -> Result<Status> {
-    let map = Map::load(path)?;
-    if let Some(destination) = &arguments.html {
-        let page = Page::of_map(&shown(path), &map.memory, map.links);
+    let (title, colour) = (shown(path), output::wants_colour());
+    let (text, page) = match opened::open(path, pick(arguments)).map_err(|cause| cause.at(path))? {
+        Opened::Map(image) => {
+            refuse_pick(arguments)?;
+            let map = Map::from_image(&image).map_err(|cause| cause.at(path))?;
+            let page =
+                arguments.html.as_ref().map(|_| Page::of_map(&title, &map.memory, map.links));
+            (StatisticsReport { path, map: &map, colour }.render(arguments.json), page)
+        }
+        Opened::Dump(heap) => {
+            if let Some(first) = heap.findings.first() {
+                return Err(Cause::DamagedDump(first.message.clone()).at(path).into());
+            }
+            let text = DumpReport { path, heap: &heap, colour }.render(arguments.json);
+            (
+                text,
+                arguments.html.as_ref().map(|_| Page::of_checked(&title, &Checked::of_dump(heap))),
+            )
+        }
+    };
+    if let Some((destination, page)) = arguments.html.as_ref().zip(page) {
         output::write_page(destination, page, &[Some(path)], arguments.force)?;
     }
-    let report = StatisticsReport { path, map: &map, colour: output::wants_colour() };
-    output::print(report.render(arguments.json))?;
+    output::print(text)?;
     Ok(Status::Done)
+}
+
+/// A damaged heap is read all the same, since that is when its data is wanted.
+pub fn read(path: &Path, pointer: &Number) -> Result<Status> {
+    let heap = match opened::open(path, Pick::Around(pointer.value as u64))
+        .map_err(|cause| cause.at(path))?
+    {
+        Opened::Map(image) => return maps::read(path, &image, pointer),
+        Opened::Dump(heap) => heap,
+    };
+    let (address, name) = (pointer.value, shown(path));
+    let place = match heap.chunks().find(|chunk| (chunk.start..chunk.end()).contains(&address)) {
+        Some(chunk) if chunk.in_use && [chunk.start, chunk.address.0].contains(&address) => {
+            heap.findings.first().inspect(|first| {
+                output::note(format_args!("{name}: the heap is damaged: {}", first.message))
+            });
+            output::print(
+                heap.picture.bytes_at(chunk.address.0, chunk.capacity).unwrap_or_default(),
+            )?;
+            return Ok(Status::Done);
+        }
+        Some(chunk) if chunk.in_use => format!("inside the region at {:#x}", chunk.address.0),
+        Some(_) => "free".into(),
+        None => format!("in no chunk that can be read, of {}", Kind::Dump(heap.site)),
+    };
+    bail!("{name}: cannot read {pointer}: it is {place}")
 }
 
 /// Each report is printed and dropped before the next map is read, so any number of maps will do.
 pub fn check(paths: &[PathBuf], arguments: &Arguments) -> Result<Status> {
     let (mut sound, mut any_unreadable) = (0, false);
     for (index, path) in paths.iter().enumerate() {
-        let report = CheckReport::of(path);
+        let report = CheckReport::of(path, pick(arguments));
+        if let Ok(Checked { kind: Kind::Map(_), .. }) = report.outcome {
+            refuse_pick(arguments)?;
+        }
         if let (Some(destination), Ok(map)) = (&arguments.html, &report.outcome) {
             let page = Page::of_checked(&shown(path), map);
             output::write_page(destination, page, &[Some(path)], arguments.force)?;
@@ -84,8 +144,8 @@ pub fn extract(path: &Path, destination: &Path, arguments: &Arguments) -> Result
 
 pub fn repair(path: &Path, destination: &Path, arguments: &Arguments) -> Result<Status> {
     maps::copy(path, destination, arguments.force, |image| {
-        // Its tags are all there, and would be thrown away as unreadable.
-        if let Err(cause @ Cause::BigEndian) = Map::from_image(image) {
+        // Their tags are all there, and would be thrown away as unreadable.
+        if let Err(cause @ (Cause::BigEndian | Cause::IsDump)) = Map::from_image(image) {
             return Err(cause.at(path).into());
         }
         let links = LinkStyle::detect(image);

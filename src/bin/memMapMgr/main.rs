@@ -65,7 +65,7 @@ fn run(given: &Arguments) -> Result<Status> {
             misuse("the data is missing: add --text TEXT or --from FILE")
         }
         Arguments { write: Some(map), .. } => maps::write(map, pointer()?, given),
-        Arguments { read: Some(map), .. } => maps::read(map, pointer()?),
+        Arguments { read: Some(map), .. } => inspect::read(map, pointer()?),
 
         Arguments { check: Some(maps), html: Some(_), .. } if maps.len() > 1 => {
             misuse("--html draws one map: name only one")

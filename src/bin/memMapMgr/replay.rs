@@ -11,7 +11,7 @@ use memmanager::command::text::{saturate, shown, spell_size};
 use memmanager::command::trace::replay::{Bytes, Finder, Replay};
 use memmanager::command::trace::sizing::{self, Advice};
 use memmanager::command::trace::{Action, Oddity};
-use memmanager::{Heap, LinkStyle, MAP_SIZE, Policy, TunedMemory};
+use memmanager::{Heap, LinkStyle, MAP_SIZE, TunedMemory};
 
 use crate::arguments::Arguments;
 use crate::status::Status;
@@ -24,7 +24,7 @@ pub fn replay(source: Source<'_>, arguments: &Arguments) -> Result<Status> {
         return apply_to_map(&input, path, arguments);
     }
     let policies = arguments.policy.each();
-    let smallest = arguments.smallest.then(|| find_smallest(&mut input, policies)).transpose()?;
+    let smallest = arguments.smallest.then(|| find_smallest(&mut input, arguments)).transpose()?;
     let heap_size =
         arguments.heap_size.or(smallest.as_ref().and_then(|sizes| sizes.heaps.under_all));
     let mut report = if let Some(size) = heap_size {
@@ -41,23 +41,29 @@ pub fn replay(source: Source<'_>, arguments: &Arguments) -> Result<Status> {
         let too_small = saturate(report.peak_demand).max(heap_size.unwrap_or(MAP_SIZE));
         let advice = match &smallest {
             Some(sizes) => Some(sizes.heaps.under_all.map_or(Advice::Never, Advice::Suffices)),
-            None if input.can_reopen() => {
-                input.spool().ok().and_then(|mut spool| sizing::advise(&mut spool, policies).ok())
-            }
+            None if input.can_reopen() => input
+                .spool(None)
+                .ok()
+                .and_then(|mut spool| sizing::advise(&mut spool, policies).ok()),
             None => None,
         };
         report.advice = Some(advice.unwrap_or(Advice::lower_bound(too_small)));
     }
+    report.notes.extend(smallest.iter().filter_map(Smallest::assumption));
     report.smallest = smallest;
     output::print(report.render(arguments.json))?;
     Ok(Status::done_if(!report.has_failures()))
 }
 
-fn find_smallest(input: &mut TraceInput<'_>, policies: &[Policy]) -> Result<Smallest> {
-    let spool = &mut input.spool()?;
+fn find_smallest(input: &mut TraceInput<'_>, arguments: &Arguments) -> Result<Smallest> {
+    let (spool, policies) = (&mut input.spool(arguments.align)?, arguments.policy.each());
     let heaps = sizing::smallest_heaps(spool, policies);
     let both = heaps.and_then(|heaps| {
-        Ok(Smallest { heaps, global_heap: sizing::smallest_global_heap(spool)? })
+        Ok(Smallest {
+            heaps,
+            guesses: spool.guesses,
+            global_heap: sizing::smallest_global_heap(spool)?,
+        })
     });
     both.context("cannot search for the smallest heap")
 }
@@ -101,7 +107,8 @@ fn run<A: Bytes, F: Finder<A>>(
         .map(|_| Recorder::new(&title, unit, links, arguments.steps.clone()));
     while let Some(step) = trace.next() {
         let step = step.with_context(|| input.name())?;
-        if matches!(step.action, Action::Hold { alignment, .. } if alignment > A::GRAIN as u64) {
+        if matches!(step.action, Action::Hold { alignment: Some(alignment), .. } if alignment > A::GRAIN as u64)
+        {
             trace.tally(Oddity::AlignmentIgnored);
         }
         match &mut recorder {

@@ -81,13 +81,16 @@ impl<'a> TraceInput<'a> {
     }
 
     /// Reads the whole trace. After this, even a pipe can be opened again.
-    pub fn spool(&mut self) -> Result<Spool> {
+    pub fn spool(&mut self, alignment: Option<u64>) -> Result<Spool> {
         const CONTEXT: &str = "cannot keep the trace in a temporary file";
         let copy = (!self.can_reopen()).then(tempfile::tempfile).transpose().context(CONTEXT)?;
         let copy_to = copy.as_ref().map(File::try_clone).transpose().context(CONTEXT)?;
         let mut spool = Spool::default();
-        for step in self.open_with("reading", copy_to).with_context(|| self.name())? {
-            spool.record(step.with_context(|| self.name())?.action).context(CONTEXT)?;
+        let trace = self.open_with("reading", copy_to).with_context(|| self.name())?;
+        // A course's trace has no types.
+        let usual = alignment.or((!trace.is_log()).then_some(1));
+        for step in trace {
+            spool.record(step.with_context(|| self.name())?.action, usual).context(CONTEXT)?;
         }
         self.copy = self.copy.take().or(copy);
         Ok(spool)

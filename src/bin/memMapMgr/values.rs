@@ -41,6 +41,12 @@ pub fn whole<T: TryFrom<u128>>(text: &str) -> Result<T, &'static str> {
     parse_number(text).ok_or(NOT_A_NUMBER)?.try_into().map_err(|_| "the number is too large")
 }
 
+pub fn alignment(text: &str) -> Result<u64, &'static str> {
+    Some(whole::<u64>(text)?)
+        .filter(|number| number.is_power_of_two())
+        .ok_or("expected a power of two, such as 4 or 8")
+}
+
 pub fn seconds(text: &str) -> Result<Duration, &'static str> {
     let seconds = text.strip_suffix('s').unwrap_or(text).parse().ok();
     let duration = seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());

@@ -1,5 +1,6 @@
 //! Recognises a map that was saved as text, and names a command only if it gives the map back.
 
+use crate::command::text::from_hex;
 use crate::memmanager::bytes::arena::Image;
 use crate::memmanager::bytes::links::{Direction, headers};
 use crate::memmanager::{LinkStyle, MAP_SIZE};
@@ -43,14 +44,6 @@ fn is_in_order(bytes: &[u8]) -> bool {
         2 * headers().filter(|&header| style.is_mirrored(image, Direction::Forward, header)).count()
             > headers().count()
     })
-}
-
-fn from_hex(digits: &str) -> Option<Vec<u8>> {
-    let digit = |digit: u8| char::from(digit).to_digit(16);
-    let (pairs, []) = digits.as_bytes().as_chunks() else {
-        return None;
-    };
-    pairs.iter().map(|&[high, low]| Some((digit(high)? * 16 + digit(low)?) as u8)).collect()
 }
 
 /// The bytes, and how many of them a line has. A `*` stands for lines of zeros.

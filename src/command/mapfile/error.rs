@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::{fmt, io};
 
+use crate::command::dump::DumpError;
 use crate::command::text::{quoted, shown};
 use crate::memmanager::{Fault, LoadError, MAP_SIZE};
 
@@ -25,6 +26,14 @@ pub enum Cause {
     BigEndian,
     #[error("{}", LoadError::Damaged(*.0))]
     Damaged(Fault),
+    #[error(
+        "not a map: it is a dump of a GlobalHeap, which only -s, --check, --read and --extract take"
+    )]
+    IsDump,
+    #[error("{0}")]
+    BadDump(DumpError),
+    #[error("the heap is damaged: {0}")]
+    DamagedDump(String),
     #[error("it exists and is not {wanted} (it has {length} bytes); add --force to replace it")]
     Guarded { wanted: &'static str, length: u64 },
 }
@@ -44,7 +53,13 @@ impl Cause {
     pub fn is_bad_map(&self) -> bool {
         matches!(
             self,
-            Self::NotAFile(_) | Self::WrongLength { .. } | Self::BigEndian | Self::Damaged(_)
+            Self::NotAFile(_)
+                | Self::WrongLength { .. }
+                | Self::BigEndian
+                | Self::Damaged(_)
+                | Self::IsDump
+                | Self::DamagedDump(_)
+                | Self::BadDump(_)
         )
     }
 }
@@ -58,7 +73,7 @@ pub struct FileError {
 impl fmt::Display for FileError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}: {}", shown(&self.path), self.cause)?;
-        if let Cause::Damaged(_) = self.cause {
+        if let Cause::Damaged(_) | Cause::DamagedDump(_) = self.cause {
             write!(f, "\nFor every fault, run: memMapMgr --check {}", quoted(&self.path))?;
         }
         Ok(())

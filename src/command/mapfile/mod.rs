@@ -11,6 +11,7 @@ use std::io::Read;
 use std::os::unix::fs::FileTypeExt;
 use std::path::Path;
 
+use super::dump::holds_a_heap;
 use super::input::open_at_once;
 use crate::memmanager::bytes::arena::Image;
 use crate::memmanager::{LinkStyle, MAP_SIZE, Memory};
@@ -35,6 +36,7 @@ impl Map {
     pub fn from_image(image: &Image) -> Result<Self, Cause> {
         match Memory::boxed(image) {
             Ok((memory, links)) => Ok(Self { memory, links }),
+            Err(_) if holds_a_heap(image) => Err(Cause::IsDump),
             Err(_) if is_big_endian(image) => Err(Cause::BigEndian),
             Err(fault) => Err(Cause::Damaged(fault)),
         }
@@ -87,8 +89,11 @@ fn read_image(file: &File, name: &Path) -> Result<Box<Image>, Cause> {
     }
     let mut bytes = Vec::with_capacity(MAP_SIZE);
     file.take(LARGEST_TO_DIAGNOSE).read_to_end(&mut bytes)?;
-    bytes.into_boxed_slice().try_into().map_err(|bytes: Box<[u8]>| Cause::WrongLength {
-        length: bytes.len() as u64,
-        likely: symptoms::reason_for_length(&bytes, name),
+    bytes.into_boxed_slice().try_into().map_err(|bytes: Box<[u8]>| match holds_a_heap(&bytes) {
+        true => Cause::IsDump,
+        false => Cause::WrongLength {
+            length: bytes.len() as u64,
+            likely: symptoms::reason_for_length(&bytes, name),
+        },
     })
 }

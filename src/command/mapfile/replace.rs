@@ -99,12 +99,13 @@ pub fn store(
 
 /// Writes a map over nothing, an empty file or another map; with `force`, over any file.
 pub fn store_map(path: &Path, image: &Image, force: bool) -> Result<(), FileError> {
-    store(
-        path,
-        image,
-        force,
-        |length| if length == MAP_SIZE as u64 { Ok(()) } else { Err("a map") },
-    )
+    let is_dump = || {
+        super::read(path)
+            .is_ok_and(|old| matches!(super::Map::from_image(&old), Err(Cause::IsDump)))
+    };
+    store(path, image, force, |length| {
+        if length == MAP_SIZE as u64 && !is_dump() { Ok(()) } else { Err("a map") }
+    })
 }
 
 /// Writes a file only if there is none yet, and returns whether it did.

@@ -8,12 +8,15 @@ use std::path::Path;
 use serde_json::{Value, json};
 
 use super::Report;
-use crate::command::mapfile::{self, Cause, is_big_endian};
+use crate::command::dump::{DumpedHeap, Pick, Site};
+use crate::command::mapfile::{Cause, is_big_endian};
+use crate::command::opened::{self, Opened};
+use crate::command::picture::{Finding, Picture};
 use crate::command::text::{count, shown};
+use crate::memmanager::LinkStyle;
 use crate::memmanager::bytes::arena::{Arena, Image};
 use crate::memmanager::bytes::links::{Direction, bin_at, is_header};
-use crate::memmanager::diagnosis::{Status, Tiling, faults_against};
-use crate::memmanager::{Fault, LinkStyle, MAP_SIZE};
+use crate::memmanager::diagnosis::{Status, faults_against, survey};
 
 /// How many words are shown on each side of the one at fault.
 const CONTEXT_WORDS: usize = 2;
@@ -28,31 +31,30 @@ pub struct CheckReport<'a> {
 }
 
 pub struct Checked {
-    pub image: Box<Image>,
-    pub links: LinkStyle,
-    pub tiling: Tiling,
+    pub picture: Picture,
+    pub kind: Kind,
     roots: Vec<Root>,
 }
 
-/// A fault of its own, with the words around it and the faults that follow from it.
-struct Root {
-    fault: Fault,
-    context: Vec<Word>,
-    consequences: Vec<Fault>,
+#[derive(Clone, Copy)]
+pub enum Kind {
+    Map(LinkStyle),
+    Dump(Site),
 }
 
-struct Word {
-    offset: usize,
-    value: u16,
-    label: String,
+/// A fault of its own, with the faults that follow from it.
+struct Root {
+    fault: Finding,
+    consequences: Vec<Finding>,
 }
 
 impl<'a> CheckReport<'a> {
-    pub fn of(path: &'a Path) -> Self {
-        Self {
-            path,
-            outcome: mapfile::read(path).map_err(|error| error.cause).and_then(Checked::of),
-        }
+    pub fn of(path: &'a Path, pick: Pick) -> Self {
+        let outcome = opened::open(path, pick).and_then(|opened| match opened {
+            Opened::Map(image) => Checked::of_map(&image),
+            Opened::Dump(heap) => Ok(Checked::of_dump(heap)),
+        });
+        Self { path, outcome }
     }
 
     pub fn is_sound(&self) -> bool {
@@ -62,69 +64,140 @@ impl<'a> CheckReport<'a> {
 
 impl Checked {
     /// Those that do not merely follow from another.
-    pub fn faults(&self) -> impl Iterator<Item = Fault> {
-        self.roots.iter().map(|root| root.fault)
+    pub fn faults(&self) -> impl Iterator<Item = &Finding> {
+        self.roots.iter().map(|root| &root.fault)
     }
 
-    fn of(bytes: Box<Image>) -> Result<Self, Cause> {
-        let image = &*bytes;
+    fn of_map(image: &Image) -> Result<Self, Cause> {
         let links = LinkStyle::detect(image);
-        let tiling = Tiling::survey(image, links);
-        let mut roots: Vec<Root> = Vec::new();
+        let (tiling, mut findings) = (survey(image, links), Vec::new());
         let ControlFlow::Continue(()) =
             faults_against::<Infallible>(image, &tiling, links, |fault| {
-                let root = fault
-                    .follows_from()
-                    .and_then(|cause| roots.iter_mut().rfind(|root| root.fault.offset() == cause));
-                if let Some(root) = root {
-                    root.consequences.push(fault);
-                } else {
-                    let context = words_around(image, &tiling, fault.offset());
-                    roots.push(Root { fault, context, consequences: Vec::new() });
-                }
+                findings.push(fault.into());
                 ControlFlow::Continue(())
             });
-        if !roots.is_empty() && is_big_endian(image) {
+        if !findings.is_empty() && is_big_endian(image) {
             return Err(Cause::BigEndian);
         }
-        Ok(Self { image: bytes, links, tiling, roots })
+        let picture = Picture {
+            word: Image::WORD,
+            address: None,
+            bytes: image.into(),
+            pieces: tiling.pieces().collect(),
+        };
+        Ok(Self::new(picture, Kind::Map(links), findings))
+    }
+
+    pub fn of_dump(DumpedHeap { site, picture, findings }: DumpedHeap) -> Self {
+        Self::new(picture, Kind::Dump(site), findings)
+    }
+
+    fn new(picture: Picture, kind: Kind, findings: Vec<Finding>) -> Self {
+        let mut roots: Vec<Root> = Vec::new();
+        for fault in findings {
+            match fault
+                .follows_from
+                .and_then(|cause| roots.iter_mut().rfind(|root| root.fault.offset == cause))
+            {
+                Some(root) => root.consequences.push(fault),
+                None => roots.push(Root { fault, consequences: Vec::new() }),
+            }
+        }
+        Self { picture, kind, roots }
+    }
+
+    /// The words around a fault: the offset of each, its bytes, and what it is.
+    fn context(&self, centre: usize) -> impl Iterator<Item = (usize, String, String)> {
+        let (word, reach) = (self.picture.word, CONTEXT_WORDS * self.picture.word);
+        (centre.saturating_sub(reach)..=centre + reach).step_by(word).filter_map(move |offset| {
+            let hex: Vec<String> = self
+                .picture
+                .bytes_at(offset, word)?
+                .iter()
+                .map(|byte| format!("{byte:02x}"))
+                .collect();
+            Some((offset, hex.join(" "), self.label(offset)))
+        })
+    }
+
+    fn label(&self, offset: usize) -> String {
+        let word = self.picture.word;
+        let Some(piece) = self.picture.piece_around(offset) else {
+            return match self.kind {
+                Kind::Map(_) if is_header(offset) => {
+                    format!(
+                        "{} link of header {}",
+                        Direction::BOTH[offset / word % 2],
+                        bin_at(offset)
+                    )
+                }
+                _ => "the heap's own".into(),
+            };
+        };
+        let part = match (piece.status, (offset - piece.span.start) / word) {
+            (_, 0) => "leading tag".into(),
+            (Status::Unknown, _) => return "unreadable".into(),
+            _ if offset == piece.span.end() - word => "trailing tag".into(),
+            (Status::InUse, _) => "user data".into(),
+            (Status::Free, link @ 1..=2) => format!("{} link", Direction::BOTH[link - 1]),
+            (Status::Free, _) => "unused part".into(),
+        };
+        match self.kind {
+            Kind::Map(_) => format!("{part} of the chunk at {}", piece.span.start),
+            Kind::Dump(_) => format!("{part} of the region at {:#x}", piece.span.start + word),
+        }
+    }
+
+    fn write_root(
+        &self,
+        f: &mut fmt::Formatter<'_>,
+        Root { fault, consequences }: &Root,
+    ) -> fmt::Result {
+        writeln!(f, "{}", fault.message)?;
+        writeln!(f, "     rule {}: {}", fault.rule, fault.rule_text)?;
+        let expected = fault
+            .expected
+            .map_or("no one value would mend it".into(), |value| format!("expected {value}"));
+        let noun = if let Kind::Map(_) = self.kind { "offset" } else { "address" };
+        writeln!(
+            f,
+            "     {noun} {}: found {}, {expected}",
+            self.picture.spell(fault.offset),
+            fault.found
+        )?;
+        for (offset, hex, label) in self.context(fault.offset) {
+            let (pointer, width) =
+                (if offset == fault.offset { ">" } else { " " }, 5 * self.picture.word / 2);
+            let (place, value) = (self.picture.spell(offset), self.picture.word_at(offset));
+            writeln!(f, "     {pointer} {place:>5}  {hex} = {value:<width$}  {label}")?;
+        }
+        if !consequences.is_empty() {
+            writeln!(
+                f,
+                "     folded away: {} from this",
+                count(consequences.len(), "consequence")
+            )?;
+        }
+        Ok(())
+    }
+
+    fn root_json(&self, root: &Root) -> Value {
+        let word = |(offset, hex, label)| json!({"offset": offset, "hex": hex, "label": label});
+        let mut entry = fault_json(&root.fault);
+        entry["context"] = self.context(root.fault.offset).map(word).collect();
+        entry["consequences"] = root.consequences.iter().map(fault_json).collect();
+        entry
     }
 }
 
-fn words_around(image: &Image, tiling: &Tiling, centre: usize) -> Vec<Word> {
-    let reach = CONTEXT_WORDS * Image::WORD;
-    let offsets = centre.saturating_sub(reach)..MAP_SIZE.min(centre + reach + 1);
-    let word = |offset: usize| Word {
-        offset,
-        value: image.word(offset) as u16,
-        label: label(tiling, offset),
-    };
-    offsets.step_by(Image::WORD).map(word).collect()
-}
-
-fn label(tiling: &Tiling, offset: usize) -> String {
-    let link = |node: usize| Direction::BOTH.into_iter().find(|way| way.slot(node) == offset);
-    let rounded = offset - offset % Image::GRAIN;
-    if let Some(way) = link(rounded).filter(|_| is_header(offset)) {
-        return format!("{way} link of header {}", bin_at(offset));
-    }
-    let piece = tiling.piece_around(offset);
-    let start = piece.span.start;
-    let part = match (piece.status, link(start)) {
-        _ if offset == start => "leading tag".into(),
-        (Status::Unknown, _) => return "unreadable".into(),
-        _ if offset == piece.span.end() - Image::WORD => "trailing tag".into(),
-        (Status::InUse, _) => "user data".into(),
-        (Status::Free, Some(way)) => format!("{way} link"),
-        (Status::Free, None) => "unused part".into(),
-    };
-    format!("{part} of the chunk at {start}")
-}
-
-impl Word {
-    fn hex(&self) -> String {
-        let [low, high] = self.value.to_le_bytes();
-        format!("{low:02x} {high:02x}")
+impl fmt::Display for Kind {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Map(links) => write!(f, "{links} links"),
+            Self::Dump(site) => {
+                write!(f, "a heap of {} bytes at {:#x}", site.geometry.size, site.address)
+            }
+        }
     }
 }
 
@@ -134,12 +207,13 @@ impl fmt::Display for CheckReport<'_> {
         let map = match &self.outcome {
             Err(cause) if cause.is_bad_map() => return writeln!(f, "{cause}"),
             Err(_) => return writeln!(f, "could not be read"),
-            Ok(map) if map.roots.is_empty() => return writeln!(f, "sound, {} links", map.links),
+            Ok(map) if map.roots.is_empty() => return writeln!(f, "sound, {}", map.kind),
             Ok(map) => map,
         };
-        writeln!(f, "damaged, {} ({} links)", count(map.roots.len(), "fault"), map.links)?;
+        writeln!(f, "damaged, {} ({})", count(map.roots.len(), "fault"), map.kind)?;
         for (number, root) in (1..=MOST_FAULTS_SHOWN).zip(&map.roots) {
-            write!(f, "\n  {number}. {root}")?;
+            write!(f, "\n  {number}. ")?;
+            map.write_root(f, root)?;
         }
         if let more @ 1.. = map.roots.len().saturating_sub(MOST_FAULTS_SHOWN) {
             writeln!(f, "\n  and {more} more, which --json lists")?;
@@ -148,52 +222,9 @@ impl fmt::Display for CheckReport<'_> {
     }
 }
 
-impl fmt::Display for Root {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let fault = self.fault;
-        writeln!(f, "{fault}")?;
-        writeln!(f, "     rule {}: {}", fault.rule(), fault.rule_text())?;
-        let expected = fault
-            .expected()
-            .map_or("no one value would mend it".into(), |value| format!("expected {value}"));
-        writeln!(f, "     offset {}: found {}, {expected}", fault.offset(), fault.found())?;
-        for word in &self.context {
-            let pointer = if word.offset == fault.offset() { ">" } else { " " };
-            writeln!(
-                f,
-                "     {pointer} {:5}  {} = {:<5}  {}",
-                word.offset,
-                word.hex(),
-                word.value,
-                word.label
-            )?;
-        }
-        if !self.consequences.is_empty() {
-            writeln!(
-                f,
-                "     folded away: {} from this",
-                count(self.consequences.len(), "consequence")
-            )?;
-        }
-        Ok(())
-    }
-}
-
-fn fault_json(fault: &Fault) -> Value {
-    json!({
-        "rule": fault.rule(),
-        "offset": fault.offset(),
-        "found": fault.found(),
-        "expected": fault.expected(),
-        "message": fault.to_string(),
-    })
-}
-
-fn root_json(root: &Root) -> Value {
-    let word = |word: &Word| json!({"offset": word.offset, "hex": word.hex(), "label": word.label});
-    let mut entry = fault_json(&root.fault);
-    entry["context"] = root.context.iter().map(word).collect();
-    entry["consequences"] = root.consequences.iter().map(fault_json).collect();
+fn fault_json(Finding { rule, offset, found, expected, message, region, .. }: &Finding) -> Value {
+    let mut entry = json!({"rule": rule, "offset": offset, "found": found, "expected": expected, "message": message});
+    region.inspect(|&region| entry["region"] = region.into());
     entry
 }
 
@@ -203,8 +234,8 @@ impl Report for CheckReport<'_> {
         json!({
             "file": self.path.to_string_lossy(),
             "sound": self.is_sound(),
-            "links": map.map(|map| map.links.name()),
-            "faults": Value::from_iter(map.iter().flat_map(|map| &map.roots).map(root_json)),
+            "links": map.and_then(|map| if let Kind::Map(links) = map.kind { Some(links.name()) } else { None }),
+            "faults": Value::from_iter(map.iter().flat_map(|map| map.roots.iter().map(|root| map.root_json(root)))),
             "error": self.outcome.as_ref().err().map(Cause::to_string),
         })
     }

@@ -33,7 +33,7 @@ impl Report for ExtractReport<'_> {
         json!({
             "offset": site.offset,
             "address": site.address,
-            "size": site.size,
+            "size": site.geometry.size,
             "pointer_offset": pointer_offset,
             "sound": notes.is_empty(),
             "notes": notes,

@@ -4,6 +4,7 @@ pub mod audit;
 pub mod check;
 mod class;
 pub mod diff;
+pub mod dump;
 pub mod extract;
 pub mod html;
 pub mod repair;

@@ -30,6 +30,17 @@ pub struct ReplayReport {
 pub struct Smallest {
     pub heaps: Heaps,
     pub global_heap: Option<usize>,
+    /// How many requests were taken to be aligned to 8.
+    pub guesses: usize,
+}
+
+impl Smallest {
+    pub fn assumption(&self) -> Option<String> {
+        (self.guesses > 0).then(|| format!(
+            "The log names no alignment for {} of a multiple of 8 bytes, so 8 was assumed; --align overrides that.",
+            count(self.guesses, "request")
+        ))
+    }
 }
 
 /// The text has this many callers, and this many regions of each. `--json` has more.
@@ -82,6 +93,7 @@ impl ReplayReport {
         }
         let global = smallest.global_heap.map_or(NONE.into(), |size| format!("GlobalHeap<{size}>"));
         writeln!(f, "Smallest global heap:  {global}")?;
+        smallest.assumption().map_or(Ok(()), |assumption| writeln!(f, "{assumption}"))?;
         writeln!(
             f,
             "Add a margin: best fit is not monotonic, so a slightly larger heap, or another run, may fail."

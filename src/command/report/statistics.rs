@@ -1,4 +1,4 @@
-//! What `-i` and `-s` print.
+//! What `-i` and `-s` print of a map.
 
 use std::fmt;
 use std::path::Path;
@@ -9,10 +9,10 @@ use serde_json::{Value, json};
 use super::{Report, chunk_json};
 use crate::command::mapfile::Map;
 use crate::command::text::{count, shown};
-use crate::memmanager::MAP_SIZE;
 use crate::memmanager::memories::tables::{BinTable, MemoryTable};
+use crate::memmanager::{Chunk, MAP_SIZE, Statistics};
 
-const CELL_BYTES: usize = 256;
+const CELLS: usize = 256;
 const CELLS_PER_ROW: usize = 64;
 
 pub fn one_line(path: &Path, map: &Map) -> String {
@@ -37,67 +37,94 @@ pub struct StatisticsReport<'a> {
 impl Report for StatisticsReport<'_> {
     fn json(&self) -> Value {
         let memory = &self.map.memory;
-        let sums = memory.statistics();
         let bins = memory
             .bins()
             .map(|bin| json!({"limit": bin.limit, "chunks": bin.chunks, "bytes": bin.bytes}));
-        json!({
-            "links": self.map.links.name(),
-            "used_chunks": sums.used_chunks,
-            "free_chunks": sums.free_chunks,
-            "used_bytes": sums.used_bytes,
-            "free_bytes": sums.free_bytes,
-            "overhead_bytes": sums.overhead_bytes,
-            "largest_request": sums.largest_request,
-            "fragmentation": sums.fragmentation(),
-            "chunks": Value::from_iter(memory.chunks().map(chunk_json)),
-            "bins": Value::from_iter(bins),
-        })
+        let mut entry = sums_json(memory.statistics(), memory.chunks());
+        entry["links"] = self.map.links.name().into();
+        entry["bins"] = bins.collect();
+        entry
     }
 }
 
 impl fmt::Display for StatisticsReport<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let memory = &self.map.memory;
-        let sums = memory.statistics();
-        let user_bytes = sums.used_bytes - sums.overhead_bytes;
         writeln!(f, "{}: sound, {} links\n", shown(self.path), self.map.links)?;
-        writeln!(
-            f,
-            "In use           {} chunk bytes in {}, holding {user_bytes} user bytes",
-            sums.used_bytes,
-            count(sums.used_chunks, "chunk")
-        )?;
-        writeln!(
-            f,
-            "Free             {} chunk bytes in {}",
-            sums.free_bytes,
-            count(sums.free_chunks, "chunk")
-        )?;
-        writeln!(f, "Tag overhead     {} bytes in the chunks in use", sums.overhead_bytes)?;
-        writeln!(f, "Largest request  {} user bytes", sums.largest_request)?;
-        writeln!(
-            f,
-            "Fragmentation    {:.1}% (1 - largest free chunk / free bytes)\n",
-            100.0 * sums.fragmentation()
-        )?;
-        self.strip(f)?;
+        write_sums(f, memory.statistics())?;
+        let strip = Strip { name: "64 KB", start: 0, size: MAP_SIZE, colour: self.colour };
+        strip.write(f, memory.chunks(), |offset| format!("{offset:5}"))?;
         write!(f, "\n{}\n{}", MemoryTable(memory), BinTable(memory))
     }
 }
 
-impl StatisticsReport<'_> {
-    fn strip(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+pub(super) fn sums_json(sums: Statistics, chunks: impl Iterator<Item = Chunk>) -> Value {
+    json!({
+        "used_chunks": sums.used_chunks,
+        "free_chunks": sums.free_chunks,
+        "used_bytes": sums.used_bytes,
+        "free_bytes": sums.free_bytes,
+        "overhead_bytes": sums.overhead_bytes,
+        "largest_request": sums.largest_request,
+        "fragmentation": sums.fragmentation(),
+        "chunks": Value::from_iter(chunks.map(chunk_json)),
+    })
+}
+
+pub(super) fn write_sums(f: &mut fmt::Formatter<'_>, sums: Statistics) -> fmt::Result {
+    let user_bytes = sums.used_bytes - sums.overhead_bytes;
+    writeln!(
+        f,
+        "In use           {} chunk bytes in {}, holding {user_bytes} user bytes",
+        sums.used_bytes,
+        count(sums.used_chunks, "chunk")
+    )?;
+    writeln!(
+        f,
+        "Free             {} chunk bytes in {}",
+        sums.free_bytes,
+        count(sums.free_chunks, "chunk")
+    )?;
+    writeln!(f, "Tag overhead     {} bytes in the chunks in use", sums.overhead_bytes)?;
+    writeln!(f, "Largest request  {} user bytes", sums.largest_request)?;
+    writeln!(
+        f,
+        "Fragmentation    {:.1}% (1 - largest free chunk / free bytes)",
+        100.0 * sums.fragmentation()
+    )
+}
+
+/// A picture of a memory, in four rows of marks.
+pub(super) struct Strip {
+    pub name: &'static str,
+    pub start: usize,
+    pub size: usize,
+    pub colour: bool,
+}
+
+impl Strip {
+    pub fn write(
+        &self,
+        f: &mut fmt::Formatter<'_>,
+        chunks: impl Iterator<Item = Chunk>,
+        label: fn(usize) -> String,
+    ) -> fmt::Result {
+        let cell_bytes = self.size.div_ceil(CELLS);
         // For each cell: whether it touches a free chunk, and whether it touches one in use.
-        let mut cells = [[false; 2]; MAP_SIZE / CELL_BYTES];
-        for chunk in self.map.memory.chunks() {
-            for cell in &mut cells[chunk.start / CELL_BYTES..chunk.end().div_ceil(CELL_BYTES)] {
+        let mut cells = vec![[false; 2]; self.size.div_ceil(cell_bytes)];
+        for chunk in chunks {
+            let (start, end) = (chunk.start - self.start, chunk.end() - self.start);
+            for cell in &mut cells[start / cell_bytes..end.div_ceil(cell_bytes)] {
                 cell[usize::from(chunk.in_use)] = true;
             }
         }
-        writeln!(f, "The 64 KB, {CELL_BYTES} bytes a mark:  # in use   + partly in use   . free")?;
+        writeln!(
+            f,
+            "\nThe {}, {cell_bytes} bytes a mark:  # in use   + partly in use   . free",
+            self.name
+        )?;
         for (row, cells) in cells.chunks(CELLS_PER_ROW).enumerate() {
-            write!(f, "{:5} [", row * CELLS_PER_ROW * CELL_BYTES)?;
+            write!(f, "{} [", label(self.start + row * CELLS_PER_ROW * cell_bytes))?;
             for run in cells.chunk_by(PartialEq::eq) {
                 let (mark, colour) = match run[0] {
                     [false, _] => ("#", AnsiColor::Blue),

@@ -30,7 +30,7 @@ pub struct Ledger {
 
 pub struct Region {
     pub size: u64,
-    alignment: u64,
+    alignment: Option<u64>,
     /// Of the call that last gave it a size.
     pub line: u64,
     pub caller: Option<Box<str>>,
@@ -56,7 +56,7 @@ impl Ledger {
         tally: &mut Tally,
     ) -> Result<Action, Problem> {
         let line = tally.line;
-        let region = |size: u64, alignment: u64| Region { size, alignment, line, caller };
+        let region = |size: u64, alignment: Option<u64>| Region { size, alignment, line, caller };
         let mut excuse = |problem: Problem, oddity: Oddity| {
             self.lenient.then(|| tally.count(oddity)).ok_or(problem)
         };
@@ -78,7 +78,7 @@ impl Ledger {
                 self.release(slot)
             }
             Op::Allocate { id, size } | Op::Resize { id, size } => {
-                self.hold(self.slots_by_id.get(&id).copied(), Some(id), region(size, 1))
+                self.hold(self.slots_by_id.get(&id).copied(), Some(id), region(size, None))
             }
             Op::Free { id } => {
                 let slot = self.slots_by_id.remove(&id);
@@ -87,6 +87,8 @@ impl Ledger {
             }
             Op::Returned { old, new, size, alignment } => {
                 let slot = if old == 0 { None } else { self.slot_at(old, tally) };
+                // A region keeps its alignment when it is resized.
+                let alignment = alignment.or_else(|| self.regions[slot?].as_ref()?.alignment);
                 self.hold(slot, Some(new).filter(|&new| new != 0), region(size, alignment))
             }
             Op::Freed { address } => {
@@ -113,7 +115,7 @@ impl Ledger {
             let could_be = |slot: &usize| {
                 self.regions[*slot]
                     .as_ref()
-                    .is_some_and(|region| address.is_multiple_of(region.alignment))
+                    .is_some_and(|region| address.is_multiple_of(region.alignment.unwrap_or(1)))
             };
             let age = self.unnamed.iter().rev().take(UNNAMED_TRIED).position(could_be)?;
             Some(self.unnamed.remove(self.unnamed.len() - 1 - age))
@@ -161,7 +163,7 @@ mod tests {
     fn allocate_and_free(ledger: &mut Ledger, id: u64) {
         assert_eq!(
             enter(ledger, Op::Allocate { id, size: 8 }),
-            Ok(Action::Hold { slot: 0, size: 8, alignment: 1 })
+            Ok(Action::Hold { slot: 0, size: 8, alignment: None })
         );
         assert_eq!(enter(ledger, Op::Free { id }), Ok(Action::Release { slot: 0 }));
     }

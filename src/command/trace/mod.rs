@@ -3,7 +3,6 @@
 mod formats;
 pub mod leaks;
 mod ledger;
-mod lines;
 mod problem;
 pub mod replay;
 mod runs;
@@ -13,11 +12,11 @@ mod step;
 
 use std::io::{Cursor, Read};
 
+use super::lines::{LONGEST_LINE, Lines};
 use super::text::{count, excerpt};
 use formats::{Entry, Format, Output};
 use leaks::Leaks;
 use ledger::Ledger;
-use lines::{LONGEST_LINE, Lines};
 pub use problem::{Oddity, Problem, TraceError};
 pub use step::{Action, Op, Step};
 
@@ -82,6 +81,11 @@ impl<'a> Trace<'a> {
     /// What is live so far, whether or not a heap granted it.
     pub fn leaks(&self) -> Leaks {
         Leaks::of(self.ledger.live_regions())
+    }
+
+    /// Whether it is of a real program, and not a course's trace.
+    pub fn is_log(&self) -> bool {
+        self.format.is_log()
     }
 
     /// Counts an oddity of the last step.

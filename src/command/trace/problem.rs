@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::io;
 
-use super::lines::LONGEST_LINE;
+use crate::command::lines::LONGEST_LINE;
 
 #[derive(Debug, thiserror::Error)]
 pub enum TraceError {
@@ -22,7 +22,7 @@ pub enum Problem {
     #[error("this is binary data, or text in neither UTF-8 nor UTF-16")]
     NotText,
     #[error(
-        "unknown operation (a line is `a ID SIZE`, `r ID SIZE` or `f ID`, unless the file is a log of mtrace, valgrind or ltrace)"
+        "unknown operation (a line is `a ID SIZE`, `r ID SIZE` or `f ID`, unless the file is a log of mtrace, valgrind, ltrace or Recorded)"
     )]
     UnknownOperation,
     #[error("unknown operation (an item is +SIZE or -N)")]

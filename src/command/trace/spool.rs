@@ -16,6 +16,8 @@ pub struct Spool {
     file: BufWriter<SpooledTempFile>,
     pub length: usize,
     pub largest_alignment: usize,
+    /// How many requests were taken to be aligned to 8, for want of a word on it.
+    pub guesses: usize,
 }
 
 /// A request for a slot, or with `None` its release. The size is at least 1.
@@ -27,15 +29,21 @@ impl Default for Spool {
             file: BufWriter::new(SpooledTempFile::new(IN_MEMORY)),
             length: 0,
             largest_alignment: 1,
+            guesses: 0,
         }
     }
 }
 
 impl Spool {
-    pub fn record(&mut self, action: Action) -> io::Result<()> {
+    /// `usual` is the alignment of a request that names none. Without that, a size that is a multiple
+    /// of 8 may be that of a type which is so aligned.
+    pub fn record(&mut self, action: Action, usual: Option<u64>) -> io::Result<()> {
         // No heap grants a size or an alignment that these cut short.
         let (slot, size, power) = match action {
             Action::Hold { slot, size, alignment } => {
+                let guess = if size > 0 && size.is_multiple_of(8) { 8 } else { 1 };
+                self.guesses += usize::from(alignment.or(usual).is_none() && guess > 1);
+                let alignment = alignment.or(usual).unwrap_or(guess);
                 self.largest_alignment = self.largest_alignment.max(saturate(alignment));
                 (
                     slot,

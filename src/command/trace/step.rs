@@ -23,7 +23,7 @@ pub enum Op {
         old: u64,
         new: u64,
         size: u64,
-        alignment: u64,
+        alignment: Option<u64>,
     },
     /// In a log: the region at this address was freed.
     Freed {
@@ -58,11 +58,11 @@ pub struct Step {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Action {
     /// Allocates if the slot is empty, and resizes if not. Only a log has a size of 0, which is a
-    /// region all the same. The alignment is a power of two.
+    /// region all the same. The alignment is a power of two, if the trace names one.
     Hold {
         slot: usize,
         size: u64,
-        alignment: u64,
+        alignment: Option<u64>,
     },
     Release {
         slot: usize,

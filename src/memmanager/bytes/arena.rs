@@ -43,6 +43,12 @@ pub trait Arena {
     /// The same rule holds as for `word`.
     fn set_word(&mut self, offset: usize, value: usize);
 
+    /// A link that is about to be followed, at `offset` in the free chunk at `_holder`.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn link(&self, _holder: usize, offset: usize) -> usize {
+        self.word(offset)
+    }
+
     /// The one chunk of a new memory.
     fn whole(&self) -> Span {
         Span::between(Self::FIRST, self.end())

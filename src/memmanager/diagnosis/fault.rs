@@ -11,9 +11,10 @@ use crate::memmanager::bytes::tag::{Span, Tag};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Fault {
     pub(crate) problem: Problem,
-    offset: u16,
-    found: u16,
-    expected: Option<u16>,
+    offset: usize,
+    /// Wider than a map's words, for the dumps of large heaps.
+    pub(crate) found: usize,
+    pub(crate) expected: Option<usize>,
     cause: Option<u16>,
 }
 
@@ -69,18 +70,12 @@ pub enum Target {
 
 impl Fault {
     pub(super) fn new(
-        map: &Image,
+        map: &impl Arena,
         problem: Problem,
         offset: usize,
         expected: Option<usize>,
     ) -> Self {
-        Self {
-            problem,
-            offset: offset as u16,
-            found: map.word(offset) as u16,
-            expected: expected.map(|value| value as u16),
-            cause: None,
-        }
+        Self { problem, offset, found: map.word(offset), expected, cause: None }
     }
 
     pub(super) fn caused_by(self, cause: Option<usize>) -> Self {
@@ -113,17 +108,17 @@ impl Fault {
 
     /// The offset of the 16-bit word at fault.
     pub fn offset(&self) -> usize {
-        self.offset.into()
+        self.offset
     }
 
     /// The value of that word.
     pub fn found(&self) -> u16 {
-        self.found
+        self.found as u16
     }
 
     /// The value that it should have, where the rest of the map implies one.
     pub fn expected(&self) -> Option<u16> {
-        self.expected
+        self.expected.map(|value| value as u16)
     }
 
     /// The offset of an earlier fault, if this one merely follows from it.
@@ -135,11 +130,9 @@ impl Fault {
 impl fmt::Display for Fault {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let found = self.found;
-        let expected = Tag(self.expected.unwrap_or_default().into());
+        let expected = Tag(self.expected.unwrap_or_default());
         match self.problem {
-            Problem::Unreadable { stretch, twin } => {
-                unreadable(f, stretch, Tag(found.into()), twin)
-            }
+            Problem::Unreadable { stretch, twin } => unreadable(f, stretch, Tag(found), twin),
             Problem::LeadingTag { chunk } => write!(
                 f,
                 "the leading tag of the chunk at {} is {found}, but its trailing tag at {} is {expected}",

@@ -3,8 +3,9 @@
 use core::borrow::{Borrow, BorrowMut};
 
 use crate::memmanager::bytes::arena::Arena;
+use crate::memmanager::bytes::links::Direction::{Backward, Forward};
 use crate::memmanager::bytes::tag::Span;
-use crate::memmanager::finders::chain::{self, NONE};
+use crate::memmanager::finders::chain::NONE;
 use crate::memmanager::finders::newest::{Held, NewestApart};
 use crate::memmanager::finders::size_lists::SizeLists;
 use crate::memmanager::finders::size_tree::{Roots, SizeTree, child};
@@ -26,6 +27,16 @@ pub trait Walk<A> {
     fn walk(&self, walker: &mut Walker<'_, A>, least: usize) -> Result<(), usize>;
 }
 
+// Not those of chain.rs, which a checked heap makes stop the program at a wrong link.
+
+fn next<A: Arena>(arena: &A, start: usize) -> usize {
+    arena.word(Forward.in_chunk::<A>(start))
+}
+
+fn previous<A: Arena>(arena: &A, start: usize) -> usize {
+    arena.word(Backward.in_chunk::<A>(start))
+}
+
 /// The start of the first chunk found to hold a wrong link; `NONE` if the index does.
 pub fn broken_link<A: Arena, T: Table, B: Walk<A>, L, I: Iterator<Item = Span>>(
     arena: &A,
@@ -44,8 +55,8 @@ pub fn broken_link<A: Arena, T: Table, B: Walk<A>, L, I: Iterator<Item = Span>>(
     }
     // A link that was zeroed looks like the end of its list. The next member still points back.
     let cut_at = |chunk: Span| {
-        let before = free_at(chain::previous(arena, chunk.start))?;
-        (before != chunk && before.size <= chunk.size && chain::next(arena, before.start) == NONE)
+        let before = free_at(previous(arena, chunk.start))?;
+        (before != chunk && before.size <= chunk.size && next(arena, before.start) == NONE)
             .then_some(before.start)
     };
     (listed != free_chunks().count()).then(|| free_chunks().find_map(cut_at).unwrap_or(NONE))
@@ -66,11 +77,11 @@ impl<A: Arena> Walker<'_, A> {
             // Every other node has one backward link, so no circle can avoid the head.
             if last_size != 0 && node == head {
                 return Err(holder);
-            } else if last_size != 0 && chain::previous(self.arena, node) != holder {
+            } else if last_size != 0 && previous(self.arena, node) != holder {
                 return Err(node);
             }
             (self.visit)(chunk);
-            (holder, node, last_size) = (node, chain::next(self.arena, node), chunk.size);
+            (holder, node, last_size) = (node, next(self.arena, node), chunk.size);
         }
         Ok(())
     }
@@ -120,9 +131,9 @@ impl<A: Arena, T: Table, B: Walk<A>, L> Walk<A> for SizeLists<T, B, L> {
 
 impl<A: Arena> Walk<A> for SortedList {
     fn walk(&self, walker: &mut Walker<'_, A>, least: usize) -> Result<(), usize> {
-        let head = chain::next(walker.arena, NONE);
+        let head = next(walker.arena, NONE);
         // Unlike any other head's, this one's backward link is used.
-        if (walker.free_at)(head).is_some() && chain::previous(walker.arena, head) != NONE {
+        if (walker.free_at)(head).is_some() && previous(walker.arena, head) != NONE {
             return Err(head);
         }
         walker.list(NONE, head, |size, last| size >= least.max(last))

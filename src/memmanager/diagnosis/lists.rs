@@ -25,7 +25,8 @@ pub fn check_lists<B>(
     style: LinkStyle,
     report: impl FnMut(Finding) -> ControlFlow<B>,
 ) -> ControlFlow<B> {
-    let mut walk = Walk { map, tiling, style, report, seen: Marks::new(), header: 0, cause: None };
+    let mut walk =
+        Walk { map, tiling, style, report, seen: Marks::new(map), header: 0, cause: None };
     let mut causes = [None; Image::BINS];
     for (header, cause) in headers().zip(&mut causes) {
         walk.check_list(header)?;
@@ -179,4 +180,20 @@ impl<B, R: FnMut(Finding) -> ControlFlow<B>> Walk<'_, R> {
         let fault = Fault::new(self.map, problem, way.slot(node), expected);
         (self.report)(Finding::Fault(fault.caused_by(self.cause)))
     }
+}
+
+/// Follows each list both ways, for as long as its links are mirrored.
+pub fn listed_chunks(map: &Image, style: LinkStyle) -> Marks {
+    let mut listed = Marks::new(map);
+    for (header, way) in headers().flat_map(|header| Direction::BOTH.map(|way| (header, way))) {
+        let mut node = header;
+        while let Some(next) = style.follow(map, way, node)
+            && style.is_mirrored(map, way, node)
+            && !is_header(next)
+            && listed.insert(next)
+        {
+            node = next;
+        }
+    }
+    listed
 }

@@ -12,6 +12,7 @@ mod recover;
 #[cfg(feature = "alloc")]
 pub mod repair;
 mod style;
+pub mod tags;
 mod tiling;
 
 use core::ops::ControlFlow;
@@ -24,7 +25,10 @@ pub use fault::Fault;
 pub(crate) use fault::Node;
 pub(crate) use fault::Problem;
 pub(crate) use lists::{Finding, check_lists};
+pub(crate) use marks::Words;
 pub(crate) use tiling::{Piece, Status, Tiling};
+#[cfg(feature = "cli")]
+pub(crate) use {marks::Marks, recover::recover};
 
 /// Passes every fault of `map` to `report`, until that breaks. A sound map has none.
 ///
@@ -45,7 +49,26 @@ pub fn check<B>(
     report: impl FnMut(Fault) -> ControlFlow<B>,
 ) -> ControlFlow<B> {
     let style = LinkStyle::detect(map);
-    faults_against(map, &Tiling::survey(map, style), style, report)
+    faults_against(map, &survey(map, style), style, report)
+}
+
+/// Reads any bytes at all.
+pub(crate) fn survey(map: &Image, style: LinkStyle) -> Tiling {
+    let has_one_fault = |tiling: &Tiling| {
+        let mut faults = 0;
+        let verdict = faults_against(map, tiling, style, |fault| {
+            faults += 1;
+            if faults == 1 && fault.rule() == 2 {
+                ControlFlow::Continue(())
+            } else {
+                ControlFlow::Break(())
+            }
+        });
+        verdict.is_continue()
+    };
+    Tiling::of_sound_tags(map).unwrap_or_else(|stuck| {
+        recover::recover(map, stuck, lists::listed_chunks(map, style), has_one_fault)
+    })
 }
 
 /// [`check`], for a caller that needs the style or the tiling too.
@@ -63,9 +86,9 @@ pub(crate) fn faults_against<B>(
 }
 
 /// Rules 1 to 3.
-fn check_tags<B>(
-    map: &Image,
-    tiling: &Tiling,
+pub(crate) fn check_tags<B>(
+    map: &impl Arena,
+    tiling: &Tiling<impl Words>,
     report: &mut impl FnMut(Fault) -> ControlFlow<B>,
 ) -> ControlFlow<B> {
     if !tiling.confirmed {
@@ -83,7 +106,7 @@ fn check_tags<B>(
 
 /// What is wrong with the tags of one piece. A piece that is understood has one good tag at least.
 #[inline]
-pub(crate) fn tag_fault(map: &Image, Piece { span, status }: Piece) -> Option<Fault> {
+pub(crate) fn tag_fault<A: Arena>(map: &A, Piece { span, status }: Piece) -> Option<Fault> {
     if status == Status::Unknown {
         return Some(Fault::new(map, unreadable(map, span), span.start, None));
     }
@@ -91,14 +114,14 @@ pub(crate) fn tag_fault(map: &Image, Piece { span, status }: Piece) -> Option<Fa
     let (problem, offset) = if map.leading_tag(span.start) != tag {
         (Problem::LeadingTag { chunk: span }, span.start)
     } else if map.trailing_tag(span.end()) != tag {
-        (Problem::TrailingTag { chunk: span }, span.end() - Image::WORD)
+        (Problem::TrailingTag { chunk: span }, span.end() - A::WORD)
     } else {
         return None;
     };
     Some(Fault::new(map, problem, offset, Some(tag.0)))
 }
 
-fn unreadable(map: &Image, stretch: Span) -> Problem {
-    let twin = tiling::claimed_from(map, stretch.start).map(|chunk| map.trailing_tag(chunk.end()));
+fn unreadable(map: &impl Arena, stretch: Span) -> Problem {
+    let twin = tags::claimed_from(map, stretch.start).map(|chunk| map.trailing_tag(chunk.end()));
     Problem::Unreadable { stretch, twin }
 }

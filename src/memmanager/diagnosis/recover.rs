@@ -1,63 +1,63 @@
-//! Finds the chunks of a map whose tags do not all agree.
+//! Finds the chunks of an arena whose tags do not all agree.
 //!
 //! User data can look like a tag, so one tag is never believed alone: it must lead to a boundary
 //! that other tags vouch for. What has no such pair of witnesses stays unknown.
 
-use core::ops::ControlFlow;
-
-use super::faults_against;
-use super::marks::Marks;
-use super::tiling::{Status, Tiling, claimed_from, claimed_until, confirmed_from, confirmed_until};
-use crate::memmanager::LinkStyle;
-use crate::memmanager::bytes::arena::{Arena, Image, MAP_SIZE};
-use crate::memmanager::bytes::links::{Direction, headers, is_header};
+use super::marks::{Marks, Words};
+use super::tags::{claimed_from, claimed_until, confirmed_from, confirmed_until};
+use super::tiling::{Status, Tiling};
+use crate::memmanager::bytes::arena::Arena;
 use crate::memmanager::bytes::tag::Span;
 
-/// `stuck` is the start of the first chunk whose tags do not agree.
+/// `stuck` is the start of the first chunk whose tags do not agree, and `listed` has the chunks that
+/// the lists lead to. `has_one_fault` is whether, by a tiling, one wrong tag is all that is wrong.
 #[cold]
-pub fn recover(map: &Image, style: LinkStyle, stuck: usize) -> Tiling {
-    let evidence = Evidence::gather(map, style);
+pub fn recover<W: Words>(
+    map: &impl Arena,
+    stuck: usize,
+    listed: Marks<W>,
+    has_one_fault: impl Fn(&Tiling<W>) -> bool,
+) -> Tiling<W> {
+    let evidence = Evidence::gather(map, listed);
 
     let tiling = evidence.tile(None);
-    if evidence.has_one_fault(&tiling) {
+    if has_one_fault(&tiling) {
         return tiling;
     }
 
     // A wrong tag that happens to match a stale one sends a walk astray before it gets stuck. The
     // tag that stopped the walk from the other end is then believed, if that explains everything.
-    let from_back = claimed_until(map, walk_back(map, MAP_SIZE).last().unwrap_or(MAP_SIZE));
+    let from_back = claimed_until(map, walk_back(map, map.end()).last().unwrap_or(map.end()));
     let rivals = [from_back, claimed_from(map, stuck)].into_iter().flatten();
     rivals
         .map(|assumed| evidence.tile(Some(assumed)))
-        .find(|rival| evidence.has_one_fault(rival))
+        .find(|rival| has_one_fault(rival))
         .unwrap_or(tiling)
 }
 
 /// `end`, and the start of each chunk in front of it for as long as their tags agree.
-fn walk_back(map: &Image, end: usize) -> impl Iterator<Item = usize> {
+fn walk_back(map: &impl Arena, end: usize) -> impl Iterator<Item = usize> {
     core::iter::successors(Some(end), |&end| Some(confirmed_until(map, end)?.start))
 }
 
-struct Evidence<'a> {
-    map: &'a Image,
-    style: LinkStyle,
+struct Evidence<'a, A, W> {
+    map: &'a A,
     /// The chunks that the lists lead to.
-    listed: Marks,
+    listed: Marks<W>,
     /// Sure boundaries: those on a walk back from the end of the map or from a listed free chunk.
-    anchors: Marks,
+    anchors: Marks<W>,
     /// Likely boundaries: the anchors, the starts of chunks with equal tags, and those from which
     /// a chain of single tags leads to one of these.
-    likely: Marks,
+    likely: Marks<W>,
 }
 
-impl<'a> Evidence<'a> {
-    fn gather(map: &'a Image, style: LinkStyle) -> Self {
-        let listed = listed_chunks(map, style);
-        let mut anchors = Marks::new();
+impl<'a, A: Arena, W: Words> Evidence<'a, A, W> {
+    fn gather(map: &'a A, listed: Marks<W>) -> Self {
+        let mut anchors = Marks::new(map);
         let is_whole_and_free = |&start: &usize| {
             confirmed_from(map, start).is_some() && !map.leading_tag(start).in_use()
         };
-        for end in listed.starts().filter(is_whole_and_free).chain([MAP_SIZE]) {
+        for end in listed.starts().filter(is_whole_and_free).chain([map.end()]) {
             for boundary in walk_back(map, end) {
                 if !anchors.insert(boundary) {
                     break;
@@ -65,7 +65,7 @@ impl<'a> Evidence<'a> {
             }
         }
         let mut likely = anchors.clone();
-        for boundary in (Image::FIRST..MAP_SIZE + 1).step_by(Image::GRAIN).rev() {
+        for boundary in (map.whole().start..map.end() + 1).step_by(A::GRAIN).rev() {
             if confirmed_from(map, boundary).is_some()
                 || claimed_from(map, boundary).is_some_and(|chunk| likely.contains(chunk.end()))
             {
@@ -76,14 +76,14 @@ impl<'a> Evidence<'a> {
                 likely.insert(before.start);
             }
         }
-        Self { map, style, listed, anchors, likely }
+        Self { map, listed, anchors, likely }
     }
 
     /// Walks the whole map. If it comes to the start of `assumed`, it takes that chunk as given.
-    fn tile(&self, assumed: Option<Span>) -> Tiling {
-        let mut tiling = Tiling::new();
-        let mut start = Image::FIRST;
-        while start < MAP_SIZE {
+    fn tile(&self, assumed: Option<Span>) -> Tiling<W> {
+        let mut tiling = Tiling::new(self.map);
+        let mut start = self.map.whole().start;
+        while start < self.map.end() {
             let chunk = assumed
                 .filter(|chunk| chunk.start == start)
                 .or_else(|| confirmed_from(self.map, start))
@@ -98,7 +98,7 @@ impl<'a> Evidence<'a> {
     fn chunk_with_one_tag(&self, start: usize) -> Option<Span> {
         let anchor = self.anchors.next_after(start);
         let likely_ends =
-            (start..anchor).step_by(Image::GRAIN).filter(|&end| self.likely.contains(end));
+            (start..anchor).step_by(A::GRAIN).filter(|&end| self.likely.contains(end));
         let is_claimed = |&chunk: &Span| {
             [claimed_from(self.map, start), claimed_until(self.map, chunk.end())]
                 .contains(&Some(chunk))
@@ -116,9 +116,10 @@ impl<'a> Evidence<'a> {
             if self.listed.contains(chunk.start) {
                 return chunk.end() == anchor || claimed_from(self.map, chunk.start) == Some(chunk);
             }
-            (chunk.start == Image::FIRST || confirmed_until(self.map, chunk.start).is_some())
+            (chunk.start == self.map.whole().start
+                || confirmed_until(self.map, chunk.start).is_some())
                 && chunk.end() == anchor
-                && !(chunk.start..anchor).step_by(Image::GRAIN).any(is_region)
+                && !(chunk.start..anchor).step_by(A::GRAIN).any(is_region)
         };
         self.status(chunk) == Status::Free && !is_safe_to_free()
     }
@@ -137,34 +138,4 @@ impl<'a> Evidence<'a> {
             Status::InUse
         }
     }
-
-    /// Whether, by this tiling, one wrong tag is all that is wrong with the map.
-    fn has_one_fault(&self, tiling: &Tiling) -> bool {
-        let mut faults = 0;
-        let verdict = faults_against(self.map, tiling, self.style, |fault| {
-            faults += 1;
-            if faults == 1 && fault.rule() == 2 {
-                ControlFlow::Continue(())
-            } else {
-                ControlFlow::Break(())
-            }
-        });
-        verdict.is_continue()
-    }
-}
-
-/// Follows each list both ways, for as long as its links are mirrored.
-fn listed_chunks(map: &Image, style: LinkStyle) -> Marks {
-    let mut listed = Marks::new();
-    for (header, way) in headers().flat_map(|header| Direction::BOTH.map(|way| (header, way))) {
-        let mut node = header;
-        while let Some(next) = style.follow(map, way, node)
-            && style.is_mirrored(map, way, node)
-            && !is_header(next)
-            && listed.insert(next)
-        {
-            node = next;
-        }
-    }
-    listed
 }

@@ -1,6 +1,6 @@
 //! Tells the link style of a map, even a damaged one.
 
-use super::tiling::{confirmed_chunks, confirmed_from};
+use super::tags::{confirmed_chunks, confirmed_from};
 use crate::memmanager::bytes::arena::{Arena, Image, MAP_SIZE};
 use crate::memmanager::bytes::links::{Direction, LinkStyle, headers, is_header};
 

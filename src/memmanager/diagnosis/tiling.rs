@@ -1,9 +1,8 @@
-//! Where the chunks of a map are, as far as its tags tell.
+//! Where the chunks of an arena are, as far as its tags tell.
 
-use super::marks::Marks;
-use super::recover::recover;
-use crate::memmanager::LinkStyle;
-use crate::memmanager::bytes::arena::{Arena, Image, MAP_SIZE};
+use super::marks::{MapWords, Marks, Words};
+use super::tags::confirmed_chunks;
+use crate::memmanager::bytes::arena::Arena;
 use crate::memmanager::bytes::tag::{Span, Tag};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -26,30 +25,30 @@ pub struct Piece {
     pub status: Status,
 }
 
-/// Pieces that cover a map from its first chunk to its end, without gap or overlap.
-pub struct Tiling {
-    starts: Marks,
-    pub(super) free: Marks,
-    unknown: Marks,
+/// Pieces that cover an arena from its first chunk to its end, without gap or overlap.
+pub struct Tiling<W = MapWords> {
+    starts: Marks<W>,
+    pub(super) free: Marks<W>,
+    unknown: Marks<W>,
     /// Every piece is a chunk whose two tags agree.
     pub(super) confirmed: bool,
 }
 
-impl Tiling {
-    pub(super) fn new() -> Self {
-        Self { starts: Marks::new(), free: Marks::new(), unknown: Marks::new(), confirmed: false }
+impl<W: Words> Tiling<W> {
+    pub(super) fn new(arena: &impl Arena) -> Self {
+        let none = Marks::new(arena);
+        Self { starts: none.clone(), free: none.clone(), unknown: none, confirmed: false }
     }
 
-    /// Reads any bytes at all.
-    pub fn survey(map: &Image, style: LinkStyle) -> Self {
-        let mut tiling = Self::new();
-        let mut reached = Image::FIRST;
-        for chunk in confirmed_chunks(map) {
-            tiling.add(chunk.start, Status::of(map.leading_tag(chunk.start)));
+    /// The error is the start of the first chunk whose tags do not agree.
+    pub fn of_sound_tags(arena: &impl Arena) -> Result<Self, usize> {
+        let (mut tiling, mut reached) = (Self::new(arena), arena.whole().start);
+        for chunk in confirmed_chunks(arena) {
+            tiling.add(chunk.start, Status::of(arena.leading_tag(chunk.start)));
             reached = chunk.end();
         }
-        tiling.confirmed = reached == MAP_SIZE;
-        if tiling.confirmed { tiling } else { recover(map, style, reached) }
+        tiling.confirmed = reached == arena.end();
+        if tiling.confirmed { Ok(tiling) } else { Err(reached) }
     }
 
     #[inline]
@@ -63,8 +62,11 @@ impl Tiling {
     }
 
     pub fn pieces(&self) -> impl Iterator<Item = Piece> {
-        let piece_at = |start: usize| (start < MAP_SIZE).then(|| self.piece_at(start));
-        core::iter::successors(piece_at(Image::FIRST), move |piece| piece_at(piece.span.end()))
+        let piece_at =
+            |start: usize| (start < self.starts.whole.end()).then(|| self.piece_at(start));
+        core::iter::successors(piece_at(self.starts.whole.start), move |piece| {
+            piece_at(piece.span.end())
+        })
     }
 
     pub fn free_chunks(&self) -> impl Iterator<Item = Span> {
@@ -93,50 +95,8 @@ impl Tiling {
         Piece { span: self.span_at(start), status }
     }
 
-    /// The piece that covers `offset`, which lies past the headers.
+    /// The piece that covers `offset`, which lies among the chunks.
     pub fn piece_around(&self, offset: usize) -> Piece {
         self.piece_at(self.starts.last_until(offset))
     }
-}
-
-#[inline]
-fn is_chunk_size(size: usize) -> bool {
-    size >= Image::MIN_CHUNK && size.is_multiple_of(Image::GRAIN)
-}
-
-/// The chunk that the leading tag at `start` describes, if there could be one.
-#[inline]
-pub fn claimed_from(map: &Image, start: usize) -> Option<Span> {
-    (start < MAP_SIZE)
-        .then(|| map.span_at(start))
-        .filter(|chunk| is_chunk_size(chunk.size) && chunk.end() <= MAP_SIZE)
-}
-
-/// The chunk that the trailing tag before `end` describes, if there could be one.
-pub fn claimed_until(map: &Image, end: usize) -> Option<Span> {
-    let size = map.trailing_tag(end).size();
-    (is_chunk_size(size) && Image::FIRST + size <= end).then(|| Span::between(end - size, end))
-}
-
-#[inline]
-fn tags_agree(map: &Image, chunk: Span) -> bool {
-    map.leading_tag(chunk.start) == map.trailing_tag(chunk.end())
-}
-
-/// The chunk at `start`, if both of its tags agree.
-#[inline]
-pub fn confirmed_from(map: &Image, start: usize) -> Option<Span> {
-    claimed_from(map, start).filter(|&chunk| tags_agree(map, chunk))
-}
-
-/// The chunk before `end`, if both of its tags agree.
-pub fn confirmed_until(map: &Image, end: usize) -> Option<Span> {
-    claimed_until(map, end).filter(|&chunk| tags_agree(map, chunk))
-}
-
-/// The chunks from the first one on, for as long as their tags agree.
-pub fn confirmed_chunks(map: &Image) -> impl Iterator<Item = Span> {
-    core::iter::successors(confirmed_from(map, Image::FIRST), |chunk| {
-        confirmed_from(map, chunk.end())
-    })
 }

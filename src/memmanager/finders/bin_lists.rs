@@ -21,7 +21,7 @@ impl BinLists {
 }
 
 impl<A: Arena> FitOrder<A> for BinLists {
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn insert(&mut self, map: &mut A, chunk: Span) {
         let (previous, next) = if let Some(bin) = exact_bin::<A>(chunk.size) {
             (header_of(bin), map.word(header_of(bin)))
@@ -35,14 +35,14 @@ impl<A: Arena> FitOrder<A> for BinLists {
         map.set_word(Backward.in_chunk::<A>(chunk.start), previous);
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn remove(&mut self, map: &mut A, chunk: Span) {
         let next = map.word(Forward.in_chunk::<A>(chunk.start));
         let previous = map.word(Backward.in_chunk::<A>(chunk.start));
         LinkStyle::Chunk.join(map, previous, next);
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn best_fit(&self, map: &A, size: usize) -> Option<Span> {
         let node = match exact_bin::<A>(size) {
             Some(bin) => map.word(header_of(bin)),
@@ -63,7 +63,7 @@ impl<A: Arena> FitOrder<A> for BinLists {
 }
 
 impl<A: Arena> Finder<A> for BinLists {
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn set_live(&mut self, _start: usize, _live: bool) {}
 
     /// With no index, only a walk from the first chunk tells a tag from its imitation.
@@ -79,7 +79,7 @@ impl<A: Arena> Finder<A> for BinLists {
 /// The first member of `bin` with at least `size` bytes, or else its header.
 ///
 /// It closes in from both ends. The two walks wait for memory side by side, so the second is free.
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
 fn first_at_least<A: Arena>(map: &A, bin: usize, size: usize) -> usize {
     // The tag of a free chunk is its size.
     let fits = |start: usize| map.word(start) >= size;
@@ -102,7 +102,7 @@ fn first_at_least<A: Arena>(map: &A, bin: usize, size: usize) -> usize {
 }
 
 /// The chunk at `node`. A header stands for the end of its list: the next bins are tried.
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
 fn chunk_from(map: &impl Arena, node: usize) -> Option<Span> {
     if !is_header(node) {
         return Some(map.span_at(node));

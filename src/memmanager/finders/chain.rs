@@ -11,30 +11,30 @@ use crate::memmanager::bytes::tag::Span;
 pub const NONE: usize = 0;
 
 /// The tag of a free chunk is its size.
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
 pub fn free_chunk(arena: &impl Arena, start: usize) -> Span {
     Span { start, size: arena.word(start) }
 }
 
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
 pub fn next<A: Arena>(arena: &A, start: usize) -> usize {
-    arena.word(Forward.in_chunk::<A>(start))
+    arena.link(start, Forward.in_chunk::<A>(start))
 }
 
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
 pub fn previous<A: Arena>(arena: &A, start: usize) -> usize {
-    arena.word(Backward.in_chunk::<A>(start))
+    arena.link(start, Backward.in_chunk::<A>(start))
 }
 
 /// Makes `second` follow `first`.
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
 pub fn join<A: Arena>(arena: &mut A, first: usize, second: usize) {
     arena.set_word(Forward.in_chunk::<A>(first), second);
     arena.set_word(Backward.in_chunk::<A>(second), first);
 }
 
 /// Takes out a chunk that is not a head.
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
 pub fn unlink<A: Arena>(arena: &mut A, start: usize) {
     join(arena, previous(arena, start), next(arena, start));
 }

@@ -28,15 +28,20 @@ pub trait FitOrder<A: Arena> {
     fn best_fit(&self, arena: &A, size: usize) -> Option<Span>;
 
     /// Takes out the best fit.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn take(&mut self, arena: &mut A, size: usize) -> Option<Span> {
-        self.take_below(arena, size, usize::MAX)
+        self.take_if(arena, size, |_| true)
     }
 
-    /// Takes out the best fit, if it has fewer than `limit` bytes.
-    #[inline(always)]
-    fn take_below(&mut self, arena: &mut A, size: usize, limit: usize) -> Option<Span> {
-        let chunk = self.best_fit(arena, size).filter(|chunk| chunk.size < limit)?;
+    /// Takes out the best fit, if it is wanted.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn take_if(
+        &mut self,
+        arena: &mut A,
+        size: usize,
+        is_wanted: impl Fn(Span) -> bool,
+    ) -> Option<Span> {
+        let chunk = self.best_fit(arena, size).filter(|&chunk| is_wanted(chunk))?;
         self.remove(arena, chunk);
         Some(chunk)
     }

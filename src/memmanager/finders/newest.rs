@@ -4,6 +4,7 @@
 //! it never enters a list. The fit order stays exact, since the newest is first among equals.
 
 use core::borrow::BorrowMut;
+use core::cell::Cell;
 
 use super::{Finder, FitOrder};
 use crate::memmanager::bytes::arena::Arena;
@@ -25,13 +26,13 @@ pub struct NewestApart<H, F> {
 
 impl<H: BorrowMut<Held>, F> NewestApart<H, F> {
     /// Its size is 0 if there is none.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn newest(&self) -> Span {
         let Held { start, size } = *self.held.borrow();
         Span { start: start as usize, size: size as usize }
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn first_of(&self, older: Option<Span>, size: usize) -> Option<Span> {
         let newest = self.newest();
         let wins = newest.size >= size && older.is_none_or(|older| newest.size <= older.size);
@@ -40,7 +41,7 @@ impl<H: BorrowMut<Held>, F> NewestApart<H, F> {
 }
 
 impl<A: Arena, H: BorrowMut<Held>, F: FitOrder<A>> FitOrder<A> for NewestApart<H, F> {
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn insert(&mut self, arena: &mut A, chunk: Span) {
         let displaced = self.newest();
         *self.held.borrow_mut() = Held { start: chunk.start as u32, size: chunk.size as u32 };
@@ -49,7 +50,7 @@ impl<A: Arena, H: BorrowMut<Held>, F: FitOrder<A>> FitOrder<A> for NewestApart<H
         }
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn remove(&mut self, arena: &mut A, chunk: Span) {
         if chunk.start == self.newest().start {
             *self.held.borrow_mut() = Held::default();
@@ -58,20 +59,29 @@ impl<A: Arena, H: BorrowMut<Held>, F: FitOrder<A>> FitOrder<A> for NewestApart<H
         }
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn best_fit(&self, arena: &A, size: usize) -> Option<Span> {
         self.first_of(self.older.best_fit(arena, size), size)
     }
 
-    #[inline(always)]
-    fn take_below(&mut self, arena: &mut A, size: usize, limit: usize) -> Option<Span> {
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn take_if(
+        &mut self,
+        arena: &mut A,
+        size: usize,
+        is_wanted: impl Fn(Span) -> bool,
+    ) -> Option<Span> {
         let newest = self.newest();
-        let fits = (size..limit).contains(&newest.size);
-        let older = self.older.take_below(arena, size, if fits { newest.size } else { limit });
-        older.or_else(|| {
-            fits.then(|| *self.held.borrow_mut() = Held::default())?;
-            Some(newest)
-        })
+        let (fits, is_beaten) = (size <= newest.size, Cell::new(false));
+        let older = self.older.take_if(arena, size, |older| {
+            is_beaten.set(!fits || older.size < newest.size);
+            is_beaten.get() && is_wanted(older)
+        });
+        if is_beaten.get() || !fits || !is_wanted(newest) {
+            return older;
+        }
+        *self.held.borrow_mut() = Held::default();
+        Some(newest)
     }
 
     fn after(&self, arena: &A, chunk: Span) -> Option<Span> {
@@ -88,12 +98,12 @@ impl<A: Arena, H: BorrowMut<Held>, F: FitOrder<A>> FitOrder<A> for NewestApart<H
 }
 
 impl<A: Arena, H: BorrowMut<Held>, F: Finder<A>> Finder<A> for NewestApart<H, F> {
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn set_live(&mut self, start: usize, live: bool) {
         self.older.set_live(start, live);
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn is_live(&self, arena: &A, start: usize) -> bool {
         self.older.is_live(arena, start)
     }

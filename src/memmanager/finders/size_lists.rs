@@ -14,22 +14,21 @@ pub struct SizeLists<T, B, L> {
     /// The chunks beyond the table's reach: a list where there can be few, and else a tree.
     pub beyond: B,
     /// For each grain, whether a chunk in use starts in it. A byte is faster to set than a bit.
-    /// It is empty where frees are trusted.
     pub live: L,
 }
 
 impl<T: Table, B, L> SizeLists<T, B, L> {
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn class_of<A: Arena>(&self, size: usize) -> Option<usize> {
         (size < self.table.classes() * A::GRAIN).then_some(size / A::GRAIN)
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn newest<A: Arena>(&self, class: usize) -> Span {
         Span { start: self.table.head(class), size: class * A::GRAIN }
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn set_head(&mut self, class: usize, start: usize) {
         self.table.set_head(class, start);
         self.table.unmark_if(class, start == NONE);
@@ -37,7 +36,7 @@ impl<T: Table, B, L> SizeLists<T, B, L> {
 }
 
 impl<A: Arena, T: Table, B: FitOrder<A>, L> FitOrder<A> for SizeLists<T, B, L> {
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn insert(&mut self, arena: &mut A, chunk: Span) {
         let Some(class) = self.class_of::<A>(chunk.size) else {
             return self.beyond.insert(arena, chunk);
@@ -50,7 +49,7 @@ impl<A: Arena, T: Table, B: FitOrder<A>, L> FitOrder<A> for SizeLists<T, B, L> {
         }
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn remove(&mut self, arena: &mut A, chunk: Span) {
         let Some(class) = self.class_of::<A>(chunk.size) else {
             return self.beyond.remove(arena, chunk);
@@ -71,17 +70,27 @@ impl<A: Arena, T: Table, B: FitOrder<A>, L> FitOrder<A> for SizeLists<T, B, L> {
     }
 
     /// The best fit is always a head, so it comes out with less work than `remove` does.
-    #[inline(always)]
-    fn take_below(&mut self, arena: &mut A, size: usize, limit: usize) -> Option<Span> {
-        let Some(class) = self.table.first_from(size / A::GRAIN) else {
-            return self.beyond.take_below(arena, size, limit);
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn take_if(
+        &mut self,
+        arena: &mut A,
+        size: usize,
+        is_wanted: impl Fn(Span) -> bool,
+    ) -> Option<Span> {
+        let found = match self.class_of::<A>(size) {
+            // One load, where the bitmap takes a dozen instructions.
+            Some(exact) if !T::AVOIDS_BRANCHES && self.table.head(exact) != NONE => Some(exact),
+            _ => self.table.first_from(size / A::GRAIN),
         };
-        let chunk = Some(self.newest::<A>(class)).filter(|chunk| chunk.size < limit)?;
+        let Some(class) = found else {
+            return self.beyond.take_if(arena, size, is_wanted);
+        };
+        let chunk = Some(self.newest::<A>(class)).filter(|&chunk| is_wanted(chunk))?;
         self.set_head(class, chain::next(arena, chunk.start));
         Some(chunk)
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn best_fit(&self, arena: &A, size: usize) -> Option<Span> {
         match self.table.first_from(size / A::GRAIN) {
             Some(class) => Some(self.newest::<A>(class)),
@@ -111,14 +120,14 @@ where
     B: FitOrder<A>,
     L: AsRef<[bool]> + AsMut<[bool]>,
 {
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn set_live(&mut self, start: usize, live: bool) {
         if let Some(flag) = self.live.as_mut().get_mut(start / A::GRAIN) {
             *flag = live;
         }
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn is_live(&self, _arena: &A, start: usize) -> bool {
         let could_start_a_chunk = start % A::GRAIN == A::FIRST % A::GRAIN;
         could_start_a_chunk && self.live.as_ref().get(start / A::GRAIN) == Some(&true)

@@ -32,13 +32,18 @@ pub struct SizeTree<R>(pub R);
 #[derive(Clone, Copy)]
 enum Slot {
     Root(usize),
-    Child(usize),
+    Child { node: usize, bit: usize },
 }
 
 /// The offset of a node's link to one of its two children.
 #[inline]
 pub fn child<A: Arena>(node: usize, bit: usize) -> usize {
     node + (3 + bit % 2) * A::WORD
+}
+
+#[inline]
+fn below<A: Arena>(arena: &A, node: usize, bit: usize) -> usize {
+    arena.link(node, child::<A>(node, bit))
 }
 
 #[inline]
@@ -50,7 +55,7 @@ fn top_bit(size: usize) -> usize {
 fn edge<A: Arena>(arena: &A, node: usize, side: usize) -> impl Iterator<Item = usize> {
     let present = |node: usize| (node != NONE).then_some(node);
     core::iter::successors(present(node), move |&node| {
-        let toward = |side: usize| present(arena.word(child::<A>(node, side)));
+        let toward = |side: usize| present(below(arena, node, side));
         toward(side).or_else(|| toward(side + 1))
     })
 }
@@ -60,19 +65,19 @@ impl<R: BorrowMut<Roots>> SizeTree<R> {
     fn get(&self, arena: &impl Arena, slot: Slot) -> usize {
         match slot {
             Slot::Root(tree) => self.0.borrow().trees[tree % 32] as usize,
-            Slot::Child(offset) => arena.word(offset),
+            Slot::Child { node, bit } => below(arena, node, bit),
         }
     }
 
     #[inline]
-    fn set(&mut self, arena: &mut impl Arena, slot: Slot, node: usize) {
+    fn set<A: Arena>(&mut self, arena: &mut A, slot: Slot, node: usize) {
         let roots = self.0.borrow_mut();
         match slot {
             Slot::Root(tree) => {
                 roots.trees[tree % 32] = node as u32;
                 roots.occupied = roots.occupied.with(tree).flip_if(tree, node == NONE);
             }
-            Slot::Child(offset) => arena.set_word(offset, node),
+            Slot::Child { node: parent, bit } => arena.set_word(child::<A>(parent, bit), node),
         }
     }
 
@@ -87,7 +92,7 @@ impl<R: BorrowMut<Roots>> SizeTree<R> {
                 return (slot, node);
             }
             bit -= 1;
-            slot = Slot::Child(child::<A>(node, size >> bit));
+            slot = Slot::Child { node, bit: size >> bit };
         }
     }
 
@@ -95,8 +100,8 @@ impl<R: BorrowMut<Roots>> SizeTree<R> {
     #[inline]
     fn replace<A: Arena>(&mut self, arena: &mut A, slot: Slot, node: usize, heir: usize) {
         for side in (0..2).filter(|_| heir != NONE) {
-            let below = if node == NONE { NONE } else { arena.word(child::<A>(node, side)) };
-            arena.set_word(child::<A>(heir, side), below);
+            let inherited = if node == NONE { NONE } else { below(arena, node, side) };
+            arena.set_word(child::<A>(heir, side), inherited);
         }
         self.set(arena, slot, heir);
     }
@@ -117,8 +122,7 @@ impl<R: BorrowMut<Roots>> SizeTree<R> {
                 best = Some(node);
             }
             bit -= 1;
-            let (next, right) =
-                (arena.word(child::<A>(node, size >> bit)), arena.word(child::<A>(node, 1)));
+            let (next, right) = (below(arena, node, size >> bit), below(arena, node, 1));
             if right != NONE && right != next {
                 larger = right;
             }
@@ -152,7 +156,7 @@ impl<A: Arena, R: BorrowMut<Roots>> FitOrder<A> for SizeTree<R> {
             && let Some((parent, leaf)) =
                 edge(arena, node, 0).zip(edge(arena, node, 0).skip(1)).last()
         {
-            let side = usize::from(arena.word(child::<A>(parent, 0)) != leaf);
+            let side = usize::from(below(arena, parent, 0) != leaf);
             arena.set_word(child::<A>(parent, side), NONE);
             heir = leaf;
         }

@@ -10,7 +10,7 @@ use crate::memmanager::bytes::tag::Span;
 pub struct SortedList;
 
 /// The two nodes between which a new chunk of `size` bytes belongs.
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
 fn place_of<A: Arena>(arena: &A, size: usize) -> (usize, usize) {
     let mut previous = NONE;
     loop {
@@ -23,19 +23,19 @@ fn place_of<A: Arena>(arena: &A, size: usize) -> (usize, usize) {
 }
 
 impl<A: Arena> FitOrder<A> for SortedList {
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn insert(&mut self, arena: &mut A, chunk: Span) {
         let (previous, next) = place_of(arena, chunk.size);
         chain::join(arena, previous, chunk.start);
         chain::join(arena, chunk.start, next);
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn remove(&mut self, arena: &mut A, chunk: Span) {
         chain::unlink(arena, chunk.start);
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn best_fit(&self, arena: &A, size: usize) -> Option<Span> {
         let (_, start) = place_of(arena, size);
         (start != NONE).then(|| free_chunk(arena, start))

@@ -21,15 +21,18 @@ pub trait Table {
     fn summary(&self) -> Self::Bits;
     fn set_summary(&mut self, bits: Self::Bits);
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn mark(&mut self, class: usize) {
         let index = class / Self::BITS;
-        self.set_word(index, self.word(index).with(class % Self::BITS));
-        self.set_summary(self.summary().with(index));
+        let word = self.word(index);
+        self.set_word(index, word.with(class % Self::BITS));
+        if Self::AVOIDS_BRANCHES || word.is_empty() {
+            self.set_summary(self.summary().with(index));
+        }
     }
 
     /// The class must be marked.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn unmark_if(&mut self, class: usize, is_empty: bool) {
         if Self::AVOIDS_BRANCHES || is_empty {
             let index = class / Self::BITS;
@@ -42,7 +45,7 @@ pub trait Table {
     }
 
     /// The lowest class with a head that is at least `class`, which may be any number.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn first_from(&self, class: usize) -> Option<usize> {
         if class >= self.classes() {
             return None;
@@ -70,7 +73,7 @@ pub trait Bits: Copy {
     fn trailing_zeros(self) -> usize;
     fn highest(self) -> Option<usize>;
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn lowest(self) -> Option<usize> {
         (!self.is_empty()).then(|| self.trailing_zeros())
     }
@@ -79,27 +82,27 @@ pub trait Bits: Copy {
 macro_rules! bits {
     ($($word:ty),*) => {$(
         impl Bits for $word {
-            #[inline(always)]
+            #[cfg_attr(not(debug_assertions), inline(always))]
             fn with(self, bit: usize) -> Self {
                 self | 1 << bit
             }
 
-            #[inline(always)]
+            #[cfg_attr(not(debug_assertions), inline(always))]
             fn flip_if(self, bit: usize, condition: bool) -> Self {
                 self ^ Self::from(condition) << bit
             }
 
-            #[inline(always)]
+            #[cfg_attr(not(debug_assertions), inline(always))]
             fn skip(self, bits: usize) -> Self {
                 self >> bits
             }
 
-            #[inline(always)]
+            #[cfg_attr(not(debug_assertions), inline(always))]
             fn is_empty(self) -> bool {
                 self == 0
             }
 
-            #[inline(always)]
+            #[cfg_attr(not(debug_assertions), inline(always))]
             fn trailing_zeros(self) -> usize {
                 <$word>::trailing_zeros(self) as usize
             }
@@ -136,37 +139,37 @@ macro_rules! full_table {
             const AVOIDS_BRANCHES: bool = $avoids_branches;
             type Bits = u64;
 
-            #[inline(always)]
+            #[cfg_attr(not(debug_assertions), inline(always))]
             fn classes(&self) -> usize {
                 CLASSES
             }
 
-            #[inline(always)]
+            #[cfg_attr(not(debug_assertions), inline(always))]
             fn head(&self, class: usize) -> usize {
                 self.heads[class % CLASSES] as usize
             }
 
-            #[inline(always)]
+            #[cfg_attr(not(debug_assertions), inline(always))]
             fn set_head(&mut self, class: usize, start: usize) {
                 self.heads[class % CLASSES] = start as $link;
             }
 
-            #[inline(always)]
+            #[cfg_attr(not(debug_assertions), inline(always))]
             fn word(&self, index: usize) -> u64 {
                 self.words[index % WORDS]
             }
 
-            #[inline(always)]
+            #[cfg_attr(not(debug_assertions), inline(always))]
             fn set_word(&mut self, index: usize, bits: u64) {
                 self.words[index % WORDS] = bits;
             }
 
-            #[inline(always)]
+            #[cfg_attr(not(debug_assertions), inline(always))]
             fn summary(&self) -> u64 {
                 self.summary
             }
 
-            #[inline(always)]
+            #[cfg_attr(not(debug_assertions), inline(always))]
             fn set_summary(&mut self, bits: u64) {
                 self.summary = bits;
             }

@@ -4,7 +4,7 @@ use core::ops::ControlFlow;
 
 use super::unchecked::SoundMap;
 use crate::memmanager::bytes::arena::{Arena, Image, MAP_SIZE};
-use crate::memmanager::diagnosis::{Tiling, faults_against};
+use crate::memmanager::diagnosis::{faults_against, survey};
 use crate::memmanager::finders::bin_lists::BinLists;
 use crate::memmanager::{Fault, LinkStyle, LoadError, Manager};
 
@@ -63,7 +63,7 @@ impl Default for Memory {
 /// Checks a map and turns its links into the `Chunk` style. Returns the style that they had.
 fn adopt(map: &mut Image) -> Result<LinkStyle, Fault> {
     let style = LinkStyle::detect(map);
-    let tiling = Tiling::survey(map, style);
+    let tiling = survey(map, style);
     if let ControlFlow::Break(first) = faults_against(map, &tiling, style, ControlFlow::Break) {
         return Err(first);
     }

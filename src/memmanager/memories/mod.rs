@@ -1,5 +1,6 @@
 //! The memories: one split and one merge, over each pairing of bytes with a finder.
 
+mod aligned;
 pub mod error;
 #[cfg(feature = "global")]
 pub mod global;

@@ -15,7 +15,7 @@ impl<A: Bytes, F: Finder<A>> Manager<A, F> {
         request: usize,
         policy: Policy,
     ) -> Result<Placed, Error> {
-        let in_place = self.chunk_size(request).and_then(|size| self.stretch(old, size));
+        let in_place = self.chunk_size(request).and_then(|size| self.stretch(old, size, 1));
         in_place.map_or_else(|| self.relocate(old, request, policy), Ok)
     }
 

@@ -1,9 +1,9 @@
 //! Counts and sums over the chunks.
 
-use crate::memmanager::Manager;
 use crate::memmanager::bytes::arena::Arena;
 use crate::memmanager::bytes::bins::limit_of;
 use crate::memmanager::finders::Finder;
+use crate::memmanager::{Chunk, Manager};
 
 /// A summary of a memory. Sizes are of whole chunks, tags included, unless stated.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -26,6 +26,23 @@ pub struct Statistics {
 }
 
 impl Statistics {
+    pub(crate) fn of(chunks: impl Iterator<Item = Chunk>) -> Self {
+        let mut sums = Self::default();
+        for chunk in chunks {
+            if chunk.in_use {
+                sums.used_chunks += 1;
+                sums.used_bytes += chunk.size;
+                sums.overhead_bytes += chunk.size - chunk.capacity;
+            } else {
+                sums.free_chunks += 1;
+                sums.free_bytes += chunk.size;
+                sums.largest_free_chunk = sums.largest_free_chunk.max(chunk.size);
+                sums.largest_request = sums.largest_request.max(chunk.capacity);
+            }
+        }
+        sums
+    }
+
     /// 1 − largest free chunk / free bytes, and 0 if nothing is free.
     pub fn fragmentation(&self) -> f64 {
         fragmentation(self.largest_free_chunk, self.free_bytes)
@@ -51,22 +68,7 @@ pub struct Bin {
 impl<A: Arena, F: Finder<A>> Manager<A, F> {
     /// Sums up the memory. It walks every chunk.
     pub fn statistics(&self) -> Statistics {
-        let mut sums = Statistics {
-            largest_free_chunk: self.largest_free_chunk(),
-            largest_request: self.largest_request(),
-            ..Statistics::default()
-        };
-        for chunk in self.chunks() {
-            if chunk.in_use {
-                sums.used_chunks += 1;
-                sums.used_bytes += chunk.size;
-                sums.overhead_bytes += A::OVERHEAD;
-            } else {
-                sums.free_chunks += 1;
-                sums.free_bytes += chunk.size;
-            }
-        }
-        sums
+        Statistics::of(self.chunks())
     }
 
     /// Every bin, empty or not, by increasing limit. It walks the free chunks.

@@ -10,7 +10,7 @@ use crate::command::mapfile::{Cause, Map};
 use crate::command::text::count;
 use crate::memmanager::bytes::arena::{Arena, Image};
 use crate::memmanager::bytes::tag::Span;
-use crate::memmanager::diagnosis::{Problem, Status, Tiling};
+use crate::memmanager::diagnosis::{Problem, Status, survey};
 use crate::memmanager::{Chunk, Fault, LinkStyle, Memory};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -57,7 +57,7 @@ pub fn expected(before: &Memory, command: Command) -> Vec<Chunk> {
 }
 
 fn readable_chunks(image: &Image) -> Vec<Chunk> {
-    let tiling = Tiling::survey(image, LinkStyle::detect(image));
+    let tiling = survey(image, LinkStyle::detect(image));
     let readable = tiling.pieces().filter(|piece| piece.status != Status::Unknown);
     readable.map(|piece| Chunk::new::<Image>(piece.span, piece.status == Status::InUse)).collect()
 }

@@ -1,4 +1,4 @@
-// Marks the faults of a damaged map. Its lists cannot be trusted, so they are not drawn.
+// Marks the faults of a damaged map or dump. Its lists cannot be trusted, so they are not drawn.
 
 /** @param {HeapView} view @param {Damage} damage */
 function markFaults(view, damage) {
@@ -7,7 +7,7 @@ function markFaults(view, damage) {
   for (const start of damage.unreadable) boxAt(start).className = "chunk unreadable";
   const items = damage.faults.map(({ start, offset, message }) => {
     boxAt(start)?.classList.add("faulty");
-    const item = element("li", "", `At offset ${offset}, ${message}.`);
+    const item = element("li", "", `At ${data.isDump ? "" : "offset "}${place(offset)}, ${message}.`);
     if (boxAt(start)) item.dataset.start = String(start);
     return item;
   });
@@ -21,8 +21,8 @@ function describeDamaged(damage, chunk) {
   const faults = damage.faults.filter((fault) => fault.start === chunk.start);
   return [
     [status, sizeAndPlace(chunk)],
-    [`Leading tag at ${chunk.start}`, String(leading)],
-    [`Trailing tag at ${endOf(chunk) - 2}`, String(trailing)],
-    ...faults.map((fault) => [`Fault at ${fault.offset}`, fault.message]),
+    [`Leading tag at ${place(chunk.start)}`, String(leading)],
+    [`Trailing tag at ${place(endOf(chunk) - data.word)}`, String(trailing)],
+    ...faults.map((fault) => [`Fault at ${place(fault.offset)}`, fault.message]),
   ];
 }

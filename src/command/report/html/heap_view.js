@@ -25,7 +25,7 @@ class HeapView {
     this.timeline = new Timeline(data, run);
     /** Kept from step to step, so that a step only touches the chunks that it changes. @type {Map<Chunk, HTMLElement>} */
     this.boxes = new Map();
-    this.part("h2").textContent = run.policy ? `${run.policy} fit` : `${data.links?.name} links`;
+    this.part("h2").textContent = run.policy ? `${run.policy} fit` : data.kind;
   }
 
   /** @type {(selector: string) => any} */
@@ -44,7 +44,7 @@ class HeapView {
     this.showFigures();
     this.showChunks(changed);
     if (this.data.damage) markFaults(this, this.data.damage);
-    else this.showBins(changed);
+    else if (!this.data.isDump) this.showBins(changed);
     drawPlot(this.part(".plot"), timeline, plotTop);
     drawStrip(this.part(".strip"), timeline, changed);
   }

@@ -4,11 +4,11 @@ mod recorder;
 
 use serde_json::{Value, json};
 
-use super::check::Checked;
+use super::check::{Checked, Kind};
 use crate::command::trace::replay::Effect;
 use crate::memmanager::bytes::arena::Arena;
 use crate::memmanager::bytes::bins::limit_of;
-use crate::memmanager::bytes::links::{Direction, is_header};
+use crate::memmanager::bytes::links::Direction;
 use crate::memmanager::bytes::tag::{Span, Tag};
 use crate::memmanager::diagnosis::{Piece, Status};
 use crate::memmanager::finders::Finder;
@@ -55,6 +55,7 @@ impl Page {
         let encode = |chunk: Chunk| numbers(Span::between(chunk.start, chunk.end()), chunk.in_use);
         let setup = json!({
             "title": title,
+            "kind": links.map(|style| Kind::Map(style).to_string()),
             "word": A::WORD,
             "limits": Value::from_iter((0..A::BINS).map(limit_of::<A>)),
             "links": links.map(|style| {
@@ -72,35 +73,50 @@ impl Page {
         Self { setup, steps: Vec::new(), runs: memories.iter().map(run).collect() }
     }
 
-    /// A still picture of a map, with its faults marked if it has any.
-    pub fn of_checked(title: &str, map: &Checked) -> Self {
-        let sound = Memory::from_bytes(&*map.image);
-        let mut page = Self::of_map(title, &sound.clone().unwrap_or_default(), map.links);
-        if sound.is_ok() {
-            return page;
+    /// A still picture of a map or a dump, with its faults marked if it has any.
+    pub fn of_checked(title: &str, checked: &Checked) -> Self {
+        let picture = &checked.picture;
+        if let (Kind::Map(links), Ok(memory)) = (checked.kind, Memory::from_bytes(&picture.bytes)) {
+            return Self::of_map(title, &memory, links);
         }
-        let (image, tiling) = (&*map.image, &map.tiling);
-        let encode = |Piece { span, status }: Piece| numbers(span, status != Status::Free);
-        let tags = |Piece { span, .. }: Piece| {
+        let mut setup = json!({
+            "title": title,
+            "kind": checked.kind.to_string(),
+            "word": picture.word,
+            "isDump": picture.address.is_some(),
+            "limits": [],
+            "stepsBefore": 0,
+        });
+        let tags = |&Piece { span, .. }: &Piece| {
             (
                 span.start.to_string(),
-                json!([image.leading_tag(span.start).0, image.trailing_tag(span.end()).0]),
+                json!([span.start, span.end() - picture.word].map(|tag| picture.word_at(tag))),
             )
         };
-        let faults = map.faults().map(|fault| {
-            let start = (!is_header(fault.offset()))
-                .then(|| tiling.piece_around(fault.offset()).span.start);
-            json!({"offset": fault.offset(), "start": start, "message": fault.to_string()})
-        });
-        let unreadable = tiling.pieces().filter(|piece| piece.status == Status::Unknown);
-        page.runs[0].chunks = tiling.pieces().flat_map(encode).collect();
-        page.runs[0].list_order.clear();
-        page.setup["damage"] = json!({
-            "faults": Value::from_iter(faults),
-            "unreadable": Value::from_iter(unreadable.map(|piece| piece.span.start)),
-            "tags": Value::from_iter(tiling.pieces().map(tags)),
-        });
-        page
+        let faults: Vec<Value> = checked
+            .faults()
+            .map(|fault| {
+                let start = picture.piece_around(fault.offset).map(|piece| piece.span.start);
+                json!({"offset": fault.offset, "start": start, "message": fault.message})
+            })
+            .collect();
+        if !faults.is_empty() {
+            let unreadable = picture.pieces.iter().filter(|piece| piece.status == Status::Unknown);
+            setup["damage"] = json!({
+                "faults": faults,
+                "unreadable": Value::from_iter(unreadable.map(|piece| piece.span.start)),
+                "tags": Value::from_iter(picture.pieces.iter().map(tags)),
+            });
+        }
+        let chunks = picture
+            .pieces
+            .iter()
+            .flat_map(|piece| numbers(piece.span, piece.status != Status::Free));
+        Self {
+            setup,
+            steps: Vec::new(),
+            runs: vec![Run { chunks: chunks.collect(), ..Run::default() }],
+        }
     }
 
     /// Adds what the current step did in one of the runs.

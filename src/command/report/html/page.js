@@ -69,6 +69,7 @@ const stepInAddress = () => Number(/^#step=(\d+)$/.exec(location.hash)?.[1] ?? d
 
 document.title = byId("title").textContent = data.title;
 document.body.classList.toggle("still", lastStep === 0);
+document.querySelectorAll(".sound-only").forEach((bins) => data.isDump && bins.remove());
 document.body.classList.toggle("damaged", Boolean(data.damage));
 byId("slider").max = lastStep;
 byId("slider").oninput = () => goTo(Number(byId("slider").value));

@@ -9,7 +9,7 @@
  * @typedef {{name: string, toHeader: number[], toChunk: number[]}} Links
  * @typedef {{faults: {offset: number, start: ?number, message: string}[], unreadable: number[],
  *   tags: Object<number, number[]>}} Damage
- * @typedef {{title: string, word: number, limits: number[], links: ?Links, stepsBefore: number,
+ * @typedef {{title: string, kind: ?string, isDump?: boolean, word: number, limits: number[], links: ?Links, stepsBefore: number,
  *   unit: string, steps: [number, string][], runs: Run[], damage?: Damage}} PageData
  */
 

@@ -3,8 +3,11 @@
 /** @type {(number: number | bigint) => string} */
 const grouped = (number) => number.toLocaleString("en-US");
 
+/** An offset in a map, or a device's address. @type {(offset: number) => string} */
+const place = (offset) => (data.isDump ? `0x${offset.toString(16)}` : String(offset));
+
 /** @type {(chunk: Chunk) => string} */
-const sizeAndPlace = (chunk) => `${grouped(chunk.size)} bytes at ${chunk.start}`;
+const sizeAndPlace = (chunk) => `${grouped(chunk.size)} bytes at ${place(chunk.start)}`;
 
 /** @type {(data: PageData, step: number) => string} */
 function describeOperation(data, step) {
@@ -65,13 +68,14 @@ function describeMerge({ added, removed }) {
  */
 function describeChunk(data, timeline, chunk) {
   const tag = chunk.used ? `${chunk.size + 1} (size + 1)` : `${chunk.size}`;
-  const leading = [`Leading tag at ${chunk.start}`, tag];
-  const trailing = [`Trailing tag at ${endOf(chunk) - data.word}`, tag];
+  const leading = [`Leading tag at ${place(chunk.start)}`, tag];
+  const trailing = [`Trailing tag at ${place(endOf(chunk) - data.word)}`, tag];
   if (chunk.used) {
     const owner = chunk.id ? `, for id ${chunk.id}` : "";
-    const region = [`Region at ${chunk.start + data.word}`, `${grouped(chunk.size - 2 * data.word)} user bytes`];
+    const region = [`Region at ${place(chunk.start + data.word)}`, `${grouped(chunk.size - 2 * data.word)} user bytes`];
     return { rows: [["In use", sizeAndPlace(chunk) + owner], leading, region, trailing], linked: [] };
   }
+  if (data.isDump) return { rows: [["Free", sizeAndPlace(chunk)], leading, trailing], linked: [] };
   const bin = timeline.binOf(chunk);
   const list = timeline.bins()[bin];
   const linked = [1, -1].map((offset) => list[list.indexOf(chunk) + offset]);

@@ -1,4 +1,4 @@
-//! A call of the C or C++ allocator, as the three logs have it.
+//! A call of the C or C++ allocator, as the logs have it.
 
 use super::Output;
 use crate::command::text::parse_number;
@@ -10,7 +10,7 @@ pub enum Call {
     Request {
         old: u64,
         size: u64,
-        alignment: u64,
+        alignment: Option<u64>,
     },
     Free {
         address: u64,
@@ -36,26 +36,29 @@ impl Call {
         // Valgrind writes some as `al 64, size 128`. Ltrace adds some that the function does not have.
         let argument =
             |index: usize| value(arguments.split(',').nth(index)?.split_whitespace().last()?);
-        let request = |old: u64, size: u64, alignment: u64| {
-            Some(Self::Request { old, size, alignment: alignment.checked_next_power_of_two()? })
+        let request = |old: u64, size: u64| Some(Self::Request { old, size, alignment: None });
+        let aligned = |size: u64, alignment: u64| {
+            Some(Self::Request {
+                old: 0,
+                size,
+                alignment: Some(alignment.checked_next_power_of_two()?),
+            })
         };
         let product = |first: usize| Some(argument(first)?.saturating_mul(argument(first + 1)?));
         let is_new = ["_Znw", "_Zna"].iter().any(|start| name.starts_with(start));
         let is_delete = ["_Zdl", "_Zda"].iter().any(|start| name.starts_with(start));
         match name {
             "malloc" | "__builtin_new" | "__builtin_vec_new" | "builtin_new" => {
-                request(0, argument(0)?, 1)
+                request(0, argument(0)?)
             }
-            "calloc" => request(0, product(0)?, 1),
-            "realloc" => request(argument(0)?, argument(1)?, 1),
-            "reallocarray" => request(argument(0)?, product(1)?, 1),
+            "calloc" => request(0, product(0)?),
+            "realloc" => request(argument(0)?, argument(1)?),
+            "reallocarray" => request(argument(0)?, product(1)?),
             "posix_memalign" if !arguments.starts_with("al ") => {
-                request(0, argument(2)?, argument(1)?)
+                aligned(argument(2)?, argument(1)?)
             }
-            "memalign" | "aligned_alloc" | "posix_memalign" => {
-                request(0, argument(1)?, argument(0)?)
-            }
-            "valloc" | "pvalloc" => request(0, argument(0)?, 4096),
+            "memalign" | "aligned_alloc" | "posix_memalign" => aligned(argument(1)?, argument(0)?),
+            "valloc" | "pvalloc" => aligned(argument(0)?, 4096),
             "free"
             | "cfree"
             | "free_sized"
@@ -65,8 +68,8 @@ impl Call {
             // Placement new and delete allocate and free nothing.
             _ if name.ends_with("PvS_") || is_new && name.ends_with("Pv") => None,
             _ if is_delete => Some(Self::Free { address: argument(0)? }),
-            _ if is_new && name.contains("align_val_t") => request(0, argument(0)?, argument(1)?),
-            _ if is_new => request(0, argument(0)?, 1),
+            _ if is_new && name.contains("align_val_t") => aligned(argument(0)?, argument(1)?),
+            _ if is_new => request(0, argument(0)?),
             _ => None,
         }
     }

@@ -5,15 +5,16 @@ mod list;
 mod ltrace;
 mod mtrace;
 mod pairing;
+mod recorded;
 mod script;
 mod valgrind;
 
 use std::collections::VecDeque;
 
-use super::lines::Lines;
 use super::problem::{Oddity, Problem, Tally};
 use super::{Op, TraceError};
 use crate::command::input::packing;
+use crate::command::lines::Lines;
 use crate::memmanager::MAP_SIZE;
 pub use list::List;
 use script::Script;
@@ -73,7 +74,8 @@ pub fn detect(head: &[u8], lenient: bool) -> Result<Box<dyn Format>, TraceError>
     }
     let strangers = lines_of_no_script(head).map_err(TraceError::Io)?;
     // A program's own output may look like a later format, and hardly like an earlier one.
-    let logs: [fn() -> Box<dyn Format>; 3] = [
+    let logs: [fn() -> Box<dyn Format>; 4] = [
+        || Box::new(recorded::Recorded),
         || Box::new(valgrind::Valgrind::default()),
         || Box::new(mtrace::Mtrace::default()),
         || Box::new(ltrace::Ltrace::default()),
@@ -82,7 +84,9 @@ pub fn detect(head: &[u8], lenient: bool) -> Result<Box<dyn Format>, TraceError>
         let (mut format, mut output) = (new(), Output::default());
         strangers.iter().for_each(|line| _ = format.read(line, &mut output));
         format.finish(&mut output);
-        !output.ops.is_empty() || output.tally.has(Oddity::OtherProcess)
+        !output.ops.is_empty()
+            || output.tally.has(Oddity::OtherProcess)
+            || output.tally.has(Oddity::FailedInProgram)
     };
     if let Some(new) = logs.into_iter().find(finds_a_call) {
         return Ok(new());

@@ -40,7 +40,7 @@ impl Mtrace {
         let (sign, address) = (fields.next()?, fields.next()?);
         let address = value(address).filter(|_| address.starts_with(['0', '(']))?;
         let request =
-            |old: u64, size: &str| Some(Call::Request { old, size: value(size)?, alignment: 1 });
+            |old: u64, size: &str| Some(Call::Request { old, size: value(size)?, alignment: None });
         match (sign, fields.next(), fields.next()) {
             ("+", Some(size), None) => request(0, size)?.finish(address, caller, output),
             ("-", None, _) => Call::Free { address }.finish(0, None, output),

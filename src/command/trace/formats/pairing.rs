@@ -133,7 +133,7 @@ impl Pairing {
                 .take_while(|&event| !frees_it(event))
                 .filter_map(result)
                 .any(|at| inside.contains(&at));
-        if overlaps || !address.is_multiple_of(alignment) {
+        if overlaps || !address.is_multiple_of(alignment.unwrap_or(1)) {
             Fit::Impossible
         } else if later().filter_map(result).any(|at| behind.contains(&at))
             || self.is_live.range(behind.clone()).any(|(_, &is_live)| is_live)

@@ -3,35 +3,34 @@
 use core::alloc::Layout;
 use core::ptr::NonNull;
 
+use super::checked::Checked;
 use super::layout::{Field, SIGNATURE, seal};
-use super::raw::{Raw, RawIndex};
+use super::raw::{CHECKED, Raw, RawIndex};
+use crate::memmanager::Manager;
 use crate::memmanager::bytes::arena::Arena;
 use crate::memmanager::bytes::tag::{Span, Tag};
 use crate::memmanager::finders::FitOrder;
 use crate::memmanager::finders::size_lists::SizeLists;
-use crate::memmanager::{Address, Manager, Policy};
 
 /// A view of a heap for the length of one call. All of its state is in the heap's bytes.
-pub type View<const WORD: usize, B> = Manager<Raw<WORD>, SizeLists<RawIndex<WORD>, B, [bool; 0]>>;
+pub type View<const WORD: usize, B> = Manager<Raw<WORD>, Checked<SizeLists<RawIndex<WORD>, B, ()>>>;
 
-/// Evaluates `$action` with `$heap` as a [`View`] of the width that the geometry has. Where that
-/// is a constant, the other width leaves no code. The safety conditions are those of `Raw::new`.
+/// Evaluates `$action` with `$heap` as a [`View`] with 16-bit tags or 32-bit ones. Where the choice
+/// is a constant, the other width leaves no code, even unoptimised. The safety conditions are those of `Raw::new`.
 macro_rules! with_view {
-    ($base:expr, $geometry:expr, |$heap:ident| $action:expr) => {{
-        use $crate::memmanager::finders::{
-            newest::NewestApart, size_tree::SizeTree, sorted_list::SortedList,
+    ($is_narrow:expr, $base:expr, $geometry:expr, |$heap:ident| $action:expr) => {{
+        use $crate::memmanager::finders::{newest::NewestApart, sorted_list::SortedList};
+        use $crate::memmanager::memories::global::{
+            calls::View, raw::Raw, raw::RawIndex, trees::OnCopies,
         };
-        use $crate::memmanager::memories::global::{calls::View, raw::Raw, raw::RawIndex};
         let (base, geometry) = ($base, $geometry);
-        if geometry.word == 2 {
+        if $is_narrow {
             let $heap = &mut View::over(Raw::<2>::new(base, geometry), SortedList);
             $action
         } else {
             let raw = Raw::<4>::new(base, geometry);
-            let $heap = &mut View::over(
-                raw,
-                NewestApart { held: RawIndex(raw), older: SizeTree(RawIndex(raw)) },
-            );
+            let $heap =
+                &mut View::over(raw, NewestApart { held: RawIndex(raw), older: OnCopies(raw) });
             $action
         }
     }};
@@ -39,19 +38,24 @@ macro_rules! with_view {
 pub(super) use with_view;
 
 impl<const WORD: usize, B: FitOrder<Raw<WORD>>> View<WORD, B> {
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn over(arena: Raw<WORD>, beyond: B) -> Self {
-        Self { arena, finder: SizeLists { table: RawIndex(arena), beyond, live: [] } }
+        Self { arena, finder: Checked(SizeLists { table: RawIndex(arena), beyond, live: () }) }
     }
 
-    /// A heap of zeros has no free chunk, so the first request fails its way here.
-    #[inline(always)]
-    pub(crate) fn open_if_new(&mut self) {
+    /// A heap of zeros has no free chunk, so the first request fails its way to `open_if_new`.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn is_new(&self) -> bool {
         // Two words far apart, so that one overrun with zeros does not make the heap look new.
-        if self.arena.field(Field::Size) != 0 || self.arena.word(self.arena.end()) != 0 {
+        self.arena.field(Field::Size) == 0 && self.arena.word(self.arena.end()) == 0
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn open_if_new(&mut self) {
+        if !self.is_new() {
             return;
         }
-        let (geometry, address) = (self.arena.geometry, self.arena.pointer(0).addr().get() as u64);
+        let (geometry, address) = (self.arena.geometry, self.arena.address(0) as u64);
         let (size, classes) = (geometry.size as u32, geometry.stored_classes());
         let signature = u64::from_le_bytes(SIGNATURE);
         self.arena.set_field(Field::Signature, signature as u32);
@@ -66,52 +70,88 @@ impl<const WORD: usize, B: FitOrder<Raw<WORD>>> View<WORD, B> {
         self.add_free(whole);
     }
 
-    /// The common case: an alignment of a grain at most, in a heap that is open and has room.
-    #[inline(always)]
-    pub(crate) fn allocate_quickly(&mut self, size: usize) -> Option<NonNull<u8>> {
-        let placed = self.try_place(size, Policy::Best)?;
-        Some(self.hand_out(placed.taken))
+    /// The common case: an open heap with room, and an alignment that the heap itself has.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn allocate_quickly(
+        &mut self,
+        size: usize,
+        alignment: usize,
+    ) -> Option<NonNull<u8>> {
+        let chunk = self.place_aligned(size, alignment, WORD, false)?;
+        Some(self.hand_out(chunk))
     }
 
-    /// Any case: the first call, a larger alignment, a failure.
-    #[inline(always)]
-    pub(crate) fn allocate_anyhow(&mut self, layout: Layout) -> Option<NonNull<u8>> {
-        self.open_if_new();
-        let skew = self.arena.pointer(WORD).addr().get();
-        if let Some(placed) = self.place_aligned(layout.size(), layout.align(), skew) {
-            return Some(self.hand_out(placed.taken));
+    /// Any case. It gives null for a failure, and `None` if the heap is yet to be opened.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn allocate_anyhow(&mut self, layout: Layout) -> Option<*mut u8> {
+        let (skew, mut surely) = (self.arena.address(WORD), false);
+        loop {
+            if let Some(chunk) = self.place_aligned(layout.size(), layout.align(), skew, surely) {
+                return Some(self.hand_out(chunk).as_ptr());
+            } else if surely || layout.align() <= 2 * WORD {
+                break;
+            }
+            surely = true;
+        }
+        if self.is_new() {
+            return None;
         }
         self.arena.set_field(Field::Failures, self.arena.field(Field::Failures).saturating_add(1));
-        None
+        Some(core::ptr::null_mut())
     }
 
-    #[inline(always)]
-    pub(crate) fn free_pointer(&mut self, region: *mut u8) {
-        let chunk = self.chunk_of(region);
+    /// `size` is what the region was last asked to hold.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn free_pointer(&mut self, region: *mut u8, size: usize) {
+        let chunk = self.chunk_of(region, size);
         self.count(chunk.size, 0);
+        if CHECKED && self.arena.is_checking() {
+            self.arena.fill(0, chunk.start, chunk.end());
+        }
         self.release(chunk);
     }
 
     /// Returns whether the region now holds `size` bytes.
-    #[inline(always)]
-    pub(crate) fn resize_in_place(&mut self, region: *mut u8, size: usize) -> bool {
-        let old = self.chunk_of(region);
-        let placed = self.chunk_size(size).and_then(|size| self.stretch(old, size));
-        placed.inspect(|placed| self.count(old.size, placed.taken.size)).is_some()
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn resize_in_place(&mut self, region: *mut u8, layout: Layout, size: usize) -> bool {
+        let old = self.chunk_of(region, layout.size());
+        let Some(chunk_size) = self.chunk_size(size) else {
+            return false;
+        };
+        let (is_checking, kept) =
+            (CHECKED && self.arena.is_checking(), old.start + WORD + size.min(old.size - 2 * WORD));
+        if is_checking {
+            self.arena.fill(0, kept, old.end());
+        }
+        let placed = self.stretch(old, chunk_size, layout.align());
+        let new = if let Some(placed) = placed { placed.taken } else { old };
+        if is_checking {
+            self.arena.set_tags(new, true);
+            self.arena.verify_and_fill(new, kept);
+        }
+        self.count(old.size, new.size);
+        placed.is_some()
     }
 
-    #[inline(always)]
-    fn chunk_of(&self, region: *mut u8) -> Span {
-        self.arena.span_at(Address(self.arena.offset_of(region)).chunk_start::<Raw<WORD>>())
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn chunk_of(&self, region: *mut u8, size: usize) -> Span {
+        let offset = self.arena.offset_of(region);
+        if CHECKED && self.arena.is_checking() {
+            self.arena.verify_region(offset, size);
+        }
+        self.arena.span_at(offset - WORD)
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn hand_out(&mut self, chunk: Span) -> NonNull<u8> {
         self.count(0, chunk.size);
-        self.arena.pointer(Address::of_chunk::<Raw<WORD>>(chunk.start).0)
+        if CHECKED && self.arena.is_checking() {
+            self.arena.verify_and_fill(chunk, chunk.start + WORD);
+        }
+        self.arena.pointer(chunk.start + WORD)
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn count(&mut self, freed: usize, taken: usize) {
         if cfg!(feature = "peak") {
             let used =

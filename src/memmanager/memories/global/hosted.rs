@@ -1,14 +1,13 @@
 //! A global heap whose size is known only at run time, for the command to measure and to read.
 
 use std::alloc::Layout;
-use std::ptr::{self, NonNull};
+use std::ptr;
 
-use super::calls::{View, with_view};
+use super::calls::with_view;
 use super::layout::Geometry;
-use super::raw::Raw;
 use crate::memmanager::bytes::tag::Span;
 use crate::memmanager::diagnosis::index::{FreeAt, broken_link};
-use crate::memmanager::finders::sorted_list::SortedList;
+use crate::memmanager::diagnosis::tags::is_boundary;
 
 /// Places regions exactly as `GlobalHeap` does. They hold no data, so a resize copies none.
 pub struct HostedHeap {
@@ -31,6 +30,13 @@ impl HostedHeap {
             bytemuck::allocation::try_zeroed_vec((size + BASE_ALIGNMENT) / 8 + 1).ok()?;
         let start = storage.as_mut_ptr().cast::<u8>();
         let base = start.wrapping_add((skew & !7).wrapping_sub(start.addr()) % BASE_ALIGNMENT);
+        // SAFETY: the bytes are ours, and are zeros.
+        unsafe {
+            with_view!(geometry.word == 2, base, geometry, |heap| {
+                heap.arena.end_checks();
+                heap.open_if_new()
+            })
+        };
         Some(Self { _storage: storage, base, geometry, regions: Vec::new() })
     }
 
@@ -40,13 +46,9 @@ impl HostedHeap {
         let old = self.regions[slot];
         // SAFETY: the bytes are ours and started as zeros, and no user can reach them.
         let new = unsafe {
-            with_view!(self.base, self.geometry, |heap| {
-                let stays = !old.is_null() && heap.resize_in_place(old, layout.size());
-                if stays {
-                    old
-                } else {
-                    heap.allocate_anyhow(layout).map_or(ptr::null_mut(), NonNull::as_ptr)
-                }
+            with_view!(self.geometry.word == 2, self.base, self.geometry, |heap| {
+                let stays = !old.is_null() && heap.resize_in_place(old, layout, layout.size());
+                if stays { old } else { heap.allocate_anyhow(layout).unwrap_or_default() }
             })
         };
         if !new.is_null() && new != old {
@@ -60,30 +62,37 @@ impl HostedHeap {
         if let Some(region) = self.regions.get_mut(slot).filter(|region| !region.is_null()) {
             let region = std::mem::replace(region, ptr::null_mut());
             // SAFETY: as in `hold`, and the region was in use until now.
-            unsafe { with_view!(self.base, self.geometry, |heap| heap.free_pointer(region)) };
+            unsafe {
+                with_view!(self.geometry.word == 2, self.base, self.geometry, |heap| heap
+                    .free_pointer(region, 0))
+            };
         }
     }
 }
 
-/// Follows the lists in a dump of a 16-bit heap. Returns the chunks in the order in which they
+/// Follows the lists in a dump of a heap. Returns the chunks in the order in which they
 /// were met, and the one that holds the first wrong link.
 pub fn follow_lists(dump: &[u8], geometry: Geometry, free: &[Span]) -> (Vec<Span>, Option<usize>) {
-    let is_inside = |chunk: &Span| chunk.start % 4 == 2 && chunk.start + 8 <= geometry.end();
-    assert!(geometry.word == 2 && geometry.has_room() && free.iter().all(is_inside));
+    assert!(geometry.has_room());
     let mut storage = vec![0_u64; geometry.size.div_ceil(8)];
     bytemuck::cast_slice_mut(&mut storage)[..geometry.size].copy_from_slice(&dump[..geometry.size]);
-    // SAFETY: the copy is ours, and the walk reads no chunk but those in `free`.
-    let heap =
-        View::over(unsafe { Raw::<2>::new(storage.as_mut_ptr().cast(), geometry) }, SortedList);
     let free_at: &FreeAt<'_> =
         &|start| Some(free[free.binary_search_by_key(&start, |chunk| chunk.start).ok()?]);
     let mut order = Vec::new();
-    let broken = broken_link(
-        &heap.arena,
-        &heap.finder,
-        free_at,
-        || free.iter().copied(),
-        |chunk| order.push(chunk),
-    );
+    // SAFETY: the copy is ours, and the walk reads no chunk but those in `free`, which lie inside it.
+    let broken = unsafe {
+        with_view!(geometry.word == 2, storage.as_mut_ptr().cast(), geometry, |heap| {
+            assert!(free.iter().all(|chunk| is_boundary(&heap.arena, chunk.start)
+                && is_boundary(&heap.arena, chunk.end())
+                && chunk.size >= 4 * geometry.word));
+            broken_link(
+                &heap.arena,
+                &heap.finder.0,
+                free_at,
+                || free.iter().copied(),
+                |chunk| order.push(chunk),
+            )
+        })
+    };
     (order, broken)
 }

@@ -8,6 +8,7 @@ use super::raw::Raw;
 use crate::memmanager::bytes::arena::Arena;
 use crate::memmanager::bytes::tag::{Span, Tag};
 use crate::memmanager::diagnosis::index::{Walk, broken_link};
+use crate::memmanager::diagnosis::tags::{confirmed_chunks, free_at};
 use crate::memmanager::finders::FitOrder;
 
 /// How much of a [`GlobalHeap`](crate::GlobalHeap) is in use. Bytes are of whole chunks, tags
@@ -55,22 +56,8 @@ impl fmt::Display for Damage {
 impl core::error::Error for Damage {}
 
 impl<const WORD: usize, B: FitOrder<Raw<WORD>> + Walk<Raw<WORD>>> View<WORD, B> {
-    /// The chunk at `start`, which may be any number, if both of its tags agree.
-    fn confirmed(&self, start: usize) -> Option<(Span, bool)> {
-        let (arena, grain) = (&self.arena, Raw::<WORD>::GRAIN);
-        let is_inside =
-            (arena.whole().start..arena.end()).contains(&start) && start % grain == WORD;
-        let tag = is_inside.then(|| arena.leading_tag(start))?;
-        let fits = (Raw::<WORD>::MIN_CHUNK..=arena.end() - start).contains(&tag.size());
-        let chunk = Span { start, size: tag.size() };
-        (fits && chunk.size.is_multiple_of(grain) && arena.trailing_tag(chunk.end()) == tag)
-            .then_some((chunk, tag.in_use()))
-    }
-
-    fn confirmed_chunks(&self) -> impl Iterator<Item = (Span, bool)> {
-        core::iter::successors(self.confirmed(self.arena.whole().start), |(chunk, _)| {
-            self.confirmed(chunk.end())
-        })
+    fn confirmed_free(&self) -> impl Iterator<Item = Span> {
+        confirmed_chunks(&self.arena).filter(|chunk| !self.arena.leading_tag(chunk.start).in_use())
     }
 
     pub(crate) fn usage(&mut self) -> Usage {
@@ -81,7 +68,7 @@ impl<const WORD: usize, B: FitOrder<Raw<WORD>> + Walk<Raw<WORD>>> View<WORD, B> 
             peak_bytes: self.arena.field(Field::Peak) as usize,
             ..Usage::default()
         };
-        for (chunk, _) in self.confirmed_chunks().filter(|&(_, in_use)| !in_use) {
+        for chunk in self.confirmed_free() {
             usage.free_bytes += chunk.size;
             usage.largest_request = usage.largest_request.max(chunk.size - Raw::<WORD>::OVERHEAD);
         }
@@ -91,7 +78,7 @@ impl<const WORD: usize, B: FitOrder<Raw<WORD>> + Walk<Raw<WORD>>> View<WORD, B> 
     pub(crate) fn check(&mut self) -> Result<(), Damage> {
         self.open_if_new();
         let (arena, whole) = (&self.arena, self.arena.whole());
-        let region = |start: usize| arena.pointer(start + WORD).addr().get();
+        let region = |start: usize| arena.address(start + WORD);
         let right_seal = seal(
             arena.field(Field::Size),
             arena.field(Field::AddressLow),
@@ -101,7 +88,8 @@ impl<const WORD: usize, B: FitOrder<Raw<WORD>> + Walk<Raw<WORD>>> View<WORD, B> 
             return Err(Damage::Index);
         }
         let (mut last, mut reached, mut was_free) = (whole.start, whole.start, false);
-        for (chunk, in_use) in self.confirmed_chunks() {
+        for chunk in confirmed_chunks(arena) {
+            let in_use = arena.leading_tag(chunk.start).in_use();
             if was_free && !in_use {
                 break;
             }
@@ -112,15 +100,8 @@ impl<const WORD: usize, B: FitOrder<Raw<WORD>> + Walk<Raw<WORD>>> View<WORD, B> 
         } else if arena.leading_tag(reached) != Tag::GUARD {
             return Err(Damage::Tag(region(last)));
         }
-        let free = |(chunk, in_use): (Span, bool)| (!in_use).then_some(chunk);
-        let free_at = |start: usize| self.confirmed(start).and_then(free);
-        match broken_link(
-            arena,
-            &self.finder,
-            &free_at,
-            || self.confirmed_chunks().filter_map(free),
-            |_| (),
-        ) {
+        let free_at = |start: usize| free_at(arena, start);
+        match broken_link(arena, &self.finder.0, &free_at, || self.confirmed_free(), |_| ()) {
             None => Ok(()),
             Some(holder) if holder < whole.start => Err(Damage::Index),
             Some(holder) => Err(Damage::Link(region(holder))),

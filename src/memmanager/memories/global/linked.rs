@@ -1,11 +1,13 @@
-//! The same heap, over memory that a linker script supplies.
+//! The same heap, over memory that a linker script or the program supplies.
 
 use core::cell::Cell;
+use core::ptr::{self, NonNull};
 
 use critical_section::{CriticalSection, Mutex};
 
 use super::layout::{Geometry, MAX_GLOBAL_HEAP, MIN_GLOBAL_HEAP};
 use super::locked::{Storage, global_allocator};
+use super::raw::CHECKED;
 
 /// A [`GlobalHeap`](crate::GlobalHeap) over the memory between two addresses, of which it uses
 /// `N` bytes at most. `N` sets the width of the tags and the size of the index, so give the
@@ -25,11 +27,14 @@ use super::locked::{Storage, global_allocator};
 /// # #[unsafe(export_name = "_heap_end")] static mut END: u8 = 0;
 /// ```
 pub struct LinkerHeap<const N: usize> {
-    start: *mut u8,
-    end: *mut u8,
-    /// Such memory holds anything at reset, even the heap of the run before.
-    is_cleared: Mutex<Cell<bool>>,
+    /// Its start and its end.
+    given: Locked<(*mut u8, *mut u8)>,
+    /// Its aligned start and its size, once it is cleared. Such memory holds anything at reset, even
+    /// the heap of the run before.
+    prepared: Locked<Option<(NonNull<u8>, usize)>>,
 }
+
+type Locked<T> = Mutex<Cell<T>>;
 
 // SAFETY: the memory is reached only within a critical section, but for regions in use.
 unsafe impl<const N: usize> Sync for LinkerHeap<N> {}
@@ -42,28 +47,76 @@ impl<const N: usize> LinkerHeap<N> {
     /// That memory must be valid, and used by nothing else, for as long as the heap is.
     pub const unsafe fn new(start: *mut u8, end: *mut u8) -> Self {
         const { assert!(MIN_GLOBAL_HEAP <= N && N <= MAX_GLOBAL_HEAP, "N is 1 KB to 1 GB") };
-        Self { start, end, is_cleared: Mutex::new(Cell::new(false)) }
+        Self { given: Mutex::new(Cell::new((start, end))), prepared: Mutex::new(Cell::new(None)) }
+    }
+
+    /// A heap in which every request fails until [`init`](Self::init).
+    pub const fn empty() -> Self {
+        // SAFETY: that is no memory.
+        unsafe { Self::new(ptr::null_mut(), ptr::null_mut()) }
+    }
+
+    /// Gives an empty heap the `size` bytes at the address `start`.
+    ///
+    /// ```
+    /// static mut MEMORY: [u8; 4096] = [0; 4096];
+    /// static HEAP: memmanager::LinkerHeap<4096> = memmanager::LinkerHeap::empty();
+    ///
+    /// // SAFETY: nothing else uses MEMORY.
+    /// unsafe { HEAP.init(&raw mut MEMORY as usize, 4096) };
+    /// assert!(HEAP.usage().free_bytes > 3900);
+    /// ```
+    ///
+    /// # Safety
+    /// As for [`new`](Self::new).
+    ///
+    /// # Panics
+    /// If the heap has memory already, or if this has no room for its index and one region.
+    pub unsafe fn init(&self, start: usize, size: usize) {
+        let start = ptr::with_exposed_provenance_mut::<u8>(start);
+        let (was_empty, has_room) = critical_section::with(|lock| {
+            let was_empty = self.given.borrow(lock).get().0.is_null();
+            if was_empty {
+                self.given.borrow(lock).set((start, start.wrapping_add(size)));
+            }
+            (was_empty, self.prepared_bytes(lock).is_some())
+        });
+        assert!(was_empty, "the heap has memory already");
+        assert!(has_room, "the memory has no room for the heap's index");
+    }
+
+    #[cold]
+    fn prepare(&self, lock: CriticalSection<'_>) -> Option<(*mut u8, usize)> {
+        let (start, end) = self.given.borrow(lock).get();
+        let base = NonNull::new(start.wrapping_add(start.addr().wrapping_neg() % 8))?;
+        let size = end.addr().saturating_sub(base.addr().get()).min(N);
+        let geometry = Geometry { size, ..Self::GEOMETRY };
+        if !geometry.has_room() {
+            return None;
+        }
+        // SAFETY: the index and the last guard are within the memory, and no region has been handed out yet.
+        unsafe {
+            base.write_bytes(0, if CHECKED { geometry.end() } else { geometry.first() });
+            base.add(geometry.end()).write_bytes(0, geometry.word);
+        }
+        self.prepared.borrow(lock).set(Some((base, size)));
+        self.bytes(lock)
     }
 }
 
-// SAFETY: the memory is ours by the promise to `new`, and is aligned and cleared here.
+// SAFETY: the memory is ours by the promise to `new` or `init`, and `prepare` aligns and clears it.
 unsafe impl<const N: usize> Storage for LinkerHeap<N> {
-    const WORD: usize = Geometry::of(N).word;
+    const GEOMETRY: Geometry = Geometry::of(N);
 
-    #[inline(always)]
-    fn bytes(&self, lock: CriticalSection<'_>) -> Option<(*mut u8, Geometry)> {
-        let base = self.start.wrapping_add(self.start.addr().wrapping_neg() % 8);
-        let size = self.end.addr().saturating_sub(base.addr()).min(N);
-        let geometry = Some(Geometry { size, ..const { Geometry::of(N) } })
-            .filter(|geometry| geometry.has_room())?;
-        if !self.is_cleared.borrow(lock).replace(true) {
-            // SAFETY: the index and the last guard are within the memory, and no region has been handed out yet.
-            unsafe {
-                base.write_bytes(0, geometry.first());
-                base.add(geometry.end()).write_bytes(0, geometry.word);
-            }
-        }
-        Some((base, geometry))
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn bytes(&self, lock: CriticalSection<'_>) -> Option<(*mut u8, usize)> {
+        let (base, size) = self.prepared.borrow(lock).get()?;
+        Some((base.as_ptr(), size))
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn prepared_bytes(&self, lock: CriticalSection<'_>) -> Option<(*mut u8, usize)> {
+        self.bytes(lock).or_else(|| self.prepare(lock))
     }
 }
 

@@ -1,22 +1,30 @@
 //! What both global heaps do: take the lock, and make a call on their bytes.
 
 use core::alloc::Layout;
-use core::ptr::{self, NonNull};
+use core::ptr;
 
 use critical_section::CriticalSection;
 
 use super::calls::with_view;
-use super::layout::Geometry;
-use super::{Damage, Usage};
+use super::inspect::{Damage, Usage};
+use super::layout::{Geometry, MAX_GLOBAL_HEAP};
+use super::raw::CHECKED;
 
-/// Evaluates `$action` on the heap of `$storage` under the lock, or else gives `$none`.
+/// Evaluates `$action` on the heap in `$storage.$bytes()` under the lock, or else gives `$none`.
 macro_rules! locked {
-    ($storage:expr, $none:expr, |$heap:ident| $action:expr) => {
+    ($storage:ident.$bytes:ident, $none:expr, |$heap:ident| $action:expr) => {
         critical_section::with(
-            #[inline(always)]
-            |lock| match $storage.bytes(lock) {
+            #[cfg_attr(not(debug_assertions), inline(always))]
+            |lock| match $storage.$bytes(lock) {
                 // SAFETY: `Storage` vouches for the bytes, and the lock keeps other calls out.
-                Some((base, geometry)) => unsafe { with_view!(base, geometry, |$heap| $action) },
+                Some((base, size)) => unsafe {
+                    with_view!(
+                        Self::IS_NARROW,
+                        base,
+                        Geometry { size, ..Self::GEOMETRY },
+                        |$heap| $action
+                    )
+                },
                 None => $none,
             },
         )
@@ -24,42 +32,69 @@ macro_rules! locked {
 }
 
 /// # Safety
-/// `bytes` always gives the same memory, as `Raw::new` needs it, whose index started as zeros.
+/// Once there are bytes, they are always the same, as `Raw::new` needs them. Their index started as
+/// zeros, and in a checked heap they all did.
 pub unsafe trait Storage {
-    /// The width of a tag.
-    const WORD: usize;
+    /// But for the size, which may be smaller.
+    const GEOMETRY: Geometry;
+    const IS_NARROW: bool = Self::GEOMETRY.word == 2;
+
+    /// Their start and their number; `None` until they are prepared.
+    fn bytes(&self, lock: CriticalSection<'_>) -> Option<(*mut u8, usize)>;
 
     /// `None` if there is no room for a heap.
-    fn bytes(&self, lock: CriticalSection<'_>) -> Option<(*mut u8, Geometry)>;
+    fn prepared_bytes(&self, lock: CriticalSection<'_>) -> Option<(*mut u8, usize)>;
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn allocate(&self, layout: Layout) -> *mut u8 {
-        if layout.align() <= 2 * Self::WORD {
-            self.allocate_quickly(layout)
+        // A checked heap has the one path, which places alike.
+        if !CHECKED && layout.align() <= 2 * Self::GEOMETRY.word {
+            self.allocate_quickly::<4>(layout)
+        } else if !CHECKED && Self::IS_NARROW && layout.align() == 8 {
+            self.allocate_quickly::<8>(layout)
         } else {
             self.allocate_anyhow(layout)
         }
     }
 
-    // Each of the next four is out of line, so that it is in flash once.
+    // Each of the next five is out of line, so that it is in flash once.
 
     #[inline(never)]
-    fn allocate_quickly(&self, layout: Layout) -> *mut u8 {
-        let region = locked!(self, None, |heap| heap.allocate_quickly(layout.size()));
-        region.map_or_else(|| self.allocate_anyhow(layout), NonNull::as_ptr)
+    fn allocate_quickly<const ALIGNMENT: usize>(&self, layout: Layout) -> *mut u8 {
+        match locked!(self.bytes, None, |heap| heap.allocate_quickly(layout.size(), ALIGNMENT)) {
+            Some(region) => region.as_ptr(),
+            // SAFETY: the size is cut to one that fits any alignment, and that no heap has room for.
+            None => self.allocate_anyhow(unsafe {
+                Layout::from_size_align_unchecked(layout.size().min(MAX_GLOBAL_HEAP), ALIGNMENT)
+            }),
+        }
     }
 
     #[inline(never)]
     fn allocate_anyhow(&self, layout: Layout) -> *mut u8 {
-        locked!(self, None, |heap| heap.allocate_anyhow(layout))
-            .map_or(ptr::null_mut(), NonNull::as_ptr)
+        match locked!(self.bytes, None, |heap| heap.allocate_anyhow(layout)) {
+            Some(region) => region,
+            None => self.open_and_allocate(layout),
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn open_and_allocate(&self, layout: Layout) -> *mut u8 {
+        match locked!(self.prepared_bytes, None, |heap| {
+            heap.open_if_new();
+            Some(())
+        }) {
+            Some(()) => self.allocate_anyhow(layout),
+            None => ptr::null_mut(),
+        }
     }
 
     /// # Safety
-    /// `region` is in use.
+    /// `region` is in use, and was last asked to hold `size` bytes.
     #[inline(never)]
-    unsafe fn free(&self, region: *mut u8) {
-        locked!(self, (), |heap| heap.free_pointer(region));
+    unsafe fn free(&self, region: *mut u8, size: usize) {
+        locked!(self.bytes, (), |heap| heap.free_pointer(region, size));
     }
 
     /// A move is copied outside the lock, so that its length does not hold up interrupts.
@@ -68,7 +103,7 @@ pub unsafe trait Storage {
     /// As for `GlobalAlloc::realloc`.
     #[inline(never)]
     unsafe fn resize(&self, region: *mut u8, old: Layout, size: usize) -> *mut u8 {
-        if locked!(self, false, |heap| heap.resize_in_place(region, size)) {
+        if locked!(self.bytes, false, |heap| heap.resize_in_place(region, old, size)) {
             return region;
         }
         // SAFETY: the caller vouches for the layout. Only a region that grows has to move.
@@ -76,18 +111,18 @@ pub unsafe trait Storage {
             let moved = self.allocate(Layout::from_size_align_unchecked(size, old.align()));
             if !moved.is_null() {
                 moved.copy_from_nonoverlapping(region, old.size());
-                self.free(region);
+                self.free(region, old.size());
             }
             moved
         }
     }
 
     fn usage(&self) -> Usage {
-        locked!(self, Usage::default(), |heap| heap.usage())
+        locked!(self.prepared_bytes, Usage::default(), |heap| heap.usage())
     }
 
     fn check(&self) -> Result<(), Damage> {
-        locked!(self, Ok(()), |heap| heap.check())
+        locked!(self.prepared_bytes, Ok(()), |heap| heap.check())
     }
 }
 
@@ -125,9 +160,9 @@ macro_rules! global_allocator {
             }
 
             #[inline]
-            unsafe fn dealloc(&self, region: *mut u8, _: core::alloc::Layout) {
+            unsafe fn dealloc(&self, region: *mut u8, layout: core::alloc::Layout) {
                 // SAFETY: passed on from the caller.
-                unsafe { self.free(region) }
+                unsafe { self.free(region, layout.size()) }
             }
 
             #[inline]

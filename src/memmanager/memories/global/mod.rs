@@ -1,14 +1,19 @@
 //! The allocator as Rust's `GlobalAlloc`, with its index inside its own bytes.
 #![allow(unsafe_code)]
 
+#[cfg(feature = "allocator-api2")]
+mod allocator_api;
 mod calls;
+mod checked;
 #[cfg(feature = "cli")]
 pub mod hosted;
 mod inspect;
 pub mod layout;
 mod linked;
 mod locked;
+mod mistake;
 mod raw;
+mod trees;
 
 use core::cell::UnsafeCell;
 
@@ -31,10 +36,11 @@ use locked::{Storage, global_allocator};
 /// ```
 ///
 /// It is exact best fit. A request takes its size rounded up to 4, plus 4; with `N` above 65,536
-/// both are 8. It needs no init call, and is all zeros until it is first used, so it costs no
+/// both are 8, as they are for an alignment of 8 or more. It needs no init call, and is all zeros until it is first used, so it costs no
 /// flash. Calls lock through the `critical-section` crate, whose implementation the program picks.
 ///
-/// A failure is null, and never a panic. The heap must not move once it is used, as a `static`
+/// A failure is null, and never a panic. Under `debug_assertions` or the `checked` feature, a double
+/// free, a stray pointer, an overrun or a write after free does panic, without unwinding. The heap must not move once it is used, as a `static`
 /// cannot. docs/embedded.md has the cost of each call.
 #[repr(C, align(8))]
 pub struct GlobalHeap<const N: usize>(UnsafeCell<[u8; N]>);
@@ -62,11 +68,16 @@ impl<const N: usize> Default for GlobalHeap<N> {
 
 // SAFETY: the array is aligned, starts as zeros, and is ours alone.
 unsafe impl<const N: usize> Storage for GlobalHeap<N> {
-    const WORD: usize = Geometry::of(N).word;
+    const GEOMETRY: Geometry = Geometry::of(N);
 
-    #[inline(always)]
-    fn bytes(&self, _: CriticalSection<'_>) -> Option<(*mut u8, Geometry)> {
-        Some((self.0.get().cast(), const { Geometry::of(N) }))
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn bytes(&self, _: CriticalSection<'_>) -> Option<(*mut u8, usize)> {
+        Some((self.0.get().cast(), N))
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn prepared_bytes(&self, lock: CriticalSection<'_>) -> Option<(*mut u8, usize)> {
+        self.bytes(lock)
     }
 }
 

@@ -1,20 +1,20 @@
-//! `GlobalHeap` and `LinkerHeap`.
+//! `GlobalHeap` and `LinkerHeap`. A release build has paths of its own, so this is a binary apart,
+//! which `make test-compilers` builds that way too.
 #![allow(unsafe_code, clippy::undocumented_unsafe_blocks)]
+
+#[path = "suite/exercise.rs"]
+mod exercise;
 
 use std::alloc::{GlobalAlloc, Layout};
 
 use memmanager::{Damage, GlobalHeap, Heap, LinkerHeap};
 use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
 
-use crate::exercise::{Call, KINDS, boxed, exercise};
-use crate::support::seeded;
-
-pub fn bytes(size: usize) -> Layout {
-    Layout::from_size_align(size, 1).unwrap()
-}
+use exercise::{Call, KINDS, boxed, bytes, exercise};
 
 proptest! {
-    #![proptest_config(seeded(270))]
+    #![proptest_config(ProptestConfig { cases: 270, rng_seed: RngSeed::Fixed(201), failure_persistence: None, ..ProptestConfig::default() })]
 
     #[test]
     fn any_calls_keep_every_payload_and_lose_no_byte(
@@ -117,4 +117,45 @@ fn a_write_after_free_is_laid_to_its_region() {
         }
         assert_eq!(heap.check(), Err(Damage::Link(regions[2].addr())));
     }
+}
+
+#[test]
+fn requests_aligned_to_8_are_packed_with_no_gaps() {
+    let heap = GlobalHeap::<32_768>::new();
+    let boxes = std::iter::repeat_with(|| unsafe { heap.alloc(Layout::new::<u64>()) });
+    assert_eq!(boxes.take_while(|region| !region.is_null()).count(), 2010);
+}
+
+#[test]
+fn an_empty_heap_refuses_until_it_is_given_memory_once() {
+    let (heap, mut memory) = (LinkerHeap::<4096>::empty(), vec![0xa5_u8; 3000]);
+    assert!(unsafe { heap.alloc(bytes(1)) }.is_null());
+    let start = memory.as_mut_ptr().expose_provenance() + 1;
+    unsafe { heap.init(start, 2999) };
+    assert!((start..start + 200).contains(&unsafe { heap.alloc(bytes(2700)) }.addr()));
+    let refused = |heap: &LinkerHeap<4096>, size| {
+        let init = std::panic::AssertUnwindSafe(|| unsafe { heap.init(start, size) });
+        *std::panic::catch_unwind(init).unwrap_err().downcast::<&str>().unwrap()
+    };
+    assert_eq!(refused(&heap, 2999), "the heap has memory already");
+    assert_eq!(refused(&LinkerHeap::empty(), 16), "the memory has no room for the heap's index");
+    assert_eq!((heap.usage().used_bytes, heap.check()), (2704, Ok(())));
+}
+
+#[test]
+#[cfg(feature = "allocator-api2")]
+fn a_collection_lives_in_the_heap_that_it_is_given() {
+    use allocator_api2::{boxed::Box, vec::Vec};
+    let (first, second, mut memory) =
+        (GlobalHeap::<8192>::new(), LinkerHeap::<4096>::empty(), [0_u8; 4096]);
+    unsafe { second.init(memory.as_mut_ptr().expose_provenance(), 4096) };
+    let (mut numbers, nothing) = (Vec::new_in(&first), Box::new_in((), &second));
+    (0..500_u64).for_each(|number| numbers.push(number));
+    let text = Box::new_in([b'x'; 100], &second);
+    numbers.truncate(10);
+    numbers.shrink_to_fit();
+    assert!(numbers.try_reserve(1000).is_err() && numbers.iter().copied().eq(0..10));
+    assert_eq!([first.usage().used_bytes, second.usage().used_bytes], [88, 104]);
+    drop((numbers, nothing, text));
+    assert_eq!([first.usage().used_bytes, second.usage().used_bytes], [0, 0]);
 }

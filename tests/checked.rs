@@ -1,0 +1,100 @@
+//! A mistake on a checked heap stops the program. Each is made in a process of its own.
+#![cfg(all(unix, any(debug_assertions, feature = "checked")))]
+#![allow(unsafe_code, clippy::undocumented_unsafe_blocks)]
+
+use std::alloc::{GlobalAlloc, Layout};
+use std::env;
+use std::os::unix::process::ExitStatusExt;
+use std::process::Command;
+
+use memmanager::GlobalHeap;
+
+/// The program's own, so the panic allocates from the heap that it is about.
+#[global_allocator]
+static WIDE: GlobalHeap<{ 1 << 20 }> = GlobalHeap::new();
+static NARROW: GlobalHeap<32_768> = GlobalHeap::new();
+
+/// Each mistake, and what it is called.
+const MISTAKES: [(&str, &str); 12] = [
+    ("free twice", "double free"),
+    ("free twice, merged", "double free"),
+    ("resize the freed", "double free"),
+    ("free the middle", "stray pointer"),
+    ("free the stack", "stray pointer"),
+    ("one byte more", "overrun"),
+    ("over both tags", "overrun"),
+    ("one byte more, then resize", "overrun"),
+    ("over both tags, then free the next", "overrun"),
+    ("in front", "overrun"),
+    ("write the freed data", "write after free"),
+    ("write the freed links", "write after free"),
+];
+
+unsafe fn commit(heap: &dyn GlobalAlloc, mistake: &str, size: usize) {
+    let (layout, mut local) = (Layout::from_size_align(size, 4).unwrap(), [0_u64; 8]);
+    unsafe {
+        let regions = [(); 60].map(|()| heap.alloc(layout));
+        let [before, region, behind] = [regions[56], regions[57], regions[58]];
+        let named = match mistake {
+            "free the middle" => region.add(16),
+            "free the stack" => local[4..].as_mut_ptr().cast(),
+            _ => region,
+        };
+        eprintln!("about {named:p}");
+        match mistake {
+            "free twice" | "resize the freed" => heap.dealloc(region, layout),
+            "free twice, merged" => {
+                [before, behind, region].into_iter().for_each(|freed| heap.dealloc(freed, layout))
+            }
+            "one byte more" | "one byte more, then resize" => region.write_bytes(b'X', size + 1),
+            "over both tags" | "over both tags, then free the next" => {
+                region.write_bytes(b'X', size + 20)
+            }
+            "in front" => region.sub(2).write_bytes(b'X', 2),
+            "write the freed data" | "write the freed links" => {
+                heap.dealloc(region, layout);
+                region.add(if mistake.ends_with("data") { 30 } else { 0 }).write_bytes(b'X', 2);
+                heap.alloc(layout);
+                return;
+            }
+            _ => {}
+        }
+        if mistake.contains("resize") {
+            heap.realloc(named, layout, 2 * size);
+        } else {
+            heap.dealloc(if mistake.ends_with("next") { behind } else { named }, layout);
+        }
+    }
+}
+
+#[test]
+fn each_is_named_with_its_address_and_nothing_unwinds() {
+    if let Ok(case) = env::var("MISTAKE") {
+        let [mistake, width, size] = case.split('/').collect::<Vec<_>>()[..] else {
+            unreachable!()
+        };
+        return unsafe {
+            commit(if width == "wide" { &WIDE } else { &NARROW }, mistake, size.parse().unwrap())
+        };
+    }
+    let mut wrong = Vec::new();
+    for (mistake, name) in MISTAKES {
+        for heap in ["narrow/200", "narrow/201", "wide/200", "wide/201", "wide/9000"] {
+            let mut child = Command::new(env::current_exe().unwrap());
+            child
+                .arg("--nocapture")
+                .env("MISTAKE", format!("{mistake}/{heap}"))
+                .env("RUST_BACKTRACE", "0");
+            let output = child.output().unwrap();
+            let said = String::from_utf8_lossy(&output.stderr);
+            let address = said.lines().find_map(|line| line.strip_prefix("about ")).unwrap();
+            let is_named =
+                said.lines().any(|line| line.starts_with(name) && line.ends_with(address));
+            const SIGABRT: i32 = 6;
+            if !is_named || output.status.signal() != Some(SIGABRT) {
+                wrong.push(format!("{mistake}/{heap}: {}\n{said}", output.status));
+            }
+        }
+    }
+    assert!(wrong.is_empty(), "{}", wrong.concat());
+}
