@@ -28,6 +28,7 @@ a_debug_build_stops_at_the_free_of_that_region() {
 }
 
 the_size_that_is_named_runs_and_8_bytes_less_does_not() {
+    tr -d ' \n' <"$top/firmware/examples/recorded.rs" | grep -qF "$(sed -n '/^static HEAP: Recorded/s/ //gp' "$top/docs/embedded.md")"
     for profile in release dev; do
         emulate "$(example $profile recorded)" >console 2>&1
         size=$(memMapMgr --replay console --smallest | sed -n 's/.*GlobalHeap<\([0-9]*\)>$/\1/p')

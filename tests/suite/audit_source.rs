@@ -272,3 +272,12 @@ fn a_source_builds_however_it_was_saved_and_named() {
     folder.write("s/duke/my \"heap\" $(x).txt", bytes);
     folder.shell("$M --runs 0 --interface DMM --audit s/duke/*.txt").success();
 }
+
+#[test]
+fn a_crash_on_running_out_hides_no_leak() {
+    let arguments = "--runs 0 --audit s/lab64 --cflags -DBUG_NO_SBRK_CHECK";
+    let leaks = |arguments: &str| {
+        subjects().json(arguments, 1)["warnings"].to_string().contains("did not come back")
+    };
+    assert!(!leaks(arguments) && leaks(&format!("{arguments} --cflags -DBUG_REALLOC_LEAK")));
+}

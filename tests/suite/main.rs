@@ -20,6 +20,7 @@ mod file_systems;
 mod files;
 mod holes;
 mod logs;
+mod manual;
 mod pool;
 mod repair;
 mod replay;

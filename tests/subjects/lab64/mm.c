@@ -19,7 +19,9 @@ static void *allocate(size_t size) {
     size_t whole = rounded(size) + sizeof(struct block);
     if (region || whole > 1 << 30) return region;
     char *more = mm_sbrk(whole);
+#ifndef BUG_NO_SBRK_CHECK
     if (more == (char *)-1) return NULL;
+#endif
     add_memory(more, whole);
     return take(size);
 }

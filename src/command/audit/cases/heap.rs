@@ -136,7 +136,10 @@ impl Heap {
         }
         if self.calls.realloc && share(42) <= 4 * LARGEST_COPY {
             let moved = large("reusing what realloc left", 42).allocate(&[8]).resize(0, share(46));
-            cases.push(moved.allocate(&[share(42), share(22)]));
+            cases.extend([
+                moved.clone().allocate(&[share(42), share(22)]),
+                moved.allocate(&[share(22)]),
+            ]);
         }
         if self.calls.realloc && self.realloc_edges {
             cases.push(

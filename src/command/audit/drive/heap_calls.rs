@@ -150,8 +150,15 @@ impl<'a> HeapCalls<'a, '_> {
         let mut region = self.record(call, total as u64, &values);
         let reply = self.run.ask(request, &[first as u64, size as u64]);
         self.granted = reply.as_ref().is_ok_and(|reply| reply.value != 0);
-        if matches!(reply, Err(Halt::OutOfMemory)) {
-            self.judge_refusal(&region, kind)?;
+        match reply {
+            Err(Halt::OutOfMemory) => self.judge_refusal(&region, kind)?,
+            // It will never refuse, and that must not hide a leak.
+            Err(Halt::Fault { .. }) if self.run.is_starved() && kind == Kind::Plain => {
+                if let Some(verdict) = self.wrong_refusal(region.size, "needed more memory for")? {
+                    self.run.flag(verdict.at_level(Level::Warning), Vec::new())?;
+                }
+            }
+            _ => {}
         }
         region.start = reply?.value;
         self.map.as_mut().map_or(Ok(()), |map| map.after_allocation(self.run, &region))?;
@@ -181,21 +188,6 @@ impl<'a> HeapCalls<'a, '_> {
     pub(super) fn withdraw(&mut self, region: &Region, to_resize: bool) {
         self.run.withdraw(region);
         self.history.withdrawn(region, to_resize, &self.run.judge);
-    }
-
-    pub(super) fn judge_refusal(&mut self, region: &Region, kind: Kind) -> Result<(), Halt> {
-        let (size, judge) = (region.size, &self.run.judge);
-        let is_first =
-            judge.terms.is_own_heap && self.run.variables == 1 && self.run.context.is_none();
-        let verdict = match self.history.refusal(size, self.run.is_starved(), judge) {
-            _ if kind != Kind::Plain => return Ok(()),
-            _ if is_first && size == MODEST_REQUEST as u64 && self.run.call_rule.is_none() => {
-                Verdict::new(Symptom::CannotStart, format!("refused {size} bytes on a new heap"))
-            }
-            Some(verdict) if (self.new_heap_grants)(size as usize)? => verdict,
-            _ => return Ok(()),
-        };
-        self.run.flag(verdict.checked_by(region.pointer.clone()), Vec::new())
     }
 
     fn free(&mut self, region: &Region) -> Result<(), Halt> {

@@ -9,6 +9,7 @@ mod messages;
 mod plan;
 pub mod program;
 mod realloc;
+mod refusal;
 mod run;
 mod shrink;
 pub mod source;

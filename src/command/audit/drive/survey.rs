@@ -21,6 +21,8 @@ use crate::command::text::spell_size;
 use crate::memmanager::{MAP_SIZE, Memory};
 
 const GIVEN_HEAPS: [usize; 2] = [1024, 16_384];
+/// A bisection gives up after these, or it would take the time of the cases.
+const MOST_HANGS: usize = 3;
 
 impl Source<'_> {
     pub(super) fn probing(&self) -> Trial {
@@ -172,25 +174,26 @@ impl Source<'_> {
         cases: &mut Vec<Case>,
     ) -> Result<usize, AuditError> {
         let (mut granted, mut refused, mut request) = (0, size + 1, MODEST_REQUEST);
-        let (mut failing, mut trial) = (None, self.probing());
+        let (mut failing, mut trial, mut hangs) = (None, self.probing(), 0);
         // C++ has a source of memory that we do not see: new.
         let is_unsure = self.recipe.workshop.is_cxx && !self.recipe.interface.is_supplied();
         let (is_bounded, mut all_known) = (self.facts.is_bounded, true);
         self.facts.is_bounded = is_bounded && !is_unsure;
-        while granted < request && request < refused {
+        while granted < request && request < refused && hangs < MOST_HANGS {
             let case = Case::new("the largest request", size).allocate(first).allocate(&[request]);
             let outcome = self.follow(&case.steps, trial)?;
             *(if outcome.granted { &mut granted } else { &mut refused }) = request;
             all_known &= !outcome.granted || outcome.origin != Origin::Unknown;
+            request = if granted == 0 { 0 } else { granted.midpoint(refused) };
             if outcome.failures.iter().any(Failure::is_hang) {
-                trial.patience = self.pace().glance;
+                (trial.patience, hangs) = (self.pace().glance, hangs + 1);
+                request = granted.saturating_mul(refused).isqrt();
             }
             failing = failing.or(outcome
                 .failures
                 .iter()
                 .any(|it| !it.verdict.is_warning)
                 .then_some(case));
-            request = if granted == 0 { 0 } else { granted.midpoint(refused) };
         }
         self.facts.is_bounded = is_bounded && all_known;
         cases.extend(failing);

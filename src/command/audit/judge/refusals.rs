@@ -73,9 +73,9 @@ impl History {
     }
 
     /// What is wrong with refusing `size` bytes now, provided that a new heap grants as many.
-    /// `starved` is whether the subject first asked the system for more.
+    /// `starved` is whether the subject first asked the system for more. The message is yet to
+    /// get its start, such as "refused 8 bytes".
     pub fn refusal(&mut self, size: u64, starved: bool, judge: &Judge) -> Option<Verdict> {
-        let refused = format!("refused {}", count(size as usize, "byte"));
         let findings = [
             self.cramped(size, judge),
             self.not_reused(size, starved, judge),
@@ -84,8 +84,7 @@ impl History {
         ];
         self.is_used = true;
         self.refused.push(size);
-        let gravest = findings.into_iter().flatten().min_by_key(|verdict| verdict.is_warning)?;
-        Some(Verdict { message: refused + &gravest.message, ..gravest })
+        findings.into_iter().flatten().min_by_key(|verdict| verdict.is_warning)
     }
 
     /// An allocator that grows may look in one size class only, and then finds a piece of memory
