@@ -18,7 +18,8 @@ libfuzzer_sys::fuzz_target!(|input: (bool, Vec<(u16, u8)>)| {
         assert!(Memory::from_bytes(&*heap.image).is_ok() || !heap.notes.is_empty());
     }
     if let Ok(heap) = DumpedHeap::in_dump(&dump, Pick::Only) {
-        let (covered, geometry) = (heap.chunks().map(|chunk| chunk.size).sum::<usize>(), heap.site.geometry);
+        let (covered, geometry) =
+            (heap.chunks().map(|chunk| chunk.size).sum::<usize>(), heap.site.geometry);
         assert!(covered == geometry.end() - geometry.first() || !heap.findings.is_empty());
     }
 });

@@ -4,6 +4,7 @@
 //! part of the library's interface, and may change in any release.
 
 pub mod audit;
+pub mod checked;
 pub mod diff;
 pub mod dump;
 pub mod edit;

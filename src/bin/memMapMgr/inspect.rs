@@ -4,11 +4,12 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
 use memmanager::LinkStyle;
+use memmanager::command::checked::{Checked, Kind};
 use memmanager::command::dump::Pick;
 use memmanager::command::mapfile::{self, Cause, Map};
 use memmanager::command::opened::{self, Opened};
 use memmanager::command::report::Report;
-use memmanager::command::report::check::{CheckReport, Checked, Kind};
+use memmanager::command::report::check::CheckReport;
 use memmanager::command::report::diff::DiffReport;
 use memmanager::command::report::dump::DumpReport;
 use memmanager::command::report::extract::ExtractReport;

@@ -1,25 +1,17 @@
 //! What `--check` prints.
 
-use std::convert::Infallible;
 use std::fmt;
-use std::ops::ControlFlow;
 use std::path::Path;
 
 use serde_json::{Value, json};
 
 use super::Report;
-use crate::command::dump::{DumpedHeap, Pick, Site};
-use crate::command::mapfile::{Cause, is_big_endian};
+use crate::command::checked::{Checked, Kind, Root};
+use crate::command::dump::Pick;
+use crate::command::mapfile::Cause;
 use crate::command::opened::{self, Opened};
-use crate::command::picture::{Finding, Picture};
+use crate::command::picture::Finding;
 use crate::command::text::{count, shown};
-use crate::memmanager::LinkStyle;
-use crate::memmanager::bytes::arena::{Arena, Image};
-use crate::memmanager::bytes::links::{Direction, bin_at, is_header};
-use crate::memmanager::diagnosis::{Status, faults_against, survey};
-
-/// How many words are shown on each side of the one at fault.
-const CONTEXT_WORDS: usize = 2;
 
 /// One bad map can have thousands. `--json` has them all.
 const MOST_FAULTS_SHOWN: usize = 20;
@@ -28,24 +20,6 @@ const MOST_FAULTS_SHOWN: usize = 20;
 pub struct CheckReport<'a> {
     path: &'a Path,
     pub outcome: Result<Checked, Cause>,
-}
-
-pub struct Checked {
-    pub picture: Picture,
-    pub kind: Kind,
-    roots: Vec<Root>,
-}
-
-#[derive(Clone, Copy)]
-pub enum Kind {
-    Map(LinkStyle),
-    Dump(Site),
-}
-
-/// A fault of its own, with the faults that follow from it.
-struct Root {
-    fault: Finding,
-    consequences: Vec<Finding>,
 }
 
 impl<'a> CheckReport<'a> {
@@ -62,92 +36,28 @@ impl<'a> CheckReport<'a> {
     }
 }
 
+impl fmt::Display for CheckReport<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}: ", shown(self.path))?;
+        let map = match &self.outcome {
+            Err(cause) if cause.is_bad_map() => return writeln!(f, "{cause}"),
+            Err(_) => return writeln!(f, "could not be read"),
+            Ok(map) if map.roots.is_empty() => return writeln!(f, "sound, {}", map.kind),
+            Ok(map) => map,
+        };
+        writeln!(f, "damaged, {} ({})", count(map.roots.len(), "fault"), map.kind)?;
+        for (number, root) in (1..=MOST_FAULTS_SHOWN).zip(&map.roots) {
+            write!(f, "\n  {number}. ")?;
+            map.write_root(f, root)?;
+        }
+        if let more @ 1.. = map.roots.len().saturating_sub(MOST_FAULTS_SHOWN) {
+            writeln!(f, "\n  and {more} more, which --json lists")?;
+        }
+        writeln!(f)
+    }
+}
+
 impl Checked {
-    /// Those that do not merely follow from another.
-    pub fn faults(&self) -> impl Iterator<Item = &Finding> {
-        self.roots.iter().map(|root| &root.fault)
-    }
-
-    fn of_map(image: &Image) -> Result<Self, Cause> {
-        let links = LinkStyle::detect(image);
-        let (tiling, mut findings) = (survey(image, links), Vec::new());
-        let ControlFlow::Continue(()) =
-            faults_against::<Infallible>(image, &tiling, links, |fault| {
-                findings.push(fault.into());
-                ControlFlow::Continue(())
-            });
-        if !findings.is_empty() && is_big_endian(image) {
-            return Err(Cause::BigEndian);
-        }
-        let picture = Picture {
-            word: Image::WORD,
-            address: None,
-            bytes: image.into(),
-            pieces: tiling.pieces().collect(),
-        };
-        Ok(Self::new(picture, Kind::Map(links), findings))
-    }
-
-    pub fn of_dump(DumpedHeap { site, picture, findings }: DumpedHeap) -> Self {
-        Self::new(picture, Kind::Dump(site), findings)
-    }
-
-    fn new(picture: Picture, kind: Kind, findings: Vec<Finding>) -> Self {
-        let mut roots: Vec<Root> = Vec::new();
-        for fault in findings {
-            match fault
-                .follows_from
-                .and_then(|cause| roots.iter_mut().rfind(|root| root.fault.offset == cause))
-            {
-                Some(root) => root.consequences.push(fault),
-                None => roots.push(Root { fault, consequences: Vec::new() }),
-            }
-        }
-        Self { picture, kind, roots }
-    }
-
-    /// The words around a fault: the offset of each, its bytes, and what it is.
-    fn context(&self, centre: usize) -> impl Iterator<Item = (usize, String, String)> {
-        let (word, reach) = (self.picture.word, CONTEXT_WORDS * self.picture.word);
-        (centre.saturating_sub(reach)..=centre + reach).step_by(word).filter_map(move |offset| {
-            let hex: Vec<String> = self
-                .picture
-                .bytes_at(offset, word)?
-                .iter()
-                .map(|byte| format!("{byte:02x}"))
-                .collect();
-            Some((offset, hex.join(" "), self.label(offset)))
-        })
-    }
-
-    fn label(&self, offset: usize) -> String {
-        let word = self.picture.word;
-        let Some(piece) = self.picture.piece_around(offset) else {
-            return match self.kind {
-                Kind::Map(_) if is_header(offset) => {
-                    format!(
-                        "{} link of header {}",
-                        Direction::BOTH[offset / word % 2],
-                        bin_at(offset)
-                    )
-                }
-                _ => "the heap's own".into(),
-            };
-        };
-        let part = match (piece.status, (offset - piece.span.start) / word) {
-            (_, 0) => "leading tag".into(),
-            (Status::Unknown, _) => return "unreadable".into(),
-            _ if offset == piece.span.end() - word => "trailing tag".into(),
-            (Status::InUse, _) => "user data".into(),
-            (Status::Free, link @ 1..=2) => format!("{} link", Direction::BOTH[link - 1]),
-            (Status::Free, _) => "unused part".into(),
-        };
-        match self.kind {
-            Kind::Map(_) => format!("{part} of the chunk at {}", piece.span.start),
-            Kind::Dump(_) => format!("{part} of the region at {:#x}", piece.span.start + word),
-        }
-    }
-
     fn write_root(
         &self,
         f: &mut fmt::Formatter<'_>,
@@ -187,38 +97,6 @@ impl Checked {
         entry["context"] = self.context(root.fault.offset).map(word).collect();
         entry["consequences"] = root.consequences.iter().map(fault_json).collect();
         entry
-    }
-}
-
-impl fmt::Display for Kind {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Map(links) => write!(f, "{links} links"),
-            Self::Dump(site) => {
-                write!(f, "a heap of {} bytes at {:#x}", site.geometry.size, site.address)
-            }
-        }
-    }
-}
-
-impl fmt::Display for CheckReport<'_> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}: ", shown(self.path))?;
-        let map = match &self.outcome {
-            Err(cause) if cause.is_bad_map() => return writeln!(f, "{cause}"),
-            Err(_) => return writeln!(f, "could not be read"),
-            Ok(map) if map.roots.is_empty() => return writeln!(f, "sound, {}", map.kind),
-            Ok(map) => map,
-        };
-        writeln!(f, "damaged, {} ({})", count(map.roots.len(), "fault"), map.kind)?;
-        for (number, root) in (1..=MOST_FAULTS_SHOWN).zip(&map.roots) {
-            write!(f, "\n  {number}. ")?;
-            map.write_root(f, root)?;
-        }
-        if let more @ 1.. = map.roots.len().saturating_sub(MOST_FAULTS_SHOWN) {
-            writeln!(f, "\n  and {more} more, which --json lists")?;
-        }
-        writeln!(f)
     }
 }
 

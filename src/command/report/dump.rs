@@ -8,8 +8,8 @@ use std::path::Path;
 use serde_json::{Value, json};
 
 use super::Report;
-use super::check::Kind;
 use super::statistics::{Strip, sums_json, write_sums};
+use crate::command::checked::Kind;
 use crate::command::dump::DumpedHeap;
 use crate::command::text::{count, shown};
 use crate::memmanager::Statistics;

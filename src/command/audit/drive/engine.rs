@@ -72,7 +72,7 @@ impl<S: Subject> Engine<'_, S> {
             {
                 self.audit.note(format!("it fails so often that only {done} of {all} cases ran"));
                 return Ok(done);
-            } else if self.is_late(Duration::ZERO) {
+            } else if self.is_late(Duration::ZERO) && self.has_a_verdict(done, all) {
                 self.audit.leave_unchecked(format!(
                     "{} of {all} cases (out of time; --runs lifts the limit)",
                     all - done
@@ -87,6 +87,11 @@ impl<S: Subject> Engine<'_, S> {
             progress.set_position(done as u64 + 1);
         }
         Ok(all)
+    }
+
+    /// However slow the machine, a pass must mean something.
+    fn has_a_verdict(&self, done: usize, all: usize) -> bool {
+        self.audit.faults().next().is_some() || done >= all / 3
     }
 
     fn allocator(&self) -> usize {

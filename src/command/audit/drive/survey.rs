@@ -1,5 +1,7 @@
 //! Measures a source on new heaps: their sizes, its calls, and the most that it grants.
 
+use std::time::Instant;
+
 use super::engine::{Subject, Trial};
 use super::heap_calls::MODEST_REQUEST;
 use super::map_watch::MapWatch;
@@ -7,7 +9,6 @@ use super::messages::{Origin, Other, Request};
 use super::run::Halt;
 use super::source::{Outcome, Source};
 use super::wire::words;
-use crate::command::audit::base::failure::Failure;
 use crate::command::audit::base::rules::{Level, Rule};
 use crate::command::audit::base::steps::Kind;
 use crate::command::audit::base::{Audit, AuditError};
@@ -22,7 +23,7 @@ use crate::memmanager::{MAP_SIZE, Memory};
 
 const GIVEN_HEAPS: [usize; 2] = [1024, 16_384];
 /// A bisection gives up after these, or it would take the time of the cases.
-const MOST_HANGS: usize = 3;
+const MOST_SLOW_TRIES: usize = 3;
 
 impl Source<'_> {
     pub(super) fn probing(&self) -> Trial {
@@ -174,19 +175,19 @@ impl Source<'_> {
         cases: &mut Vec<Case>,
     ) -> Result<usize, AuditError> {
         let (mut granted, mut refused, mut request) = (0, size + 1, MODEST_REQUEST);
-        let (mut failing, mut trial, mut hangs) = (None, self.probing(), 0);
+        let (mut failing, trial, mut slow_tries) = (None, self.probing(), 0);
         // C++ has a source of memory that we do not see: new.
         let is_unsure = self.recipe.workshop.is_cxx && !self.recipe.interface.is_supplied();
         let (is_bounded, mut all_known) = (self.facts.is_bounded, true);
         self.facts.is_bounded = is_bounded && !is_unsure;
-        while granted < request && request < refused && hangs < MOST_HANGS {
+        while granted < request && request < refused && slow_tries < MOST_SLOW_TRIES {
             let case = Case::new("the largest request", size).allocate(first).allocate(&[request]);
-            let outcome = self.follow(&case.steps, trial)?;
+            let (began, outcome) = (Instant::now(), self.follow(&case.steps, trial)?);
             *(if outcome.granted { &mut granted } else { &mut refused }) = request;
             all_known &= !outcome.granted || outcome.origin != Origin::Unknown;
             request = if granted == 0 { 0 } else { granted.midpoint(refused) };
-            if outcome.failures.iter().any(Failure::is_hang) {
-                (trial.patience, hangs) = (self.pace().glance, hangs + 1);
+            if began.elapsed() > trial.patience / 2 {
+                slow_tries += 1;
                 request = granted.saturating_mul(refused).isqrt();
             }
             failing = failing.or(outcome

@@ -4,7 +4,7 @@ mod recorder;
 
 use serde_json::{Value, json};
 
-use super::check::{Checked, Kind};
+use crate::command::checked::{Checked, Kind};
 use crate::command::trace::replay::Effect;
 use crate::memmanager::bytes::arena::Arena;
 use crate::memmanager::bytes::bins::limit_of;
