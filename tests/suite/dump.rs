@@ -93,6 +93,7 @@ fn a_dump_without_one_whole_small_heap_is_refused_with_the_cause() {
         (changed(25), "damaged header"),
         (b":020000042000DA".into(), "in the 0 bytes that it gives as Intel HEX"),
         (b"\n:020000042000DB".into(), "line 2 is damaged: its checksum is wrong"),
+        (b"0x10: 0x00\n0x11: Cannot access memory".into(), "line 2 is damaged"),
         (both, "it holds 2 heaps; pick one with -p"),
     ] {
         folder.write("ram", dump);
@@ -244,7 +245,7 @@ fn what_debuggers_save_reads_like_the_raw_bytes() {
     rows(
         "gdb",
         4,
-        |at, row| format!("{at:#x} <app::HEAP+16>:{row}\n"),
+        |at, row| format!("\x1b[34m{at:#x}\x1b[m <app::HEAP+16>:{row}\n"),
         |word| format!("\t{word:#010x}"),
     );
     rows("openocd", 4, |at, row| format!("{at:#x}: {row}\n"), |word| format!("{word:08x} "));

@@ -10,10 +10,11 @@ type Run = (u64, Vec<u8>);
 /// `None` if it is no such text. Other lines, such as prompts, are passed over.
 pub fn decode(file: &[u8]) -> Result<Option<Vec<u8>>, DumpError> {
     let (mut lines, mut number, mut base) = (Lines::new(file)?, 0, 0);
-    let (mut runs, mut form): (Vec<Run>, _) = (Vec::new(), None);
+    let (mut runs, mut form, mut unreadable): (Vec<Run>, _, _) = (Vec::new(), None, None);
     while let Some(line) = lines.next_line(true)? {
         number += 1;
-        let line = str::from_utf8(line).unwrap_or_default().trim();
+        let line = without_colour(&String::from_utf8_lossy(line));
+        let line = line.trim();
         let is_record = |start: char| {
             line.len() >= 10
                 && line
@@ -24,7 +25,11 @@ pub fn decode(file: &[u8]) -> Result<Option<Vec<u8>>, DumpError> {
             Some(row) => ("a debugger's rows of memory", Ok(Some(row))),
             None if is_record(':') => ("Intel HEX", intel_record(&line[1..], &mut base)),
             None if is_record('S') => ("S-records", s_record(&line[1..])),
-            None => continue,
+            None => {
+                unreadable =
+                    unreadable.or((line.starts_with("0x") && line.contains(':')).then_some(number));
+                continue;
+            }
         };
         form = Some(name);
         match (row.map_err(|reason| DumpError::BadLine(number, reason))?, runs.last_mut()) {
@@ -41,12 +46,27 @@ pub fn decode(file: &[u8]) -> Result<Option<Vec<u8>>, DumpError> {
     };
     let bytes = join(runs)?;
     if sites::all(&bytes).next().is_none() {
+        if let Some(number) = unreadable {
+            return Err(DumpError::BadLine(
+                number,
+                "its values are not all hex, and the other rows hold no heap",
+            ));
+        }
         let length = bytes.len();
         return Err(DumpError::NoHeap(format!(
             ", in the {length} bytes that it gives as {form}. {NEVER_USED}"
         )));
     }
     Ok(Some(bytes))
+}
+
+/// gdb colours addresses and symbols on a terminal.
+fn without_colour(line: &str) -> String {
+    let mut parts = line.split("\x1b[");
+    let first = parts.next().unwrap_or_default();
+    parts.fold(first.into(), |plain, part| {
+        plain + part.split_once('m').map_or(part, |(_, text)| text)
+    })
 }
 
 /// By address, and with the gaps closed. A heap with a gap in it is cut off there.
