@@ -147,3 +147,16 @@ fn an_error_in_the_audits_own_calls_is_not_laid_to_the_source() {
         "{message}"
     );
 }
+
+#[test]
+fn an_empty_header_stands_in_only_for_one_that_the_compiler_cannot_find() {
+    let (folder, elsewhere) = (Folder::new(), Folder::new());
+    let source = "#include \"mine.h\"\n#include <stdlib.h>\nvoid *my_malloc(size_t n) { return malloc(n); }\nvoid my_free(void *p) { free(p); }\n";
+    folder.write("mine.c", source);
+    elsewhere.write("mine.h", "");
+    let notes = |flags: &str| {
+        folder.json(&format!("--runs 0 --audit mine.c {flags}"), 0)["notes"].to_string()
+    };
+    assert_contains(&notes(""), "an empty one stood in");
+    assert_eq!(notes(&format!("--cflags=-I{}", elsewhere.path("").display())), "[]");
+}

@@ -63,7 +63,7 @@ pub fn find<'a>(path: &Path, options: &Options<'a>) -> Result<Found<'a>, AuditEr
         vec![catalogue.of_course(course)]
     };
     interfaces.iter_mut().for_each(|interface| adjust_demands(interface, &workshop));
-    if workshop.submission.lacks_header && course.is_open() {
+    if alone.symbols.defines(stage::STAND_IN) && course.is_open() {
         notes.push("its own header is missing, so an empty one stood in".into());
     }
     Ok(Found { workshop, alone, interfaces, notes })

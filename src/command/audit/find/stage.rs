@@ -19,6 +19,9 @@ const DRIVER_FILES: &[(&str, &str)] = driver_files! {
     "headers/allocator.h" "headers/debug_break.h" "headers/dmm.h" "headers/memlib.h" "headers/mm.h"
 };
 
+/// Is defined if the compiler, having looked everywhere else, took ours for the source's own header.
+pub const STAND_IN: &str = "audit_stand_in";
+
 /// `driver/` is ours. `own/` has links to the student's files, and `resized/` has the same but
 /// for the definition of the heap's size, which a flag can then supply.
 pub struct Stage {
@@ -41,8 +44,10 @@ impl Stage {
         }
         let header = Path::new(&*name).with_extension("h");
         let stand_in = stage.driver().join("headers").join(header);
-        if submission.lacks_header && !stand_in.exists() {
-            fs::write(stand_in, "/* Stands in for a header that is missing. */\n")?;
+        if !stand_in.exists() {
+            let mark =
+                format!("static char {STAND_IN} __asm__(\"{STAND_IN}\") __attribute__((used));");
+            fs::write(stand_in, format!("#pragma once\n{mark}\n"))?;
         }
         stage.add_view(submission, None)?;
         Ok(stage)

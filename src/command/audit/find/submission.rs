@@ -28,8 +28,6 @@ pub struct Submission {
     pub code: Code,
     /// The folders in which its other headers may be, nearest first.
     pub header_folders: Vec<PathBuf>,
-    /// Whether it includes a header of its own name that is nowhere to be found.
-    pub lacks_header: bool,
 }
 
 fn ends_in(path: &Path, endings: &[&str]) -> bool {
@@ -52,14 +50,7 @@ impl Submission {
         let folder = absolute.parent().unwrap_or(&absolute).to_owned();
         let files = vec![(absolute, c_text::read(&path).map_err(AuditError::Unreadable)?)];
         let header_folders = usual_folders(&folder);
-        let mut submission = Self {
-            path,
-            folder,
-            files,
-            code: Code::default(),
-            header_folders,
-            lacks_header: false,
-        };
+        let mut submission = Self { path, folder, files, code: Code::default(), header_folders };
         let mut next = 0;
         while let Some((including, bytes)) =
             submission.files.get(next).filter(|_| next < MOST_FILES)
@@ -77,7 +68,6 @@ impl Submission {
         let has_it = |folder: &PathBuf| folder.join(name).is_file();
         let known = [beside].into_iter().chain(self.header_folders.clone()).find(has_it);
         let Some(folder) = known.or_else(|| levels(&self.folder).flatten().find(has_it)) else {
-            self.lacks_header |= self.path.with_extension("h").ends_with(name);
             return;
         };
         let path: PathBuf = folder.join(name).components().collect();
