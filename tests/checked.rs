@@ -9,7 +9,7 @@ use std::process::Command;
 
 use memmanager::GlobalHeap;
 
-/// The program's own, so the panic allocates from the heap that it is about.
+/// The program's own, so the panic allocates from the heap that it is about. A backtrace outgrows it.
 #[global_allocator]
 static WIDE: GlobalHeap<{ 1 << 20 }> = GlobalHeap::new();
 static NARROW: GlobalHeap<32_768> = GlobalHeap::new();
@@ -84,7 +84,7 @@ fn each_is_named_with_its_address_and_nothing_unwinds() {
             child
                 .arg("--nocapture")
                 .env("MISTAKE", format!("{mistake}/{heap}"))
-                .env("RUST_BACKTRACE", "0");
+                .env("RUST_BACKTRACE", if heap == "wide/200" { "1" } else { "0" });
             let output = child.output().unwrap();
             let said = String::from_utf8_lossy(&output.stderr);
             let address = said.lines().find_map(|line| line.strip_prefix("about ")).unwrap();

@@ -95,6 +95,8 @@ impl<const WORD: usize, B: FitOrder<Raw<WORD>>> View<WORD, B> {
         }
         if self.is_new() {
             return None;
+        } else if CHECKED {
+            self.arena.abort_if_stopped();
         }
         self.arena.set_field(Field::Failures, self.arena.field(Field::Failures).saturating_add(1));
         Some(core::ptr::null_mut())

@@ -15,20 +15,31 @@ pub enum Mistake {
 }
 use Mistake::*;
 
+/// In the tag of the chunk at `NONE`, which has no other use, and is 0 while the checks run.
+const UNCHECKED: usize = 1;
+const STOPPED: usize = 2;
+
 impl<const WORD: usize> Raw<WORD> {
-    /// The tag of the chunk at `NONE` has no other use.
     pub fn is_checking(&self) -> bool {
         CHECKED && self.word(NONE) == 0
     }
 
     pub fn end_checks(mut self) {
-        self.set_word(NONE, 1);
+        self.set_word(NONE, UNCHECKED);
+    }
+
+    /// If std runs out of memory while it prints a backtrace, it hangs.
+    pub fn abort_if_stopped(&self) {
+        #[cfg(any(unix, panic = "unwind"))]
+        if self.word(NONE) == STOPPED {
+            drop(Abort);
+        }
     }
 
     /// The panic may allocate, and must not be stopped in its turn.
     #[cold]
     pub fn stop(&self, mistake: Mistake, region: usize) -> ! {
-        self.end_checks();
+        { *self }.set_word(NONE, STOPPED);
         #[cfg(panic = "unwind")]
         let _never_unwinds = Abort;
         let words = match mistake {
@@ -64,13 +75,13 @@ impl<const WORD: usize> Raw<WORD> {
 }
 
 /// An allocator must not unwind.
-#[cfg(panic = "unwind")]
+#[cfg(any(unix, panic = "unwind"))]
 struct Abort;
 
-#[cfg(panic = "unwind")]
+#[cfg(any(unix, panic = "unwind"))]
 impl Drop for Abort {
     fn drop(&mut self) {
-        // Whatever can unwind has a C library.
+        // Unix, and whatever can unwind, has a C library.
         unsafe extern "C" {
             safe fn abort() -> !;
         }
