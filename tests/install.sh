@@ -16,7 +16,7 @@ make_install_serves_pkg_config() {
 the_dist_tar_is_source_only_and_complete() {
     make -C "$top" dist
     tar -xzf "$top/A2.tar.gz"
-    same '' "$(find A2 -name target -o -name build -o -name '*.[oa]')"
+    same '' "$(find A2 -name target -o -path A2/build -o -name '*.[oa]')"
     CARGO_TARGET_DIR=$top/target/dist make -C A2 libraries
 }
 
