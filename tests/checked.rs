@@ -3,10 +3,12 @@
 #![allow(unsafe_code, clippy::undocumented_unsafe_blocks)]
 
 use std::alloc::{GlobalAlloc, Layout};
-use std::env;
+use std::hint::black_box;
 use std::os::unix::process::ExitStatusExt;
-use std::process::Command;
+use std::time::Duration;
+use std::{env, panic};
 
+use assert_cmd::Command;
 use memmanager::GlobalHeap;
 
 /// The program's own, so the panic allocates from the heap that it is about. A backtrace outgrows it.
@@ -30,6 +32,7 @@ const MISTAKES: [(&str, &str); 12] = [
     ("write the freed links", "write after free"),
 ];
 
+#[inline(never)]
 unsafe fn commit(heap: &dyn GlobalAlloc, mistake: &str, size: usize) {
     let (layout, mut local) = (Layout::from_size_align(size, 4).unwrap(), [0_u64; 8]);
     unsafe {
@@ -67,34 +70,55 @@ unsafe fn commit(heap: &dyn GlobalAlloc, mistake: &str, size: usize) {
     }
 }
 
+/// Allocates, grows, shrinks and frees at every size that a mistake has touched.
+fn use_the_heap_during_the_panic() {
+    let report = panic::take_hook();
+    panic::set_hook(Box::new(move |panic| {
+        for size in [1, 200, 201, 9000, 2 << 20] {
+            let mut bytes = black_box(vec![7_u8; size]);
+            bytes.extend([7; 300]);
+            bytes.truncate(size);
+            bytes.shrink_to_fit();
+            assert_eq!(black_box(bytes), vec![7; size]);
+        }
+        report(panic);
+        eprintln!("the report is whole");
+    }));
+}
+
 #[test]
 fn each_is_named_with_its_address_and_nothing_unwinds() {
     if let Ok(case) = env::var("MISTAKE") {
         let [mistake, width, size] = case.split('/').collect::<Vec<_>>()[..] else {
             unreachable!()
         };
+        if width == "wide" {
+            use_the_heap_during_the_panic();
+        }
         return unsafe {
             commit(if width == "wide" { &WIDE } else { &NARROW }, mistake, size.parse().unwrap())
         };
     }
-    let mut wrong = Vec::new();
+    // A failure here must print no backtrace: this heap is too small for one, and std would hang.
+    panic::set_hook(Box::new(|panic| eprintln!("{panic}")));
     for (mistake, name) in MISTAKES {
         for heap in ["narrow/200", "narrow/201", "wide/200", "wide/201", "wide/9000"] {
-            let mut child = Command::new(env::current_exe().unwrap());
-            child
+            let output = Command::new(env::current_exe().unwrap())
                 .arg("--nocapture")
                 .env("MISTAKE", format!("{mistake}/{heap}"))
-                .env("RUST_BACKTRACE", if heap == "wide/200" { "1" } else { "0" });
-            let output = child.output().unwrap();
+                .env("RUST_BACKTRACE", if heap == "wide/200" { "1" } else { "0" })
+                .timeout(Duration::from_secs(60))
+                .output()
+                .unwrap();
             let said = String::from_utf8_lossy(&output.stderr);
-            let address = said.lines().find_map(|line| line.strip_prefix("about ")).unwrap();
-            let is_named =
-                said.lines().any(|line| line.starts_with(name) && line.ends_with(address));
+            let case = format!("{mistake}/{heap}: {}\n{said}", output.status);
+            let address = said.lines().find_map(|line| line.strip_prefix("about ")).expect(&case);
+            let names_it = |line: &str| line.starts_with(name) && line.ends_with(address);
+            assert!(said.lines().any(names_it), "{case}");
+            assert_eq!(said.contains("checked::commit"), heap == "wide/200", "{case}");
+            assert_eq!(said.contains("the report is whole"), heap.starts_with("wide"), "{case}");
             const SIGABRT: i32 = 6;
-            if !is_named || output.status.signal() != Some(SIGABRT) {
-                wrong.push(format!("{mistake}/{heap}: {}\n{said}", output.status));
-            }
+            assert_eq!(output.status.signal(), Some(SIGABRT), "{case}");
         }
     }
-    assert!(wrong.is_empty(), "{}", wrong.concat());
 }

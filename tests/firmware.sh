@@ -23,8 +23,11 @@ an_overrun_on_the_device_is_found_in_its_dump() {
 }
 
 a_debug_build_stops_at_the_free_of_that_region() {
-    overrun dev 32768
-    grep "^overrun: .* $packet\$" console
+    for size in 32768 204800; do
+        overrun dev $size
+        grep "^overrun: .* $packet\$" console
+        grep 'as it was: true' console
+    done
 }
 
 the_size_that_is_named_runs_and_8_bytes_less_does_not() {

@@ -55,7 +55,11 @@ fn save_ram() -> bool {
     }
 }
 
+/// It allocates, from the heap that has just stopped.
 #[panic_handler]
 fn panic(panic: &core::panic::PanicInfo<'_>) -> ! {
-    memmanager_firmware::report(panic)
+    let (damage, text) = (HEAP.check(), format!("{panic}"));
+    hprintln!("{}", text);
+    hprintln!("the damage is as it was: {}", HEAP.check() == damage);
+    memmanager_firmware::exit(false)
 }

@@ -41,9 +41,7 @@ pub trait FitOrder<A: Arena> {
         size: usize,
         is_wanted: impl Fn(Span) -> bool,
     ) -> Option<Span> {
-        let chunk = self.best_fit(arena, size).filter(|&chunk| is_wanted(chunk))?;
-        self.remove(arena, chunk);
-        Some(chunk)
+        find_and_remove(self, arena, size, is_wanted)
     }
 
     /// The chunk that follows `chunk` in fit order.
@@ -51,6 +49,19 @@ pub trait FitOrder<A: Arena> {
 
     /// The size of the largest chunk.
     fn largest(&self, arena: &A) -> Option<usize>;
+}
+
+/// [`FitOrder::take_if`], with no shortcut.
+#[inline(always)]
+pub fn find_and_remove<A: Arena>(
+    order: &mut (impl FitOrder<A> + ?Sized),
+    arena: &mut A,
+    size: usize,
+    is_wanted: impl Fn(Span) -> bool,
+) -> Option<Span> {
+    let chunk = order.best_fit(arena, size).filter(|&chunk| is_wanted(chunk))?;
+    order.remove(arena, chunk);
+    Some(chunk)
 }
 
 /// Keeps all of a memory's free chunks, and knows those in use.

@@ -5,7 +5,7 @@ use core::ptr::NonNull;
 
 use super::checked::Checked;
 use super::layout::{Field, SIGNATURE, seal};
-use super::raw::{CHECKED, Raw, RawIndex};
+use super::raw::{Raw, RawIndex};
 use crate::memmanager::Manager;
 use crate::memmanager::bytes::arena::Arena;
 use crate::memmanager::bytes::tag::{Span, Tag};
@@ -18,6 +18,9 @@ pub type View<const WORD: usize, B> = Manager<Raw<WORD>, Checked<SizeLists<RawIn
 /// Evaluates `$action` with `$heap` as a [`View`] with 16-bit tags or 32-bit ones. Where the choice
 /// is a constant, the other width leaves no code, even unoptimised. The safety conditions are those of `Raw::new`.
 macro_rules! with_view {
+    ($base:expr, $geometry:expr, |$heap:ident| $action:expr) => {
+        with_view!($geometry.word == 2, $base, $geometry, |$heap| $action)
+    };
     ($is_narrow:expr, $base:expr, $geometry:expr, |$heap:ident| $action:expr) => {{
         use $crate::memmanager::finders::{newest::NewestApart, sorted_list::SortedList};
         use $crate::memmanager::memories::global::{
@@ -84,6 +87,9 @@ impl<const WORD: usize, B: FitOrder<Raw<WORD>>> View<WORD, B> {
     /// Any case. It gives null for a failure, and `None` if the heap is yet to be opened.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn allocate_anyhow(&mut self, layout: Layout) -> Option<*mut u8> {
+        if self.arena.is_stopped() {
+            return Some(self.arena.lend(layout));
+        }
         let (skew, mut surely) = (self.arena.address(WORD), false);
         loop {
             if let Some(chunk) = self.place_aligned(layout.size(), layout.align(), skew, surely) {
@@ -95,8 +101,6 @@ impl<const WORD: usize, B: FitOrder<Raw<WORD>>> View<WORD, B> {
         }
         if self.is_new() {
             return None;
-        } else if CHECKED {
-            self.arena.abort_if_stopped();
         }
         self.arena.set_field(Field::Failures, self.arena.field(Field::Failures).saturating_add(1));
         Some(core::ptr::null_mut())
@@ -105,9 +109,12 @@ impl<const WORD: usize, B: FitOrder<Raw<WORD>>> View<WORD, B> {
     /// `size` is what the region was last asked to hold.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn free_pointer(&mut self, region: *mut u8, size: usize) {
+        if self.arena.is_stopped() {
+            return;
+        }
         let chunk = self.chunk_of(region, size);
         self.count(chunk.size, 0);
-        if CHECKED && self.arena.is_checking() {
+        if self.arena.is_checking() {
             self.arena.fill(0, chunk.start, chunk.end());
         }
         self.release(chunk);
@@ -116,12 +123,15 @@ impl<const WORD: usize, B: FitOrder<Raw<WORD>>> View<WORD, B> {
     /// Returns whether the region now holds `size` bytes.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn resize_in_place(&mut self, region: *mut u8, layout: Layout, size: usize) -> bool {
+        if self.arena.is_stopped() {
+            return size <= layout.size();
+        }
         let old = self.chunk_of(region, layout.size());
         let Some(chunk_size) = self.chunk_size(size) else {
             return false;
         };
         let (is_checking, kept) =
-            (CHECKED && self.arena.is_checking(), old.start + WORD + size.min(old.size - 2 * WORD));
+            (self.arena.is_checking(), old.start + WORD + size.min(old.size - 2 * WORD));
         if is_checking {
             self.arena.fill(0, kept, old.end());
         }
@@ -138,7 +148,7 @@ impl<const WORD: usize, B: FitOrder<Raw<WORD>>> View<WORD, B> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn chunk_of(&self, region: *mut u8, size: usize) -> Span {
         let offset = self.arena.offset_of(region);
-        if CHECKED && self.arena.is_checking() {
+        if self.arena.is_checking() {
             self.arena.verify_region(offset, size);
         }
         self.arena.span_at(offset - WORD)
@@ -147,7 +157,7 @@ impl<const WORD: usize, B: FitOrder<Raw<WORD>>> View<WORD, B> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn hand_out(&mut self, chunk: Span) -> NonNull<u8> {
         self.count(0, chunk.size);
-        if CHECKED && self.arena.is_checking() {
+        if self.arena.is_checking() {
             self.arena.verify_and_fill(chunk, chunk.start + WORD);
         }
         self.arena.pointer(chunk.start + WORD)

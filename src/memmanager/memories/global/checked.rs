@@ -9,7 +9,7 @@ use crate::memmanager::bytes::arena::Arena;
 use crate::memmanager::bytes::tag::{Span, Tag};
 use crate::memmanager::diagnosis::tags::{confirmed_from, confirmed_until, free_at};
 use crate::memmanager::finders::chain::{self, NONE};
-use crate::memmanager::finders::{Finder, FitOrder};
+use crate::memmanager::finders::{Finder, FitOrder, find_and_remove};
 
 const FILLER: u8 = 0xa5;
 
@@ -74,7 +74,7 @@ impl<const WORD: usize, F: FitOrder<Raw<WORD>>> FitOrder<Raw<WORD>> for Checked<
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn remove(&mut self, arena: &mut Raw<WORD>, chunk: Span) {
-        if !CHECKED || !arena.is_checking() {
+        if !arena.is_checking() {
             return self.0.remove(arena, chunk);
         } else if free_at(arena, chunk.start) != Some(chunk) {
             arena.stop_at(chunk.start, WriteAfterFree, chunk.start + WORD);
@@ -102,12 +102,11 @@ impl<const WORD: usize, F: FitOrder<Raw<WORD>>> FitOrder<Raw<WORD>> for Checked<
         size: usize,
         is_wanted: impl Fn(Span) -> bool,
     ) -> Option<Span> {
-        if !CHECKED {
-            return self.0.take_if(arena, size, is_wanted);
+        if CHECKED {
+            find_and_remove(self, arena, size, is_wanted)
+        } else {
+            self.0.take_if(arena, size, is_wanted)
         }
-        let chunk = self.best_fit(arena, size).filter(|&chunk| is_wanted(chunk))?;
-        self.remove(arena, chunk);
-        Some(chunk)
     }
 
     fn after(&self, arena: &Raw<WORD>, chunk: Span) -> Option<Span> {

@@ -32,7 +32,7 @@ impl HostedHeap {
         let base = start.wrapping_add((skew & !7).wrapping_sub(start.addr()) % BASE_ALIGNMENT);
         // SAFETY: the bytes are ours, and are zeros.
         unsafe {
-            with_view!(geometry.word == 2, base, geometry, |heap| {
+            with_view!(base, geometry, |heap| {
                 heap.arena.end_checks();
                 heap.open_if_new()
             })
@@ -46,7 +46,7 @@ impl HostedHeap {
         let old = self.regions[slot];
         // SAFETY: the bytes are ours and started as zeros, and no user can reach them.
         let new = unsafe {
-            with_view!(self.geometry.word == 2, self.base, self.geometry, |heap| {
+            with_view!(self.base, self.geometry, |heap| {
                 let stays = !old.is_null() && heap.resize_in_place(old, layout, layout.size());
                 if stays { old } else { heap.allocate_anyhow(layout).unwrap_or_default() }
             })
@@ -62,10 +62,7 @@ impl HostedHeap {
         if let Some(region) = self.regions.get_mut(slot).filter(|region| !region.is_null()) {
             let region = std::mem::replace(region, ptr::null_mut());
             // SAFETY: as in `hold`, and the region was in use until now.
-            unsafe {
-                with_view!(self.geometry.word == 2, self.base, self.geometry, |heap| heap
-                    .free_pointer(region, 0))
-            };
+            unsafe { with_view!(self.base, self.geometry, |heap| heap.free_pointer(region, 0)) };
         }
     }
 }
@@ -81,7 +78,7 @@ pub fn follow_lists(dump: &[u8], geometry: Geometry, free: &[Span]) -> (Vec<Span
     let mut order = Vec::new();
     // SAFETY: the copy is ours, and the walk reads no chunk but those in `free`, which lie inside it.
     let broken = unsafe {
-        with_view!(geometry.word == 2, storage.as_mut_ptr().cast(), geometry, |heap| {
+        with_view!(storage.as_mut_ptr().cast(), geometry, |heap| {
             assert!(free.iter().all(|chunk| is_boundary(&heap.arena, chunk.start)
                 && is_boundary(&heap.arena, chunk.end())
                 && chunk.size >= 4 * geometry.word));

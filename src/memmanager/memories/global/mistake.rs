@@ -1,9 +1,8 @@
 //! What a checked heap stops the program for, and how.
 
-use super::raw::{CHECKED, Raw};
+use super::raw::Raw;
 use crate::memmanager::bytes::arena::Arena;
 use crate::memmanager::diagnosis::tags::{claimed_from, confirmed_from};
-use crate::memmanager::finders::chain::NONE;
 
 #[derive(Clone, Copy)]
 pub enum Mistake {
@@ -15,31 +14,10 @@ pub enum Mistake {
 }
 use Mistake::*;
 
-/// In the tag of the chunk at `NONE`, which has no other use, and is 0 while the checks run.
-const UNCHECKED: usize = 1;
-const STOPPED: usize = 2;
-
 impl<const WORD: usize> Raw<WORD> {
-    pub fn is_checking(&self) -> bool {
-        CHECKED && self.word(NONE) == 0
-    }
-
-    pub fn end_checks(mut self) {
-        self.set_word(NONE, UNCHECKED);
-    }
-
-    /// If std runs out of memory while it prints a backtrace, it hangs.
-    pub fn abort_if_stopped(&self) {
-        #[cfg(any(unix, panic = "unwind"))]
-        if self.word(NONE) == STOPPED {
-            drop(Abort);
-        }
-    }
-
-    /// The panic may allocate, and must not be stopped in its turn.
     #[cold]
     pub fn stop(&self, mistake: Mistake, region: usize) -> ! {
-        { *self }.set_word(NONE, STOPPED);
+        self.mark_stopped();
         #[cfg(panic = "unwind")]
         let _never_unwinds = Abort;
         let words = match mistake {
@@ -75,13 +53,13 @@ impl<const WORD: usize> Raw<WORD> {
 }
 
 /// An allocator must not unwind.
-#[cfg(any(unix, panic = "unwind"))]
+#[cfg(panic = "unwind")]
 struct Abort;
 
-#[cfg(any(unix, panic = "unwind"))]
+#[cfg(panic = "unwind")]
 impl Drop for Abort {
     fn drop(&mut self) {
-        // Unix, and whatever can unwind, has a C library.
+        // Whatever can unwind has a C library.
         unsafe extern "C" {
             safe fn abort() -> !;
         }

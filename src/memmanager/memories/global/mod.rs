@@ -13,6 +13,7 @@ mod linked;
 mod locked;
 mod mistake;
 mod raw;
+mod stopped;
 mod trees;
 
 use core::cell::UnsafeCell;
