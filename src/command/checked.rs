@@ -5,7 +5,6 @@ use std::fmt;
 use std::ops::ControlFlow;
 
 use super::dump::{DumpedHeap, Site};
-use super::mapfile::{Cause, is_big_endian};
 use super::picture::{Finding, Picture};
 use crate::memmanager::LinkStyle;
 use crate::memmanager::bytes::arena::{Arena, Image};
@@ -39,7 +38,7 @@ impl Checked {
         self.roots.iter().map(|root| &root.fault)
     }
 
-    pub fn of_map(image: &Image) -> Result<Self, Cause> {
+    pub fn of_map(image: &Image) -> Self {
         let links = LinkStyle::detect(image);
         let (tiling, mut findings) = (survey(image, links), Vec::new());
         let ControlFlow::Continue(()) =
@@ -47,16 +46,13 @@ impl Checked {
                 findings.push(fault.into());
                 ControlFlow::Continue(())
             });
-        if !findings.is_empty() && is_big_endian(image) {
-            return Err(Cause::BigEndian);
-        }
         let picture = Picture {
             word: Image::WORD,
             address: None,
             bytes: image.into(),
             pieces: tiling.pieces().collect(),
         };
-        Ok(Self::new(picture, Kind::Map(links), findings))
+        Self::new(picture, Kind::Map(links), findings)
     }
 
     pub fn of_dump(DumpedHeap { site, picture, findings }: DumpedHeap) -> Self {

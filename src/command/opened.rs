@@ -8,17 +8,17 @@ use super::mapfile::{self, Cause, Map};
 use crate::memmanager::bytes::arena::Image;
 
 pub enum Opened {
-    /// Sound or not.
-    Map(Box<Image>),
+    /// Its bytes, and the map or the reason why they are none.
+    Map(Box<Image>, Result<Map, Cause>),
     Dump(DumpedHeap),
 }
 
 pub fn open(path: &Path, pick: Pick) -> Result<Opened, Cause> {
     let not_a_map = match mapfile::read(path).map_err(|error| error.cause) {
-        Ok(image) if !matches!(Map::from_image(&image), Err(Cause::IsDump)) => {
-            return Ok(Opened::Map(image));
-        }
-        Ok(_) => Cause::IsDump,
+        Ok(image) => match Map::from_image(&image) {
+            Err(Cause::IsDump) => Cause::IsDump,
+            map => return Ok(Opened::Map(image, map)),
+        },
         Err(cause @ (Cause::WrongLength { .. } | Cause::IsDump)) => cause,
         Err(cause) => return Err(cause),
     };

@@ -37,9 +37,9 @@ fn refuse_pick(arguments: &Arguments) -> Result<()> {
 pub fn statistics(path: &Path, arguments: &Arguments) -> Result<Status> {
     let (title, colour) = (shown(path), output::wants_colour());
     let (text, page) = match opened::open(path, pick(arguments)).map_err(|cause| cause.at(path))? {
-        Opened::Map(image) => {
+        Opened::Map(_, map) => {
             refuse_pick(arguments)?;
-            let map = Map::from_image(&image).map_err(|cause| cause.at(path))?;
+            let map = map.map_err(|cause| cause.at(path))?;
             let page =
                 arguments.html.as_ref().map(|_| Page::of_map(&title, &map.memory, map.links));
             (StatisticsReport { path, map: &map, colour }.render(arguments.json), page)
@@ -67,7 +67,9 @@ pub fn read(path: &Path, pointer: &Number) -> Result<Status> {
     let heap = match opened::open(path, Pick::Around(pointer.value as u64))
         .map_err(|cause| cause.at(path))?
     {
-        Opened::Map(image) => return maps::read(path, &image, pointer),
+        Opened::Map(_, map) => {
+            return maps::read(path, &map.map_err(|cause| cause.at(path))?.memory, pointer);
+        }
         Opened::Dump(heap) => heap,
     };
     let (address, name) = (pointer.value, shown(path));

@@ -102,9 +102,8 @@ pub fn write(path: &Path, pointer: &Number, arguments: &Arguments) -> Result<Sta
     })
 }
 
-pub fn read(path: &Path, image: &[u8; MAP_SIZE], pointer: &Number) -> Result<Status> {
-    let Map { memory, .. } = Map::from_image(image).map_err(|cause| cause.at(path))?;
-    let address = region(&memory, pointer, "read").with_context(|| shown(path))?;
+pub fn read(path: &Path, memory: &Memory, pointer: &Number) -> Result<Status> {
+    let address = region(memory, pointer, "read").with_context(|| shown(path))?;
     output::print(memory.read(address)?)?;
     Ok(Status::Done)
 }

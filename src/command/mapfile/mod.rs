@@ -17,7 +17,7 @@ use crate::memmanager::bytes::arena::Image;
 use crate::memmanager::{LinkStyle, MAP_SIZE, Memory};
 pub use error::{Cause, FileError};
 pub use replace::{LockedFile, create_new, store, store_map};
-pub(crate) use symptoms::is_big_endian;
+use symptoms::is_big_endian;
 
 /// A larger file is refused unread. A hex dump of a map is about a quarter of this.
 const LARGEST_TO_DIAGNOSE: u64 = 1 << 20;

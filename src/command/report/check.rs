@@ -25,7 +25,8 @@ pub struct CheckReport<'a> {
 impl<'a> CheckReport<'a> {
     pub fn of(path: &'a Path, pick: Pick) -> Self {
         let outcome = opened::open(path, pick).and_then(|opened| match opened {
-            Opened::Map(image) => Checked::of_map(&image),
+            Opened::Map(_, Err(Cause::BigEndian)) => Err(Cause::BigEndian),
+            Opened::Map(image, _) => Ok(Checked::of_map(&image)),
             Opened::Dump(heap) => Ok(Checked::of_dump(heap)),
         });
         Self { path, outcome }

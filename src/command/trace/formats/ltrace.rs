@@ -150,9 +150,9 @@ fn call_in<'a>(line: &'a str, output: &mut Output) -> Option<(Started, &'a str)>
         let name = function(word);
         let mut call = Call::of(name, arguments).filter(|_| rest.contains(['=', '<']))?;
         let module = word.rsplit_once("->").map(|(module, _)| module);
-        if let Some(realloc @ Call::Request { old, .. }) = Call::of("realloc", arguments)
-            && name == "calloc"
+        if name == "calloc"
             && module.is_some_and(|module| module.starts_with("libc.so"))
+            && let Some(realloc @ Call::Request { old, .. }) = Call::of("realloc", arguments)
             && (old == 0 || old >= LOWEST_ADDRESS && old.is_multiple_of(8))
         {
             output.tally.count(Oddity::ReallocAsCalloc);
