@@ -102,6 +102,9 @@ static void *reshape(void *region, size_t size, void *(*allocate)(size_t)) {
     if (!region) return allocate(size);
 #endif
     size_t old_size = ((struct block *)region - 1)->size; /* BUG_REALLOC_NULL */
+#ifdef BUG_KEPT_AT_ZERO
+    if (size == 0) return NULL;
+#endif
     if (size == 0) return give_back(region), (void *)0;
     if (size <= old_size) return region;
     void *moved = allocate(size);

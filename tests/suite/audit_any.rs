@@ -59,6 +59,7 @@ finds! {
     a_calloc_that_does_not_clear_is_a_fault: "-DFROM_ARRAY -DBUG_NOT_CLEARED" => ["calloc"], [];
     an_ignored_alignment_is_a_fault: "-DFROM_ARRAY -DBUG_ALIGNMENT_IGNORED" => ["aligned"], [];
     no_merging_is_a_warning: "-DFROM_ARRAY -DBUG_NO_MERGE" => [], ["merging"];
+    a_region_that_is_kept_at_size_0_is_a_warning: "-DFROM_ARRAY -DBUG_KEPT_AT_ZERO" => [], ["merging", "reuse"];
     a_size_that_wraps_is_a_warning: "-DFROM_ARRAY -DBUG_WRAPS" => [], ["huge"];
     a_product_that_wraps_is_a_warning: "-DFROM_ARRAY -DBUG_PRODUCT_WRAPS" => [], ["huge"];
     a_long_shift_is_a_warning: "-DFROM_ARRAY -DBUG_SHIFT" => [], ["undefined"];
@@ -128,6 +129,10 @@ fn functions_are_found_by_their_shapes_and_names() {
         ("struct pool *pool_create(char *start, size_t bytes) { add_memory(start, bytes); return (void *)start; }
           void *pool_alloc(struct pool *pool, size_t size) { return pool ? take(size) : NULL; }
           void pool_release(struct pool *pool, void *p) { give_back(p); }", "pool_alloc, pool_release, pool_create"),
+        ("void heap_init(unsigned long start, unsigned long end) { add_memory((char *)start, end - start); }
+          void *kmalloc(size_t size) { return take(size); } void kfree(void *p) { give_back(p); }
+          void *__kreallocate(void *p, size_t size) { return heap_start; }
+          void *krealloc(void *p, size_t size) { return reshape(p, size, take); }", "kmalloc, kfree, krealloc, heap_init"),
     ];
     for (code, chosen) in shapes {
         folder.write("s/it.c", format!("#include \"blocks.h\"\n{memory}\n{code}\n"));
@@ -169,6 +174,13 @@ fn where_it_cannot_tell_it_prints_an_adapter_that_works_once_filled_in() {
         void *my_calloc(size_t count, size_t size) { return NULL; }
         void *my_memalign(size_t alignment, size_t size) { return NULL; }
         int my_check(void) { return !heap_start; }",
+    );
+    folder.write("s/at.c", "#include \"blocks.h\"
+        void heap_init(long start) { add_memory((char *)start, 4096); }
+        void *heap_alloc(size_t size) { return take(size); } void heap_free(void *p) { give_back(p); }");
+    assert_contains(
+        &stderr(folder.shell("$M --audit s/at.c").code(3)),
+        "what to pass to heap_init",
     );
     folder.write("s/odd.c", "void *get(int bytes) { return 0; } void put(void *p) {}");
     let message = stderr(folder.shell("$M --audit s/odd.c").code(3)).replace("odd.c", "my_heap.c");

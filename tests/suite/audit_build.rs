@@ -41,6 +41,37 @@ fn a_source_that_defines_malloc_in_several_files_is_not_mixed_with_the_c_library
 }
 
 #[test]
+fn its_own_headers_and_helpers_are_found_whatever_their_names() {
+    let folder = subjects();
+    folder.shell("mkdir -p s/p/src s/p/inc").success();
+    folder.write("s/p/inc/malloc.h", "#define OWN_MALLOC os_malloc\n");
+    folder.write("s/p/inc/error.h", "#define OWN_FREE __release\n");
+    folder
+        .write("s/p/src/help.c", "void os_free(void *);\nvoid __release(void *p) { os_free(p); }");
+    for name in ["\"malloc.h\"", "<malloc.h>"] {
+        let code = "#include \"error.h\"\n#include \"../../any/heap.c\"
+            void *malloc(size_t n) { return OWN_MALLOC(n); } void free(void *p) { OWN_FREE(p); }";
+        folder.write("s/p/src/malloc.c", format!("#include {name}\n{code}\n"));
+        assert_contains(
+            &folder.ok("--runs 0 --audit s/p/src/malloc.c --cflags=-DFROM_ARRAY"),
+            " help.c;",
+        );
+    }
+}
+
+#[test]
+fn a_check_that_nothing_calls_need_not_link() {
+    let folder = subjects();
+    folder.write(
+        "s/it.c",
+        "#include \"any/heap.c\"\nstatic void check_heap(void) { GONE(heap_start); }\n",
+    );
+    let report = audit(&folder, "s/it.c --cflags=-DFROM_ARRAY", 0);
+    assert_contains(&report["notes"].to_string(), "its own check does not build");
+    assert_contains(&report["unchecked"].to_string(), "self-check");
+}
+
+#[test]
 fn each_dialect_builds() {
     let folder = subjects();
     let dialects = [

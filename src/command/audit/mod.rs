@@ -29,6 +29,7 @@ use drive::program::Program;
 use drive::source::Source;
 pub use find::courses::COURSES;
 use find::courses::Model;
+use find::interface::Interface;
 use indicatif::ProgressBar;
 
 use super::text::{count, printable, shown, spell_size};
@@ -83,9 +84,17 @@ fn audit_source(
     let found = find::find(path, options)?;
     audit.subject.clone_from(&found.workshop.submission.path);
     audit.notes.clone_from(&found.notes);
+    let fallbacks: Vec<_> = found.interfaces.iter().map(Interface::without_check).collect();
     let mut sources = Vec::new();
-    for (number, interface) in (1..).zip(&found.interfaces) {
-        let mut source = Source::new(build::build(&found, interface)?, options)?;
+    for ((number, interface), fallback) in (1..).zip(&found.interfaces).zip(&fallbacks) {
+        let recipe = match (build::build(&found, interface), fallback) {
+            (Err(error), Some(fallback)) if error.is_bad_source() => {
+                audit.note("its own check does not build, and was left out".into());
+                build::build(&found, fallback)?
+            }
+            (outcome, _) => outcome?,
+        };
+        let mut source = Source::new(recipe, options)?;
         let (plan, heaps) = source.plan(audit)?;
         describe(&source, &heaps, audit);
         let word_size = if interface.course.model == Model::Holes { 8 } else { 1 };

@@ -101,8 +101,7 @@ fn add_siblings(
     let memlib = Code::of(if recipe.has_memlib(&files[0]) { MEMLIB } else { b"" });
     let is_provided = |name: &str| {
         let edition = name.strip_prefix("mem_").or(name.strip_prefix("mm_"));
-        name.starts_with("audit_")
-            || name.starts_with("__")
+        ["audit_", "__asan_", "__ubsan_"].iter().any(|start| name.starts_with(start))
             || library.contains(name)
             || (name.starts_with("sf_") || edition.is_some()) && memlib.mentions(name)
             || edition.is_some_and(|rest| memlib.0.contains(&format!("##{rest}(")))

@@ -68,11 +68,12 @@ impl Siblings<'_> {
         Ok(errors)
     }
 
-    /// What the adapter comes to need, and nothing so far defines.
+    /// What the adapter, or its own malloc family, comes to need, and nothing so far defines.
     fn lacking<'b>(&self, files: impl Iterator<Item = &'b Compiled> + Clone) -> Names {
         let exported = || files.clone().flat_map(|file| &file.symbols.exported);
         let mut needed: Names = exported()
-            .filter(|name| name.starts_with("audit_") && *name != "audit_subject_main")
+            .filter(|name| name.starts_with("audit_") || MALLOC_FAMILY.contains(&name.as_str()))
+            .filter(|name| *name != "audit_subject_main")
             .cloned()
             .collect();
         let mut before = 0;

@@ -36,6 +36,7 @@ impl HeapCalls<'_, '_> {
             None if !self.granted => return Ok(()),
             None => self.admit(&region, None)?,
             Some(old) if !self.granted && size == 0 => {
+                self.history.may_have_kept |= self.interface.course.is_open();
                 self.history.freed(&old);
                 return Ok(());
             }

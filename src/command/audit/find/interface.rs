@@ -7,6 +7,7 @@ use crate::command::audit::base::rules::{Demands, Level, Merging};
 use crate::command::audit::toolchain::signatures::{Function, Type};
 use crate::command::audit::toolchain::symbols::Symbols;
 
+#[derive(Clone)]
 pub struct Interface {
     pub course: &'static Course,
     pub demands: Demands,
@@ -33,6 +34,12 @@ impl Interface {
             .into_iter()
             .chain(optional.into_iter().flatten())
             .chain(&self.inits)
+    }
+
+    /// What to try if it does not build. A check that nothing calls may be out of date.
+    pub fn without_check(&self) -> Option<Self> {
+        (self.check.is_some() && !self.course.is(&ADAPTER))
+            .then(|| Self { check: None, ..self.clone() })
     }
 
     pub fn init_takes(&self, slot: &str) -> bool {
@@ -125,8 +132,11 @@ impl Catalogue<'_> {
                 Role::Check if !course.is(&ADAPTER) => role.is_plain(call.name(), &stems[0]),
                 _ => stems.contains(stem) && call.guesses == 0,
             };
-            let order =
-                |(call, _, rank): &(Call, String, usize)| (!call.function.is_exported, *rank);
+            // Beside malloc, realloc is the public one, and __reallocate its helper.
+            let underscores = |call: &Call| call.name().find(|next| next != '_');
+            let order = |(call, _, rank): &(Call, String, usize)| {
+                (!call.function.is_exported, underscores(call) != underscores(&allocate), *rank)
+            };
             self.each(role, handle)
                 .filter(belongs)
                 .filter(|(call, ..)| !self.is_stub(call))

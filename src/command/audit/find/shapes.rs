@@ -4,6 +4,7 @@ use super::names::Role;
 use crate::command::audit::toolchain::signatures::{Function, Type, Value};
 
 const SIZE_WORDS: [&str; 6] = ["size", "sz", "byte", "len", "cap", "total"];
+const ADDRESS_WORDS: [&str; 5] = ["addr", "start", "base", "begin", "end"];
 const MODE_WORDS: [&str; 7] = ["alg", "fit", "polic", "mode", "strat", "type", "flag"];
 
 #[derive(Clone)]
@@ -59,12 +60,16 @@ impl Call {
             let wants_pointer =
                 |slot: &&str| ["$region", "$heap", "$result"].iter().any(|it| slot.contains(it));
             let fits = |slot: &&str| {
-                if wants_pointer(slot) { parameter.is_pointer() } else { parameter.is_integer() }
+                if wants_pointer(slot) {
+                    parameter.is_pointer() || role == Role::Init && is_address(parameter)
+                } else {
+                    parameter.is_integer()
+                }
             };
             let is_place = is_text && parameter.is_named(&["file", "func"])
                 || parameter.is_integer() && parameter.is_named(&["line"]);
             arguments.push(match open.next_if(|slot| !is_place && fits(slot)) {
-                Some(slot) if parameter.is_pointer() && !parameter.spelt.starts_with("void") => {
+                Some(slot) if wants_pointer(&slot) && !parameter.spelt.starts_with("void") => {
                     format!("({})({slot})", parameter.spelt)
                         .replace("($region)", "$region")
                         .replace("($heap)", "$heap")
@@ -85,8 +90,11 @@ impl Call {
                 {
                     "16".into()
                 }
-                // A size of 0 would be a lie, and a null pointer a crash.
-                None if parameter.kind == Type::Other || parameter.is_named(&SIZE_WORDS) => {
+                // A size of 0 would be a lie, and an address of 0 a crash.
+                None if parameter.kind == Type::Other
+                    || parameter.is_named(&SIZE_WORDS)
+                    || parameter.is_integer() && parameter.is_named(&ADDRESS_WORDS) =>
+                {
                     return None;
                 }
                 None if parameter.is_pointer() && role != Role::Init => return None,
@@ -114,7 +122,7 @@ impl Call {
 /// What the role must be given, in the order in which these parameters want it.
 fn slots(role: Role, parameters: &[Value], result: &Value) -> Option<Vec<&'static str>> {
     let first_number = parameters.iter().find(|each| each.is_integer());
-    let size_is_first = parameters.first().is_some_and(Value::is_integer);
+    let size_is_first = parameters.first().is_some_and(|it| it.is_integer() && !is_address(it));
     let slots: &[&str] = match role {
         Role::Free => &["$region"],
         Role::Check => {
@@ -124,7 +132,11 @@ fn slots(role: Role, parameters: &[Value], result: &Value) -> Option<Vec<&'stati
                 &[]
             }
         }
-        Role::Init => match parameters.iter().filter(|each| each.kind == Type::Memory).count() {
+        Role::Init => match parameters
+            .iter()
+            .filter(|each| each.kind == Type::Memory || is_address(each))
+            .count()
+        {
             0 if first_number.is_some_and(is_size) => &["$size"],
             0 => &[],
             1 if size_is_first => &["$size", "$heap"],
@@ -146,6 +158,13 @@ fn slots(role: Role, parameters: &[Value], result: &Value) -> Option<Vec<&'stati
         Role::Aligned => &["$alignment", "$size"],
     };
     Some(slots.into())
+}
+
+/// A kernel's allocator is often given its memory as numbers.
+fn is_address(parameter: &Value) -> bool {
+    let is_wide = matches!(parameter.kind, Type::Integer { bytes: 8, .. })
+        || parameter.is_integer() && parameter.spelt.contains("intptr_t");
+    is_wide && parameter.is_named(&ADDRESS_WORDS) && !parameter.is_named(&SIZE_WORDS)
 }
 
 fn is_size(parameter: &Value) -> bool {

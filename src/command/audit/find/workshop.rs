@@ -106,12 +106,14 @@ impl<'a> Workshop<'a> {
         let Flags { chosen, given, .. } = &self.flags;
         arguments.extend(chosen.iter().chain(given).chain(more).map(Into::into));
         // A quoted name is looked for in `-iquote` folders first, which must not hide the user's.
-        for folder in [&stage.root, &self.submission.folder] {
+        let Submission { folder, header_folders, .. } = &self.submission;
+        for folder in [&stage.root, folder].into_iter().chain(header_folders) {
             arguments.extend(["-iquote".into(), folder.into()]);
         }
-        for folder in self.submission.header_folders.iter().chain([&stage.driver().join("headers")])
-        {
-            arguments.extend(["-idirafter".into(), folder.into()]);
+        for folder in header_folders.iter().chain([&stage.driver().join("headers")]) {
+            // Its <malloc.h> is its own, unless the folder would hide the whole C library.
+            let is_first = folder.join("malloc.h").is_file() && !folder.join("stdlib.h").exists();
+            arguments.extend([if is_first { "-I" } else { "-idirafter" }.into(), folder.into()]);
         }
         arguments.extend(words(LAST_FLAGS).chain([source.into(), "-o".into(), object.into()]));
         arguments

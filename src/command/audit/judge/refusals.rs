@@ -36,6 +36,8 @@ pub struct History {
     /// The size of every region so far, if they were all alike and live one at a time; else 0.
     only_size: Option<u64>,
     frees: usize,
+    /// Whether a region was resized to 0 bytes, with no course to say that this frees it.
+    pub may_have_kept: bool,
 }
 
 impl History {
@@ -84,7 +86,13 @@ impl History {
         ];
         self.is_used = true;
         self.refused.push(size);
-        findings.into_iter().flatten().min_by_key(|verdict| verdict.is_warning)
+        let mut verdict =
+            findings.into_iter().flatten().min_by_key(|verdict| verdict.is_warning)?;
+        if self.may_have_kept {
+            verdict.message += " (C does let a realloc to 0 bytes keep its region)";
+            verdict.is_warning = true;
+        }
+        Some(verdict)
     }
 
     /// An allocator that grows may look in one size class only, and then finds a piece of memory
