@@ -58,8 +58,8 @@ fn save_ram() -> bool {
 /// It allocates, from the heap that has just stopped.
 #[panic_handler]
 fn panic(panic: &core::panic::PanicInfo<'_>) -> ! {
-    let (damage, text) = (HEAP.check(), format!("{panic}"));
+    let (usage, text) = (HEAP.usage(), format!("{panic}"));
     hprintln!("{}", text);
-    hprintln!("the damage is as it was: {}", HEAP.check() == damage);
+    hprintln!("the heap is as it was: {}", HEAP.usage() == usage);
     memmanager_firmware::exit(false)
 }
