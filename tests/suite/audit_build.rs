@@ -60,6 +60,17 @@ fn its_own_headers_and_helpers_are_found_whatever_their_names() {
 }
 
 #[test]
+fn a_static_check_that_nothing_calls_is_run() {
+    let folder = subjects();
+    folder.write(
+        "s/it.c",
+        "#include \"any/heap.c\"\nstatic int heap_valid(void) { static int calls; return ++calls < 3; }\n",
+    );
+    let report = audit(&folder, "s/it.c --cflags=-DFROM_ARRAY", 0);
+    assert_eq!(report["warnings"][0]["rule"], "self-check");
+}
+
+#[test]
 fn a_check_that_nothing_calls_need_not_link() {
     let folder = subjects();
     folder.write(

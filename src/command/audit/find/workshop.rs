@@ -155,8 +155,22 @@ impl<'a> Workshop<'a> {
 
     /// The source by itself, whatever its name ends in.
     pub fn compile_alone(&self) -> Result<Result<Compiled, String>, AuditError> {
-        let language = ["-x", if self.is_cxx { "c++" } else { "c" }].map(Into::into);
-        self.compile(&self.stage.source(), &self.stage.driver().join("alone.o"), false, &language)
+        let more =
+            ["-x", if self.is_cxx { "c++" } else { "c" }, "-Wunused-function"].map(Into::into);
+        let object = self.stage.driver().join("alone.o");
+        let first = self.compile(&self.stage.source(), &object, false, &more)?;
+        // clang drops a static function that nothing calls, such as a self-check, but names it.
+        let warnings = first.as_ref().map_or("", |compiled| &compiled.warnings);
+        let dropped: String = (warnings.split("unused function '").skip(1))
+            .filter_map(|rest| Some(format!("(void *){}, ", rest.split_once('\'')?.0)))
+            .collect();
+        if dropped.is_empty() {
+            return Ok(first);
+        }
+        let user = object.with_extension(self.ending());
+        let text = format!("{}void *audit_unused[] = {{{dropped}}};\n", self.stage.include(false));
+        fs::write(&user, text).map_err(AuditError::Folder)?;
+        Ok(self.compile(&user, &object, false, &more)?.or(first))
     }
 
     pub fn first_errors(&self, output: &str) -> String {
