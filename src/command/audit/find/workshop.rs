@@ -159,18 +159,20 @@ impl<'a> Workshop<'a> {
             ["-x", if self.is_cxx { "c++" } else { "c" }, "-Wunused-function"].map(Into::into);
         let object = self.stage.driver().join("alone.o");
         let first = self.compile(&self.stage.source(), &object, false, &more)?;
+        let Ok(Compiled { warnings, is_lenient, .. }) = &first else {
+            return Ok(first);
+        };
         // clang drops a static function that nothing calls, such as a self-check, but names it.
-        let warnings = first.as_ref().map_or("", |compiled| &compiled.warnings);
         let dropped: String = (warnings.split("unused function '").skip(1))
             .filter_map(|rest| Some(format!("(void *){}, ", rest.split_once('\'')?.0)))
             .collect();
         if dropped.is_empty() {
             return Ok(first);
         }
-        let user = object.with_extension(self.ending());
+        let wrapper = object.with_extension(self.ending());
         let text = format!("{}void *audit_unused[] = {{{dropped}}};\n", self.stage.include(false));
-        fs::write(&user, text).map_err(AuditError::Folder)?;
-        Ok(self.compile(&user, &object, false, &more)?.or(first))
+        fs::write(&wrapper, text).map_err(AuditError::Folder)?;
+        Ok(self.compile(&wrapper, &object, *is_lenient, &more)?.or(first))
     }
 
     pub fn first_errors(&self, output: &str) -> String {
