@@ -1,14 +1,14 @@
-//! A mistake on a checked heap stops the program. Each is made in a process of its own.
-#![cfg(all(unix, any(debug_assertions, feature = "checked")))]
+//! A mistake on a checked heap stops the program. Each is made in a process of its own, with one
+//! thread: the usual harness has a second, which may allocate what the mistake has just freed.
 #![allow(unsafe_code, clippy::undocumented_unsafe_blocks)]
 
 use std::alloc::{GlobalAlloc, Layout};
 use std::hint::black_box;
-use std::os::unix::process::ExitStatusExt;
 use std::time::Duration;
 use std::{env, panic};
 
 use assert_cmd::Command;
+use libtest_mimic::{Arguments, Failed, Trial};
 use memmanager::GlobalHeap;
 
 /// The program's own, so the panic allocates from the heap that it is about. A backtrace outgrows it.
@@ -17,9 +17,10 @@ static WIDE: GlobalHeap<{ 1 << 20 }> = GlobalHeap::new();
 static NARROW: GlobalHeap<32_768> = GlobalHeap::new();
 
 /// Each mistake, and what it is called.
-const MISTAKES: [(&str, &str); 12] = [
+const MISTAKES: [(&str, &str); 13] = [
     ("free twice", "double free"),
     ("free twice, merged", "double free"),
+    ("free twice, merged and reused", "stray pointer"),
     ("resize the freed", "double free"),
     ("free the middle", "stray pointer"),
     ("free the stack", "stray pointer"),
@@ -48,6 +49,10 @@ unsafe fn commit(heap: &dyn GlobalAlloc, mistake: &str, size: usize) {
             "free twice" | "resize the freed" => heap.dealloc(region, layout),
             "free twice, merged" => {
                 [before, behind, region].into_iter().for_each(|freed| heap.dealloc(freed, layout))
+            }
+            "free twice, merged and reused" => {
+                [before, region].into_iter().for_each(|freed| heap.dealloc(freed, layout));
+                assert_eq!(heap.alloc(Layout::from_size_align(2 * size, 4).unwrap()), before);
             }
             "one byte more" | "one byte more, then resize" => region.write_bytes(b'X', size + 1),
             "over both tags" | "over both tags, then free the next" => {
@@ -86,8 +91,7 @@ fn use_the_heap_during_the_panic() {
     }));
 }
 
-#[test]
-fn each_is_named_with_its_address_and_nothing_unwinds() {
+fn main() {
     if let Ok(case) = env::var("MISTAKE") {
         let [mistake, width, size] = case.split('/').collect::<Vec<_>>()[..] else {
             unreachable!()
@@ -101,10 +105,15 @@ fn each_is_named_with_its_address_and_nothing_unwinds() {
     }
     // A failure here must print no backtrace: this heap is too small for one, and std would hang.
     panic::set_hook(Box::new(|panic| eprintln!("{panic}")));
+    let trial = Trial::test("each_is_named_with_its_address_and_nothing_unwinds", make_each)
+        .with_ignored_flag(!cfg!(all(unix, any(debug_assertions, feature = "checked"))));
+    libtest_mimic::run(&Arguments::from_args(), vec![trial]).exit()
+}
+
+fn make_each() -> Result<(), Failed> {
     for (mistake, name) in MISTAKES {
         for heap in ["narrow/200", "narrow/201", "wide/200", "wide/201", "wide/9000"] {
             let output = Command::new(env::current_exe().unwrap())
-                .arg("--nocapture")
                 .env("MISTAKE", format!("{mistake}/{heap}"))
                 .env("RUST_BACKTRACE", if heap == "wide/200" { "1" } else { "0" })
                 .timeout(Duration::from_secs(60))
@@ -117,8 +126,8 @@ fn each_is_named_with_its_address_and_nothing_unwinds() {
             assert!(said.lines().any(names_it), "{case}");
             assert_eq!(said.contains("checked::commit"), heap == "wide/200", "{case}");
             assert_eq!(said.contains("the report is whole"), heap.starts_with("wide"), "{case}");
-            const SIGABRT: i32 = 6;
-            assert_eq!(output.status.signal(), Some(SIGABRT), "{case}");
+            assert!(output.status.to_string().contains("SIGABRT"), "{case}");
         }
     }
+    Ok(())
 }
