@@ -18,7 +18,8 @@ use crate::command::audit::base::process::{Ending, MOST_MEMORY, Process, SLICE};
 const HEADER_WORDS: usize = 8;
 const LONGEST_DATA: u64 = 1 << 17;
 const MOST_REMARKS: usize = 16;
-const STACK_SAMPLES: u64 = 12;
+/// Of a hang. A loop may spend most of its time in a helper, and one of them must fall outside that.
+const STACK_SAMPLES: u64 = 40;
 /// For a process to start, or to say its last words.
 const GRACE: Duration = Duration::from_millis(200);
 
@@ -113,7 +114,7 @@ impl<'a> Wire<'a> {
                 Err(Silence::TimedOut) if ending.is_none() => {
                     ending = Some(Message { event: Event::Hang, ..Message::default() });
                     self.process.signal(Signal::PROF);
-                    wait = SLICE;
+                    wait = GRACE;
                 }
                 _ => break,
             }
