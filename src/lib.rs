@@ -26,17 +26,37 @@
 #[cfg(feature = "alloc")]
 extern crate alloc;
 
-#[cfg(feature = "cli")]
-#[doc(hidden)]
-pub mod command;
 #[cfg(feature = "ffi")]
 mod ffi;
+#[cfg(feature = "global")]
+mod global;
 #[cfg(feature = "std")]
 pub mod holes;
 pub mod memmanager;
 #[cfg(feature = "alloc")]
 pub mod pool;
 mod recorded;
+
+// The modules below do the work of the memMapMgr command. They are public only so that this
+// package's binary, tests, benchmarks and fuzzers can reach them, and may change in any release.
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub mod audit;
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub mod dump;
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub mod input;
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub mod maps;
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub mod replay;
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub mod report;
 
 #[doc(no_inline)]
 pub use self::memmanager::*;

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use fastrand::Rng;
-use memmanager::command::trace::{Action, Trace};
+use memmanager::replay::{Action, Trace};
 
 /// Long enough that the branch predictor cannot learn a random workload by heart.
 const OPERATIONS: usize = 200_000;

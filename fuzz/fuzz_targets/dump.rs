@@ -3,7 +3,7 @@
 #![no_main]
 
 use memmanager::Memory;
-use memmanager::command::dump::{DumpedHeap, Pick, extract};
+use memmanager::dump::{DumpedHeap, Pick, extract};
 
 libfuzzer_sys::fuzz_target!(|input: (bool, Vec<(u16, u8)>)| {
     let mut dump = match input.0 {

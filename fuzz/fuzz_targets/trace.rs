@@ -3,8 +3,8 @@
 
 use std::io::Read;
 
-use memmanager::command::trace::Trace;
-use memmanager::command::trace::replay::Replay;
+use memmanager::replay::Trace;
+use memmanager::replay::simulation::Replay;
 use memmanager::{Memory, Policy, TunedMemory};
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {

@@ -3,8 +3,8 @@
 
 use super::{Print, complain, emit, guarded};
 use crate::memmanager::bytes::arena::Image;
-use crate::memmanager::memories::memory::{BorrowedMemory, edit_in_place};
-use crate::memmanager::memories::tables::{BinTable, MemoryTable};
+use crate::memmanager::managers::memory::{BorrowedMemory, edit_in_place};
+use crate::memmanager::managers::tables::{BinTable, MemoryTable};
 use crate::memmanager::{Address, LoadError, Memory, Policy};
 
 #[unsafe(no_mangle)]

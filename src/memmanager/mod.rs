@@ -43,22 +43,23 @@
 // Each of these uses only the ones in front of it: bytes, finders, diagnosis, memories.
 pub(crate) mod bytes;
 pub(crate) mod diagnosis;
-pub(crate) mod finders;
-pub(crate) mod memories;
+pub(crate) mod free_lists;
+pub(crate) mod managers;
+pub(crate) mod placement;
 
+#[cfg(feature = "global")]
+pub use crate::global::{Damage, GlobalHeap, LinkerHeap, Usage};
 pub use bytes::arena::MAP_SIZE;
 pub use bytes::chunk::{Address, Chunk, Place};
 pub use bytes::links::LinkStyle;
 #[cfg(feature = "alloc")]
 pub use diagnosis::repair::{Change, repair};
 pub use diagnosis::{Fault, check};
-pub use memories::error::{Error, LoadError};
-#[cfg(feature = "global")]
-pub use memories::global::{Damage, GlobalHeap, LinkerHeap, Usage};
+pub use managers::error::{Error, LoadError};
 #[cfg(feature = "alloc")]
-pub use memories::heap::{Heap, HeapError, MAX_HEAP_SIZE, MIN_HEAP_SIZE};
-pub use memories::manager::Manager;
-pub use memories::memory::Memory;
-pub use memories::policy::Policy;
-pub use memories::statistics::{Bin, Statistics};
-pub use memories::tuned::TunedMemory;
+pub use managers::heap::{Heap, HeapError, MAX_HEAP_SIZE, MIN_HEAP_SIZE};
+pub use managers::manager::Manager;
+pub use managers::memory::Memory;
+pub use managers::policy::Policy;
+pub use managers::statistics::{Bin, Statistics};
+pub use managers::tuned::TunedMemory;

@@ -41,7 +41,7 @@ fn drive(folder: &Folder, scenario: &str) -> Value {
 }
 
 /// What driver.js reads off a panel, as the library has it.
-fn picture(memory: &Memory) -> Value {
+fn snapshot(memory: &Memory) -> Value {
     let sums = memory.statistics();
     let mut free = memory.free_chunks();
     let bins: Vec<Vec<_>> = memory
@@ -55,10 +55,10 @@ fn picture(memory: &Memory) -> Value {
     })
 }
 
-/// The picture before the first line, and after each.
+/// The snapshot before the first line, and after each.
 fn pictures(trace: &str, policy: Policy) -> Vec<Value> {
     let (mut memory, mut regions) = (Memory::new(), HashMap::new());
-    let mut pictures = vec![picture(&memory)];
+    let mut pictures = vec![snapshot(&memory)];
     for line in trace.lines() {
         let fields: Vec<_> = line.split(' ').collect();
         let size = fields.get(2).map(|size| size.parse().unwrap());
@@ -71,7 +71,7 @@ fn pictures(trace: &str, policy: Policy) -> Vec<Value> {
             }
         };
         regions.extend(new.map(|address| (fields[1], address)));
-        pictures.push(picture(&memory));
+        pictures.push(snapshot(&memory));
     }
     pictures
 }
@@ -152,7 +152,7 @@ fn a_map_shows_its_real_tags_and_links_and_its_name_as_text() {
     let mut offsets = [tag_offsets(&memory), link_offsets(&memory)[36..].to_vec()].concat();
     offsets.sort();
     let words: Vec<_> = offsets.into_iter().map(|offset| (offset, word(&image, offset))).collect();
-    assert_eq!(seen, json!([name, 0, picture(&memory), words]));
+    assert_eq!(seen, json!([name, 0, snapshot(&memory), words]));
 }
 
 #[test]

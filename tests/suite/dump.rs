@@ -3,7 +3,7 @@
 
 use std::alloc::GlobalAlloc;
 
-use memmanager::command::dump::{DumpedHeap, Pick, extract};
+use memmanager::dump::{DumpedHeap, Pick, extract};
 use memmanager::{Address, GlobalHeap, Memory};
 use proptest::prelude::*;
 use serde_json::json;

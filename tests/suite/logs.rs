@@ -1,6 +1,6 @@
 //! The logs of mtrace, valgrind and ltrace.
 
-use memmanager::command::trace::Action;
+use memmanager::replay::Action;
 use proptest::prelude::*;
 use serde_json::{Value, json};
 

@@ -2,7 +2,7 @@
 
 use std::io::{self, Read};
 
-use memmanager::command::trace::{Action, Op, Trace};
+use memmanager::replay::{Action, Op, Trace};
 use proptest::prelude::*;
 
 use crate::support::{assert_contains, seeded};

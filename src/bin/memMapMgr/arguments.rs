@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use clap::{ArgAction, Parser};
 use clap_complete::Shell;
-use memmanager::command::audit::Rule;
+use memmanager::audit::Rule;
 use memmanager::{LinkStyle, Policy};
 
 use crate::values::{self, Number, Policies, Words};

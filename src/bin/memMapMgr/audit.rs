@@ -5,10 +5,10 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
 use anyhow::{Context, Result, ensure};
-use memmanager::command::audit::{self, AuditError, Options};
-use memmanager::command::report::Report;
-use memmanager::command::text::shown;
-use memmanager::command::trace::Action;
+use memmanager::audit::{self, AuditError, Options};
+use memmanager::input::text::shown;
+use memmanager::replay::Action;
+use memmanager::report::Report;
 use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM};
 
 use crate::arguments::Arguments;

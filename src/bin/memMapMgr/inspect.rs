@@ -4,25 +4,26 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
 use memmanager::LinkStyle;
-use memmanager::command::checked::{Checked, Kind};
-use memmanager::command::dump::Pick;
-use memmanager::command::mapfile::{self, Cause, Map};
-use memmanager::command::opened::{self, Opened};
-use memmanager::command::report::Report;
-use memmanager::command::report::check::CheckReport;
-use memmanager::command::report::diff::DiffReport;
-use memmanager::command::report::dump::DumpReport;
-use memmanager::command::report::extract::ExtractReport;
-use memmanager::command::report::html::Page;
-use memmanager::command::report::repair::RepairReport;
-use memmanager::command::report::statistics::StatisticsReport;
-use memmanager::command::text::shown;
-use memmanager::command::{diff, dump};
+use memmanager::dump;
+use memmanager::dump::Pick;
+use memmanager::input::text::shown;
+use memmanager::maps::check::{Checked, Kind};
+use memmanager::maps::diff;
+use memmanager::maps::map_or_dump::{self, Opened};
+use memmanager::maps::{self, Cause, Map};
+use memmanager::report::Report;
+use memmanager::report::check::CheckReport;
+use memmanager::report::diff::DiffReport;
+use memmanager::report::dump::DumpReport;
+use memmanager::report::extract::ExtractReport;
+use memmanager::report::html::Page;
+use memmanager::report::repair::RepairReport;
+use memmanager::report::statistics::StatisticsReport;
 
 use crate::arguments::Arguments;
 use crate::status::Status;
 use crate::values::Number;
-use crate::{maps, output, usage};
+use crate::{assignment, output, usage};
 
 fn pick(arguments: &Arguments) -> Pick {
     arguments.pointer.as_ref().map_or(Pick::Only, |pointer| Pick::Start(pointer.value as u64))
@@ -36,7 +37,9 @@ fn refuse_pick(arguments: &Arguments) -> Result<()> {
 
 pub fn statistics(path: &Path, arguments: &Arguments) -> Result<Status> {
     let (title, colour) = (shown(path), output::wants_colour());
-    let (text, page) = match opened::open(path, pick(arguments)).map_err(|cause| cause.at(path))? {
+    let (text, page) = match map_or_dump::open(path, pick(arguments))
+        .map_err(|cause| cause.at(path))?
+    {
         Opened::Map(_, map) => {
             refuse_pick(arguments)?;
             let map = map.map_err(|cause| cause.at(path))?;
@@ -64,11 +67,11 @@ pub fn statistics(path: &Path, arguments: &Arguments) -> Result<Status> {
 
 /// A damaged heap is read all the same, since that is when its data is wanted.
 pub fn read(path: &Path, pointer: &Number) -> Result<Status> {
-    let heap = match opened::open(path, Pick::Around(pointer.value as u64))
+    let heap = match map_or_dump::open(path, Pick::Around(pointer.value as u64))
         .map_err(|cause| cause.at(path))?
     {
         Opened::Map(_, map) => {
-            return maps::read(path, &map.map_err(|cause| cause.at(path))?.memory, pointer);
+            return assignment::read(path, &map.map_err(|cause| cause.at(path))?.memory, pointer);
         }
         Opened::Dump(heap) => heap,
     };
@@ -79,7 +82,7 @@ pub fn read(path: &Path, pointer: &Number) -> Result<Status> {
                 output::note(format_args!("{name}: the heap is damaged: {}", first.message))
             });
             output::print(
-                heap.picture.bytes_at(chunk.address.0, chunk.capacity).unwrap_or_default(),
+                heap.snapshot.bytes_at(chunk.address.0, chunk.capacity).unwrap_or_default(),
             )?;
             return Ok(Status::Done);
         }
@@ -129,7 +132,7 @@ pub fn check(paths: &[PathBuf], arguments: &Arguments) -> Result<Status> {
 
 pub fn extract(path: &Path, destination: &Path, arguments: &Arguments) -> Result<Status> {
     ensure!(
-        !mapfile::is_same_file(path, destination),
+        !maps::is_same_file(path, destination),
         "{}: the map would replace its own dump; give -e another name",
         shown(path)
     );
@@ -137,7 +140,7 @@ pub fn extract(path: &Path, destination: &Path, arguments: &Arguments) -> Result
     let heap = dump::read(path)
         .and_then(|dump| dump::extract(&dump, pick))
         .with_context(|| shown(path))?;
-    mapfile::store_map(destination, &heap.image, arguments.force)?;
+    maps::store_map(destination, &heap.image, arguments.force)?;
     output::print(
         ExtractReport { dump: path, output: destination, heap: &heap }.render(arguments.json),
     )?;
@@ -146,7 +149,7 @@ pub fn extract(path: &Path, destination: &Path, arguments: &Arguments) -> Result
 }
 
 pub fn repair(path: &Path, destination: &Path, arguments: &Arguments) -> Result<Status> {
-    maps::copy(path, destination, arguments.force, |image| {
+    assignment::copy(path, destination, arguments.force, |image| {
         // Their tags are all there, and would be thrown away as unreadable.
         if let Err(cause @ (Cause::BigEndian | Cause::IsDump)) = Map::from_image(image) {
             return Err(cause.at(path).into());

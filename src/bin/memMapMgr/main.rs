@@ -1,10 +1,10 @@
 //! memMapMgr: manages, checks and replays 64 KB memory maps.
 
 mod arguments;
+mod assignment;
 mod audit;
 mod inspect;
 mod manual;
-mod maps;
 mod output;
 mod replay;
 mod status;
@@ -51,20 +51,20 @@ fn run(given: &Arguments) -> Result<Status> {
         );
     }
     match given {
-        Arguments { create: Some(map), .. } => maps::create(map, given),
+        Arguments { create: Some(map), .. } => assignment::create(map, given),
         Arguments { import: Some(_), links: Some(_), export: None, .. } => {
             misuse("--links converts a map as it is written: add -e OUT")
         }
-        Arguments { import: Some(map), .. } => maps::import(map, given),
-        Arguments { allocate: Some(map), .. } => maps::allocate(map, size()?, given),
-        Arguments { free: Some(map), .. } => maps::free(map, pointer()?, given),
+        Arguments { import: Some(map), .. } => assignment::import(map, given),
+        Arguments { allocate: Some(map), .. } => assignment::allocate(map, size()?, given),
+        Arguments { free: Some(map), .. } => assignment::free(map, pointer()?, given),
         Arguments { stats: Some(map), .. } => inspect::statistics(map, given),
 
-        Arguments { resize: Some(map), .. } => maps::resize(map, pointer()?, size()?, given),
+        Arguments { resize: Some(map), .. } => assignment::resize(map, pointer()?, size()?, given),
         Arguments { write: Some(_), text: None, from: None, .. } => {
             misuse("the data is missing: add --text TEXT or --from FILE")
         }
-        Arguments { write: Some(map), .. } => maps::write(map, pointer()?, given),
+        Arguments { write: Some(map), .. } => assignment::write(map, pointer()?, given),
         Arguments { read: Some(map), .. } => inspect::read(map, pointer()?),
 
         Arguments { check: Some(maps), html: Some(_), .. } if maps.len() > 1 => {
@@ -85,7 +85,7 @@ fn run(given: &Arguments) -> Result<Status> {
         Arguments { replay: Some(_), .. } => misuse("give one trace: --replay TRACE or --ops LIST"),
 
         // After the commands that it is an option of.
-        Arguments { export: Some(map), .. } => maps::export(map, given),
+        Arguments { export: Some(map), .. } => assignment::export(map, given),
         Arguments { completions: Some(shell), .. } => manual::completions(*shell),
         Arguments { man: true, .. } => manual::man_page(),
         _ => misuse("there is nothing to do: add a command, such as -c, -a, -f or -s, and its MAP"),

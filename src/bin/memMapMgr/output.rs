@@ -6,10 +6,10 @@ use std::path::Path;
 use anyhow::{Context, Result, ensure};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use memmanager::MAP_SIZE;
-use memmanager::command::mapfile;
-use memmanager::command::report::html::Page;
-pub use memmanager::command::text::note;
-use memmanager::command::text::shown;
+pub use memmanager::input::text::note;
+use memmanager::input::text::shown;
+use memmanager::maps;
+use memmanager::report::html::Page;
 
 /// A reader that has seen enough, such as `head`, is no error.
 pub fn print(bytes: impl AsRef<[u8]>) -> Result<()> {
@@ -44,7 +44,7 @@ pub fn progress_bar(length: u64) -> ProgressBar {
 
 /// Not even `force` lets the page replace one of the `inputs` that it was made from.
 pub fn write_page(path: &Path, page: Page, inputs: &[Option<&Path>], force: bool) -> Result<()> {
-    let is_input = inputs.iter().flatten().any(|input| mapfile::is_same_file(input, path));
+    let is_input = inputs.iter().flatten().any(|input| maps::is_same_file(input, path));
     ensure!(
         !is_input,
         "{}: the page would replace its own input; give --html another name",
@@ -57,5 +57,5 @@ pub fn write_page(path: &Path, page: Page, inputs: &[Option<&Path>], force: bool
     let guard = |length: u64| {
         if named_as_page && length != MAP_SIZE as u64 { Ok(()) } else { Err("an .html page") }
     };
-    Ok(mapfile::store(path, page.render().as_bytes(), force, guard)?)
+    Ok(maps::store(path, page.render().as_bytes(), force, guard)?)
 }

@@ -3,20 +3,20 @@
 use std::path::Path;
 
 use anyhow::{Context, Result};
-use memmanager::command::mapfile::Map;
-use memmanager::command::report::Report;
-use memmanager::command::report::html::Recorder;
-use memmanager::command::report::replay::{ReplayReport, Smallest};
-use memmanager::command::text::{saturate, shown, spell_size};
-use memmanager::command::trace::replay::{Bytes, Finder, Replay};
-use memmanager::command::trace::sizing::{self, Advice};
-use memmanager::command::trace::{Action, Oddity};
+use memmanager::input::text::{saturate, shown, spell_size};
+use memmanager::maps::Map;
+use memmanager::replay::simulation::{Bytes, Finder, Replay};
+use memmanager::replay::sizing::{self, Advice};
+use memmanager::replay::{Action, Oddity};
+use memmanager::report::Report;
+use memmanager::report::html::Recorder;
+use memmanager::report::replay::{ReplayReport, Smallest};
 use memmanager::{Heap, LinkStyle, MAP_SIZE, TunedMemory};
 
 use crate::arguments::Arguments;
 use crate::status::Status;
 use crate::trace_input::{Source, TraceInput};
-use crate::{maps, output};
+use crate::{assignment, output};
 
 pub fn replay(source: Source<'_>, arguments: &Arguments) -> Result<Status> {
     let mut input = TraceInput::new(source, arguments.lenient);
@@ -70,7 +70,7 @@ fn find_smallest(input: &mut TraceInput<'_>, arguments: &Arguments) -> Result<Sm
 
 fn apply_to_map(input: &TraceInput<'_>, path: &Path, arguments: &Arguments) -> Result<Status> {
     let mut applied = false;
-    maps::rewrite(path, output::print, |image| {
+    assignment::rewrite(path, output::print, |image| {
         let map = Map::from_image(image).map_err(|cause| cause.at(path))?;
         let mut replays =
             [Replay::new(TunedMemory::from(&*map.memory), arguments.one_policy(), true)];

@@ -3,10 +3,10 @@
 use std::io;
 
 use memmanager::HeapError;
-use memmanager::command::audit::AuditError;
-use memmanager::command::dump::DumpError;
-use memmanager::command::mapfile::{Cause, FileError};
-use memmanager::command::trace::TraceError;
+use memmanager::audit::AuditError;
+use memmanager::dump::DumpError;
+use memmanager::maps::{Cause, FileError};
+use memmanager::replay::TraceError;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Status {

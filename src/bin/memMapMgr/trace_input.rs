@@ -5,10 +5,10 @@ use std::io::{self, ErrorKind, Read, Seek, Write};
 use std::path::Path;
 
 use anyhow::{Context, Result};
-use memmanager::command::input::open_stream;
-use memmanager::command::text::shown;
-use memmanager::command::trace::spool::Spool;
-use memmanager::command::trace::{Trace, TraceError};
+use memmanager::input::open_stream;
+use memmanager::input::text::shown;
+use memmanager::replay::spool::Spool;
+use memmanager::replay::{Trace, TraceError};
 
 use crate::output;
 

@@ -7,9 +7,9 @@ use std::time::Duration;
 
 use clap::ValueEnum;
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
-use memmanager::command::audit::{COURSES, Rule};
-use memmanager::command::report::html::MOST_OPERATIONS;
-use memmanager::command::text::{parse_number, saturate};
+use memmanager::audit::{COURSES, Rule};
+use memmanager::input::text::{parse_number, saturate};
+use memmanager::report::html::MOST_OPERATIONS;
 use memmanager::{HeapError, LinkStyle, MAX_HEAP_SIZE, MIN_HEAP_SIZE, Policy};
 
 const NOT_A_NUMBER: &str = "expected a whole number, in decimal or 0x hex";

@@ -5,12 +5,12 @@ use core::borrow::{Borrow, BorrowMut};
 use crate::memmanager::bytes::arena::Arena;
 use crate::memmanager::bytes::links::Direction::{Backward, Forward};
 use crate::memmanager::bytes::tag::Span;
-use crate::memmanager::finders::chain::NONE;
-use crate::memmanager::finders::newest::{Held, NewestApart};
-use crate::memmanager::finders::size_lists::SizeLists;
-use crate::memmanager::finders::size_tree::{Roots, SizeTree, child};
-use crate::memmanager::finders::sorted_list::SortedList;
-use crate::memmanager::finders::table::{Bits, Table};
+use crate::memmanager::free_lists::chain::NONE;
+use crate::memmanager::free_lists::newest::{Held, NewestApart};
+use crate::memmanager::free_lists::size_lists::SizeLists;
+use crate::memmanager::free_lists::size_tree::{Roots, SizeTree, child};
+use crate::memmanager::free_lists::sorted_list::SortedList;
+use crate::memmanager::free_lists::table::{Bits, Table};
 
 /// Gives the free chunk that starts at an offset, which may be any number.
 pub type FreeAt<'a> = dyn Fn(usize) -> Option<Span> + 'a;

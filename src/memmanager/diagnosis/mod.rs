@@ -49,11 +49,11 @@ pub fn check<B>(
     report: impl FnMut(Fault) -> ControlFlow<B>,
 ) -> ControlFlow<B> {
     let style = LinkStyle::detect(map);
-    faults_against(map, &survey(map, style), style, report)
+    faults_against(map, &find_chunks(map, style), style, report)
 }
 
 /// Reads any bytes at all.
-pub(crate) fn survey(map: &Image, style: LinkStyle) -> Tiling {
+pub(crate) fn find_chunks(map: &Image, style: LinkStyle) -> Tiling {
     let has_one_fault = |tiling: &Tiling| {
         let mut faults = 0;
         let verdict = faults_against(map, tiling, style, |fault| {

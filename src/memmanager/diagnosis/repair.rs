@@ -6,7 +6,7 @@ use core::convert::Infallible;
 use core::fmt;
 use core::ops::ControlFlow;
 
-use super::{Finding, Node, Piece, Status, Tiling, check_lists, survey, tag_fault};
+use super::{Finding, Node, Piece, Status, Tiling, check_lists, find_chunks, tag_fault};
 use crate::memmanager::LinkStyle;
 use crate::memmanager::bytes::arena::{Arena, Image, MAP_SIZE};
 use crate::memmanager::bytes::links::{Direction, headers};
@@ -47,7 +47,7 @@ impl Change {
 /// given up. A sound map is left as it is.
 pub fn repair(map: &mut [u8; MAP_SIZE]) -> Vec<Change> {
     let style = LinkStyle::detect(map);
-    let tiling = survey(map, style);
+    let tiling = find_chunks(map, style);
     let ranks = list_ranks(map, &tiling, style);
     let mut changes = Vec::new();
 

@@ -1,0 +1,123 @@
+//! Reads the flags that change what a source means out of its Makefile, which is never run.
+
+use std::collections::HashMap;
+use std::path::Path;
+
+use crate::audit::toolchain::c_text;
+
+const NAMES: [&str; 3] = ["GNUmakefile", "makefile", "Makefile"];
+const MOST_EXPANSIONS: usize = 200;
+const LONGEST_VALUE: usize = 1 << 16;
+/// These count wherever they stand, even in a recipe or under a condition.
+const ANYWHERE: [&str; 3] = ["-m32", "-DDRIVER", "-DMAX_HEAP_SIZE="];
+
+/// `None` if there is no Makefile beside the source, nor above a folder with a name like src.
+pub fn flags(folder: &Path, is_cxx: bool) -> Option<Vec<String>> {
+    let above = folder
+        .parent()
+        .filter(|_| ["src", "srcs", "source", "sources"].iter().any(|name| folder.ends_with(name)));
+    [folder].into_iter().chain(above).find_map(|folder| {
+        let bytes = NAMES.iter().find_map(|name| c_text::read(&folder.join(name)).ok())?;
+        Some(flags_in(&String::from_utf8_lossy(&bytes), folder, is_cxx))
+    })
+}
+
+fn flags_in(text: &str, folder: &Path, is_cxx: bool) -> Vec<String> {
+    let text = text
+        .trim_start_matches('\u{feff}')
+        .replace("\r\n", "\n")
+        .replace('\r', "\n")
+        .replace("\\\n", " ");
+    let lines: Vec<&str> = text.lines().filter_map(|line| line.split('#').next()).collect();
+    let variables = variables(&lines);
+    let main = if is_cxx {
+        "$(CXX) $(CXXFLAGS) $(CPPFLAGS) $(CFLAGS)"
+    } else {
+        "$(CC) $(CPPFLAGS) $(CFLAGS)"
+    };
+    let main = words(&expand(main, &variables).replace("-I ", "-I"));
+    let mut flags: Vec<String> =
+        main.iter().filter_map(|word| meaning(word, folder, is_cxx)).collect();
+    for prefix in ANYWHERE {
+        let lines = lines.iter().filter(|line| line.contains(prefix));
+        let mut all = lines.flat_map(|line| words(&expand(line, &variables).replace("=-", "= -")));
+        if !flags.iter().any(|flag| flag.starts_with(prefix)) {
+            flags.extend(all.find(|word| word.starts_with(prefix) && !word.ends_with('=')));
+        }
+    }
+    flags
+}
+
+fn words(text: &str) -> Vec<String> {
+    shlex::split(text).unwrap_or_else(|| text.split_whitespace().map(Into::into).collect())
+}
+
+/// The plain assignments: not those under a condition, or for one target.
+fn variables<'a>(lines: &[&'a str]) -> HashMap<&'a str, String> {
+    let mut variables: HashMap<&str, String> = HashMap::new();
+    let mut conditions: usize = 0;
+    for line in lines {
+        match line.split_whitespace().next() {
+            Some("ifeq" | "ifneq" | "ifdef" | "ifndef") => conditions += 1,
+            Some("endif") => conditions = conditions.saturating_sub(1),
+            _ => {}
+        }
+        let Some((left, value)) = line.split_once('=').filter(|_| conditions == 0) else {
+            continue;
+        };
+        let name = left.trim_end_matches(['+', ':', '?']).trim().trim_start_matches("override ");
+        let old = variables.entry(name).or_default();
+        *old = match left.chars().last() {
+            Some('+') => std::mem::take(old) + " " + value,
+            Some('?') if !old.is_empty() => continue,
+            _ => value.trim().replacen(&format!("$({name})"), old, 1),
+        };
+    }
+    variables
+}
+
+fn expand(text: &str, variables: &HashMap<&str, String>) -> String {
+    let mut text = text.replace("${", "$(").replace('}', ")");
+    for _ in 0..MOST_EXPANSIONS {
+        let Some((before, rest)) = text.rsplit_once("$(").filter(|_| text.len() < LONGEST_VALUE)
+        else {
+            break;
+        };
+        let (name, after) = rest.split_once(')').unwrap_or((rest, ""));
+        let value =
+            variables.get(name).map_or("", String::as_str).replace("${", "$(").replace('}', ")");
+        text = format!("{before}{value}{after}");
+    }
+    text
+}
+
+/// Only these few kinds are passed on, so that a Makefile cannot have the compiler run or write anything.
+fn meaning(word: &str, folder: &Path, is_cxx: bool) -> Option<String> {
+    if let Some(include) = word.strip_prefix("-I").filter(|path| !["", ".", "./"].contains(path)) {
+        return Some(format!("-I{}", folder.join(include).display()));
+    }
+    if let Some(standard) = word.strip_prefix("-std=") {
+        let year = standard.trim_start_matches(|letter: char| !letter.is_ascii_digit());
+        let counts = if is_cxx {
+            standard.contains("++") && year.starts_with(['1', '2'])
+        } else {
+            year.starts_with('2')
+        };
+        return counts.then(|| format!("-std=gnu{}{year}", if is_cxx { "++" } else { "" }));
+    }
+    let is_macro = word.len() > 2 && (word.starts_with("-D") || word.starts_with("-U"));
+    (is_macro || word == "-m32").then(|| word.into())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_flags_of_the_ordinary_build_are_read_and_no_others() {
+        let text = "SIZE=4096\r\n#CFLAGS = -DOLD\nCFLAGS = -O2 -fplugin=x \\\n -DA=${SIZE} -Iinc# -DB\nCFLAGS += -std=c99 $(CFLAGS2)\n\
+            ifdef V\nCFLAGS += -DV\nendif\ndebug: CFLAGS += -DDEBUG\nmm.o:\n\tgcc -m32 -DMAX_HEAP_SIZE=$(SIZE)\nLOOP = $(LOOP2)\nLOOP2 = $(LOOP) -m32";
+        let flags = flags_in(text, Path::new("/f"), false);
+        assert_eq!(flags, ["-DA=4096", "-I/f/inc", "-m32", "-DMAX_HEAP_SIZE=4096"]);
+    }
+}

@@ -1,0 +1,180 @@
+//! Decides from the map alone whether a command did its job.
+//!
+//! Whatever the assignment leaves open passes: the link style, which of several equal chunks is
+//! taken, the end at which a chunk is split, and stale bytes.
+
+use crate::audit::model::failure::{Chunks, Symptom, Verdict};
+use crate::audit::model::rules::Rule;
+use crate::input::text::count;
+use crate::maps::diff::{Difference, data_difference};
+use crate::maps::{Cause, Map};
+use crate::memmanager::bytes::arena::{Arena, Image};
+use crate::memmanager::bytes::tag::Span;
+use crate::memmanager::diagnosis::{Problem, Status, find_chunks};
+use crate::memmanager::{Chunk, Fault, LinkStyle, Memory};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Command {
+    Create,
+    Allocate { size: usize },
+    Free { chunk: Chunk },
+}
+
+type Complaint = (Symptom, String);
+
+/// On success, the map after the command and the chunk that it allocated.
+pub fn judge(
+    before: &Memory,
+    command: Command,
+    image: &Image,
+) -> Result<(Map, Option<Chunk>), Verdict> {
+    let after = Map::from_image(image);
+    let damage = if let Err(Cause::Damaged(fault)) = after { Some(fault) } else { None };
+    let outcome = after.map_err(|cause| unsound(&cause, command)).and_then(|after| {
+        let taken = judge_chunks(before, command, &after.memory.chunks().collect::<Vec<_>>())?;
+        judge_data(before, command, &after.memory)?;
+        Ok((after, taken))
+    });
+    outcome.map_err(|(symptom, message)| {
+        let (expected, found) = (expected(before, command), readable_chunks(image));
+        Verdict {
+            chunks: Some(Box::new(Chunks { expected, found, damage })),
+            ..Verdict::new(symptom, message).under(Rule::Map)
+        }
+    })
+}
+
+/// The chunks that our own allocator ends with.
+pub fn expected(before: &Memory, command: Command) -> Vec<Chunk> {
+    let mut memory = before.clone();
+    // A refusal changes nothing, and that is then the expected outcome.
+    let _ = match command {
+        Command::Create => Ok(()),
+        Command::Allocate { size } => memory.allocate(size).map(drop),
+        Command::Free { chunk } => memory.free(chunk.address),
+    };
+    memory.chunks().collect()
+}
+
+fn readable_chunks(image: &Image) -> Vec<Chunk> {
+    let tiling = find_chunks(image, LinkStyle::detect(image));
+    let readable = tiling.pieces().filter(|piece| piece.status != Status::Unknown);
+    readable.map(|piece| Chunk::new::<Image>(piece.span, piece.status == Status::InUse)).collect()
+}
+
+fn unsound(cause: &Cause, command: Command) -> Complaint {
+    let Cause::Damaged(fault) = cause else {
+        return (Symptom::NoMap, cause.to_string());
+    };
+    let symptom = match (fault, command) {
+        (Fault { problem: Problem::FreeNeighbours { first, .. }, .. }, Command::Free { chunk }) => {
+            if first.end() == chunk.start {
+                Symptom::MissedMergeInFront
+            } else {
+                Symptom::MissedMergeBehind
+            }
+        }
+        _ => Symptom::BrokenRule(fault.rule()),
+    };
+    (symptom, format!("the map breaks rule {}: {fault}", fault.rule()))
+}
+
+fn judge_chunks(
+    before: &Memory,
+    command: Command,
+    after: &[Chunk],
+) -> Result<Option<Chunk>, Complaint> {
+    match command {
+        Command::Allocate { size } => {
+            judge_allocation(&before.chunks().collect::<Vec<_>>(), size, after)
+        }
+        _ if after == expected(before, command) => Ok(None),
+        Command::Create => Err((Symptom::NotNew, "a new map must be one free chunk".into())),
+        Command::Free { chunk } => {
+            let wrong = if after.contains(&chunk) {
+                "is still in use"
+            } else {
+                "was freed, but other chunks are wrong"
+            };
+            Err((Symptom::WrongFree, format!("the region at {} {wrong}", chunk.address)))
+        }
+    }
+}
+
+fn judge_allocation(
+    before: &[Chunk],
+    request: usize,
+    after: &[Chunk],
+) -> Result<Option<Chunk>, Complaint> {
+    let needed = request.next_multiple_of(Image::GRAIN) + Image::OVERHEAD;
+    let fitting = before.iter().filter(|chunk| !chunk.in_use && chunk.size >= needed);
+    let best = fitting.min_by_key(|chunk| chunk.size);
+    let missing_from = |chunks: &[Chunk], others: &[Chunk]| -> Vec<Chunk> {
+        chunks.iter().filter(|chunk| !others.contains(chunk)).copied().collect()
+    };
+    let (gone, made) = (missing_from(before, after), missing_from(after, before));
+
+    let request = format!("the request for {} needs a chunk of {needed}", count(request, "byte"));
+    match (best, &gone[..]) {
+        (None, []) => Ok(None),
+        (None, _) => {
+            Err((Symptom::NoRefusal, format!("{request}; none fits, but it was not refused")))
+        }
+        (Some(best), []) => {
+            let message =
+                format!("{request} and was refused, but the free chunk at {} fits", span(best));
+            Err((Symptom::WrongRefusal, message))
+        }
+        (Some(best), [source]) if !source.in_use && source.size > best.size => {
+            let (source, best) = (span(source), span(best));
+            Err((
+                Symptom::WrongFit,
+                format!("{request} and took the one at {source}, but the best fit is at {best}"),
+            ))
+        }
+        (Some(best), [source]) if !source.in_use && source.size == best.size => {
+            let rest = source.size - needed;
+            let splits = rest >= Image::MIN_CHUNK;
+            let size = if splits { needed } else { source.size };
+            let taken = made.iter().find(|chunk| chunk.in_use && chunk.size == size);
+            if taken.is_some()
+                && made.len() == 1 + usize::from(splits)
+                && made.iter().filter(|chunk| chunk.in_use).count() == 1
+            {
+                return Ok(taken.copied());
+            }
+            let right = if splits {
+                format!("split, leaving {rest} bytes free")
+            } else {
+                "used whole".into()
+            };
+            Err((
+                Symptom::WrongSplit,
+                format!("{request}, so the chunk at {} must be {right}", span(source)),
+            ))
+        }
+        (Some(_), _) => Err((
+            Symptom::WrongSplit,
+            format!("{request}, and changed other chunks than one that fits"),
+        )),
+    }
+}
+
+fn span(chunk: &Chunk) -> Span {
+    Span::between(chunk.start, chunk.end())
+}
+
+fn judge_data(before: &Memory, command: Command, after: &Memory) -> Result<(), Complaint> {
+    let is_freed = |other: &Chunk| matches!(command, Command::Free { chunk } if chunk == *other);
+    let mut kept = before.chunks().filter(|chunk| !is_freed(chunk));
+    match kept.find_map(|chunk| data_difference(before, after, chunk)) {
+        Some(Difference::Data { chunk, bytes, first_offset }) => {
+            let (bytes, address) = (count(bytes, "byte"), chunk.address);
+            let message = format!(
+                "it changed {bytes} of data in the region at {address}, first at offset {first_offset}"
+            );
+            Err((Symptom::DataChanged, message))
+        }
+        _ => Ok(()),
+    }
+}

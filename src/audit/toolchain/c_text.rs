@@ -1,0 +1,159 @@
+//! Just enough reading of C to pick the files that are worth compiling. It runs no preprocessor,
+//! so the compiler has the last word on what a file defines.
+
+use std::collections::BTreeSet;
+use std::io::{self, Read};
+use std::path::Path;
+
+use encoding_rs::Encoding;
+
+use crate::input::open_at_once;
+
+const LARGEST_SOURCE: u64 = 4 << 20;
+
+/// A file's bytes as a compiler takes them: UTF-16, which Windows editors write, becomes UTF-8.
+pub fn read(path: &Path) -> io::Result<Vec<u8>> {
+    let metadata = path.metadata()?;
+    if !metadata.is_file() {
+        return Err(io::Error::other("it is not a regular file"));
+    } else if metadata.len() > LARGEST_SOURCE {
+        return Err(io::Error::other("a source may have 4 MB at most"));
+    }
+    let mut bytes = Vec::new();
+    open_at_once(path, false)?.take(LARGEST_SOURCE).read_to_end(&mut bytes)?;
+    let unmarked = crate::input::text::unmarked_utf16(&bytes);
+    match Encoding::for_bom(&bytes).map(|(encoding, _)| encoding).or(unmarked) {
+        Some(encoding) if encoding != encoding_rs::UTF_8 => {
+            Ok(encoding.decode(&bytes).0.as_bytes().into())
+        }
+        _ => Ok(bytes),
+    }
+}
+
+/// Source text without its comments.
+#[derive(Default)]
+pub struct Code(pub String);
+
+impl Code {
+    pub fn of(bytes: &[u8]) -> Self {
+        let text = String::from_utf8_lossy(bytes).replace("\r\n", "\n").replace('\r', "\n");
+        let (mut rest, mut code) = (text.trim_start_matches('\u{feff}'), String::new());
+        while let Some(start) = rest.find(['/', '"', '\'']) {
+            code += &rest[..start];
+            rest = &rest[start..];
+            let (length, is_comment) = match rest.as_bytes() {
+                [b'/', b'/', ..] => (rest.find('\n'), true),
+                [b'/', b'*', ..] => (rest[2..].find("*/").map(|end| end + 4), true),
+                [b'/', ..] => (Some(1), false),
+                _ => (literal_length(rest), false),
+            };
+            let (piece, after) = rest.split_at(length.unwrap_or(rest.len()));
+            code += if is_comment { " " } else { piece };
+            rest = after;
+        }
+        Self(code + rest)
+    }
+
+    /// What follows each use of `name` as a whole word.
+    fn after_each<'a>(&'a self, name: &'a str) -> impl Iterator<Item = &'a str> {
+        self.0.match_indices(name).filter_map(move |(start, _)| {
+            let after = &self.0[start + name.len()..];
+            (!self.0[..start].ends_with(is_in_name) && !after.starts_with(is_in_name))
+                .then_some(after)
+        })
+    }
+
+    pub fn mentions(&self, name: &str) -> bool {
+        self.after_each(name).next().is_some()
+    }
+
+    /// Whether a function of this name has a body here.
+    pub fn defines(&self, name: &str) -> bool {
+        self.after_each(name).filter_map(after_parentheses).any(|after| {
+            // Such as `const` and `noexcept`.
+            after
+                .trim_start_matches(|next: char| next.is_whitespace() || is_in_name(next))
+                .starts_with('{')
+        })
+    }
+
+    /// Whether a function or a variable of this name may be defined here.
+    pub fn may_define(&self, name: &str) -> bool {
+        let declares = |line: &str| {
+            !line.starts_with([' ', '\t', '#'])
+                && !line.starts_with("extern")
+                && Self(line.into())
+                    .after_each(name)
+                    .any(|after| !after.trim_start().starts_with('('))
+        };
+        self.mentions(name)
+            && (self.defines(name)
+                || self.0.lines().filter(|line| line.contains(name)).any(declares))
+    }
+
+    pub fn names(&self) -> BTreeSet<&str> {
+        self.0.split(|next: char| !is_in_name(next)).filter(|name| !name.is_empty()).collect()
+    }
+
+    /// The value of the first `#define` of `name`.
+    pub fn macro_value(&self, name: &str) -> Option<&str> {
+        self.0.lines().find_map(|line| definition(line, name)).map(str::trim)
+    }
+
+    /// The names in `#include "..."`.
+    pub fn includes(&self) -> impl Iterator<Item = &str> {
+        self.0
+            .lines()
+            .filter_map(|line| directive(line, "include")?.strip_prefix('"')?.split('"').next())
+    }
+}
+
+/// What follows `#define NAME`, if the line is that.
+pub fn definition<'a>(line: &'a str, name: &str) -> Option<&'a str> {
+    directive(line, "define")?.strip_prefix(name).filter(|value| !value.starts_with(is_in_name))
+}
+
+fn directive<'a>(line: &'a str, word: &str) -> Option<&'a str> {
+    Some(line.trim_start().strip_prefix('#')?.trim_start().strip_prefix(word)?.trim_start())
+}
+
+fn is_in_name(character: char) -> bool {
+    character.is_ascii_alphanumeric() || character == '_'
+}
+
+/// A quote that is not closed ends with its line.
+fn literal_length(text: &str) -> Option<usize> {
+    let mut escaped = false;
+    let end = text.bytes().skip(1).position(|byte| {
+        let ends = !escaped && (byte == text.as_bytes()[0] || byte == b'\n');
+        escaped = !escaped && byte == b'\\';
+        ends
+    });
+    end.map(|end| end + 2)
+}
+
+fn after_parentheses(text: &str) -> Option<&str> {
+    const LONGEST_PARAMETERS: usize = 1000;
+    let text = text.trim_start().strip_prefix('(')?;
+    let mut depth = 1;
+    let end = text.bytes().take(LONGEST_PARAMETERS).position(|byte| {
+        depth += i32::from(byte == b'(') - i32::from(byte == b')');
+        depth == 0
+    })?;
+    Some(&text[end + 1..])
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_a_body_outside_comments_is_a_definition() {
+        let code = Code::of(
+            b"void a(void); // b() {\r\n/* c() { */ int d(int (*f)()) const\n{ if (e(1)) { g(\"//\"); } } h() {\n#  define N (1) /* x */",
+        );
+        let defined: String =
+            "abcdegh".matches(|_| true).filter(|name| code.defines(name)).collect();
+        assert_eq!((defined.as_str(), code.macro_value("N")), ("dh", Some("(1)")));
+    }
+}

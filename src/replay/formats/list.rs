@@ -1,0 +1,32 @@
+//! OSTEP's lists: `+SIZE` allocates, and `-N` frees allocation N, counted from 0.
+
+use super::script::number;
+use super::{Format, Output};
+use crate::replay::{Oddity, Op, Problem};
+
+#[derive(Default)]
+pub struct List {
+    allocations: u64,
+}
+
+impl Format for List {
+    fn read(&mut self, item: &str, output: &mut Output) -> Result<(), Problem> {
+        let op = match item.split_at_checked(1) {
+            Some(("+", size)) => {
+                self.allocations += 1;
+                Op::Allocate { id: self.allocations - 1, size: number(Some(size), "size")? }
+            }
+            Some(("-", id)) => Op::Free { id: number(Some(id), "id")? },
+            _ => return Err(Problem::UnknownItem),
+        };
+        if matches!(op, Op::Free { id } if id >= self.allocations) {
+            output.tally.count(Oddity::NoSuchAllocation);
+        }
+        output.push(op, None);
+        Ok(())
+    }
+
+    fn is_log(&self) -> bool {
+        false
+    }
+}

@@ -1,0 +1,105 @@
+//! The malloc lab's `.rep` and CS107's `.script`: `a ID SIZE`, `r ID SIZE` and `f ID`.
+
+use super::{Format, Output};
+use crate::input::text::parse_number;
+use crate::replay::Op;
+use crate::replay::problem::{Oddity, Problem};
+
+/// The most lines of one number each that may come before the first operation.
+const HEADER_LINES: usize = 4;
+
+#[derive(Default)]
+pub struct Script {
+    lenient: bool,
+    header: Vec<u128>,
+    operations: u128,
+    previous_size: Option<u64>,
+}
+
+impl Script {
+    pub fn new(lenient: bool) -> Self {
+        Self { lenient, ..Self::default() }
+    }
+
+    fn size(&mut self, field: Option<&str>, output: &mut Output) -> Result<u64, Problem> {
+        let size = match (field, self.previous_size) {
+            (None, Some(_)) if !self.lenient => return Err(Problem::SizeLeftOut),
+            (None, Some(previous)) => {
+                output.tally.count(Oddity::SizeReused);
+                previous
+            }
+            _ => number(field, "size")?,
+        };
+        Ok(*self.previous_size.insert(size))
+    }
+}
+
+impl Format for Script {
+    fn read(&mut self, line: &str, output: &mut Output) -> Result<(), Problem> {
+        let code = line.split_once('#').map_or(line, |(code, _comment)| code);
+        if code.contains('\0') {
+            return Err(Problem::NotText);
+        }
+        let mut fields = code.split(is_blank).filter(|field| !field.is_empty());
+        let op = match fields.next() {
+            None => return Ok(()),
+            Some("a" | "A") => Some(Op::Allocate {
+                id: number(fields.next(), "id")?,
+                size: self.size(fields.next(), output)?,
+            }),
+            Some("r" | "R") => Some(Op::Resize {
+                id: number(fields.next(), "id")?,
+                size: self.size(fields.next(), output)?,
+            }),
+            Some("f" | "F") => Some(match fields.next() {
+                Some(id) if id.strip_prefix('-').and_then(parse_number).is_some() => Op::FreeNull,
+                id => Op::Free { id: number(id, "id")? },
+            }),
+            // MIT 6.172 writes to a region, which changes no heap.
+            Some("w" | "W") => {
+                number(fields.next(), "id").and(number(fields.next(), "size")).map(|_| None)?
+            }
+            Some(field) => {
+                let is_header = self.operations == 0
+                    && self.header.len() < HEADER_LINES
+                    && fields.next().is_none();
+                self.header.push(
+                    parse_number(field).filter(|_| is_header).ok_or(Problem::UnknownOperation)?,
+                );
+                return Ok(());
+            }
+        };
+        if fields.next().is_some() {
+            return Err(Problem::ExtraField);
+        }
+        self.operations += 1;
+        op.into_iter().for_each(|op| output.push(op, None));
+        Ok(())
+    }
+
+    fn is_log(&self) -> bool {
+        false
+    }
+
+    /// Some public traces are off by a few, so only a shortfall of a tenth counts.
+    fn finish(&mut self, output: &mut Output) {
+        if let [_, _, declared, _] = self.header[..]
+            && self.operations < declared - declared / 10
+        {
+            output.tally.remark(format!(
+                "it seems cut off: the header declares {declared} operations, and it has {}",
+                self.operations
+            ));
+        }
+    }
+}
+
+/// Also the invisible marks that joining files, pasting and DOS editors leave behind.
+pub fn is_blank(character: char) -> bool {
+    character.is_whitespace() || matches!(character, '\u{feff}' | '\u{200b}' | '\u{1a}')
+}
+
+pub fn number(field: Option<&str>, name: &'static str) -> Result<u64, Problem> {
+    let field = field.filter(|field| !field.is_empty()).ok_or(Problem::Missing(name))?;
+    parse_number(field).and_then(|number| number.try_into().ok()).ok_or(Problem::BadNumber(name))
+}

@@ -1,0 +1,141 @@
+//! What `-i` and `-s` print of a map.
+
+use std::fmt;
+use std::path::Path;
+
+use anstyle::{AnsiColor, Style};
+use serde_json::{Value, json};
+
+use super::{Report, chunk_json};
+use crate::input::text::{count, shown};
+use crate::maps::Map;
+use crate::memmanager::managers::tables::{BinTable, MemoryTable};
+use crate::memmanager::{Chunk, MAP_SIZE, Statistics};
+
+const CELLS: usize = 256;
+const CELLS_PER_ROW: usize = 64;
+
+pub fn one_line(path: &Path, map: &Map) -> String {
+    let sums = map.memory.statistics();
+    format!(
+        "{}: sound, {} links, {} ({} in use, {} free), {} bytes in free chunks",
+        shown(path),
+        map.links,
+        count(sums.used_chunks + sums.free_chunks, "chunk"),
+        sums.used_chunks,
+        sums.free_chunks,
+        sums.free_bytes
+    )
+}
+
+pub struct StatisticsReport<'a> {
+    pub path: &'a Path,
+    pub map: &'a Map,
+    pub colour: bool,
+}
+
+impl Report for StatisticsReport<'_> {
+    fn json(&self) -> Value {
+        let memory = &self.map.memory;
+        let bins = memory
+            .bins()
+            .map(|bin| json!({"limit": bin.limit, "chunks": bin.chunks, "bytes": bin.bytes}));
+        let mut entry = sums_json(memory.statistics(), memory.chunks());
+        entry["links"] = self.map.links.name().into();
+        entry["bins"] = bins.collect();
+        entry
+    }
+}
+
+impl fmt::Display for StatisticsReport<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let memory = &self.map.memory;
+        writeln!(f, "{}: sound, {} links\n", shown(self.path), self.map.links)?;
+        write_sums(f, memory.statistics())?;
+        let strip = Strip { name: "64 KB", start: 0, size: MAP_SIZE, colour: self.colour };
+        strip.write(f, memory.chunks(), |offset| format!("{offset:5}"))?;
+        write!(f, "\n{}\n{}", MemoryTable(memory), BinTable(memory))
+    }
+}
+
+pub(super) fn sums_json(sums: Statistics, chunks: impl Iterator<Item = Chunk>) -> Value {
+    json!({
+        "used_chunks": sums.used_chunks,
+        "free_chunks": sums.free_chunks,
+        "used_bytes": sums.used_bytes,
+        "free_bytes": sums.free_bytes,
+        "overhead_bytes": sums.overhead_bytes,
+        "largest_request": sums.largest_request,
+        "fragmentation": sums.fragmentation(),
+        "chunks": Value::from_iter(chunks.map(chunk_json)),
+    })
+}
+
+pub(super) fn write_sums(f: &mut fmt::Formatter<'_>, sums: Statistics) -> fmt::Result {
+    let user_bytes = sums.used_bytes - sums.overhead_bytes;
+    writeln!(
+        f,
+        "In use           {} chunk bytes in {}, holding {user_bytes} user bytes",
+        sums.used_bytes,
+        count(sums.used_chunks, "chunk")
+    )?;
+    writeln!(
+        f,
+        "Free             {} chunk bytes in {}",
+        sums.free_bytes,
+        count(sums.free_chunks, "chunk")
+    )?;
+    writeln!(f, "Tag overhead     {} bytes in the chunks in use", sums.overhead_bytes)?;
+    writeln!(f, "Largest request  {} user bytes", sums.largest_request)?;
+    writeln!(
+        f,
+        "Fragmentation    {:.1}% (1 - largest free chunk / free bytes)",
+        100.0 * sums.fragmentation()
+    )
+}
+
+/// A snapshot of a memory, in four rows of marks.
+pub(super) struct Strip {
+    pub name: &'static str,
+    pub start: usize,
+    pub size: usize,
+    pub colour: bool,
+}
+
+impl Strip {
+    pub fn write(
+        &self,
+        f: &mut fmt::Formatter<'_>,
+        chunks: impl Iterator<Item = Chunk>,
+        label: fn(usize) -> String,
+    ) -> fmt::Result {
+        let cell_bytes = self.size.div_ceil(CELLS);
+        // For each cell: whether it touches a free chunk, and whether it touches one in use.
+        let mut cells = vec![[false; 2]; self.size.div_ceil(cell_bytes)];
+        for chunk in chunks {
+            let (start, end) = (chunk.start - self.start, chunk.end() - self.start);
+            for cell in &mut cells[start / cell_bytes..end.div_ceil(cell_bytes)] {
+                cell[usize::from(chunk.in_use)] = true;
+            }
+        }
+        writeln!(
+            f,
+            "\nThe {}, {cell_bytes} bytes a mark:  # in use   + partly in use   . free",
+            self.name
+        )?;
+        for (row, cells) in cells.chunks(CELLS_PER_ROW).enumerate() {
+            write!(f, "{} [", label(self.start + row * CELLS_PER_ROW * cell_bytes))?;
+            for run in cells.chunk_by(PartialEq::eq) {
+                let (mark, colour) = match run[0] {
+                    [false, _] => ("#", AnsiColor::Blue),
+                    [true, true] => ("+", AnsiColor::Yellow),
+                    [true, false] => (".", AnsiColor::BrightBlack),
+                };
+                let style = if self.colour { colour.on_default() } else { Style::new() };
+                write!(f, "{style}{}{style:#}", mark.repeat(run.len()))?;
+            }
+            writeln!(f, "]")?;
+        }
+        Ok(())
+    }
+}
