@@ -41,8 +41,8 @@ pub fn exercise(kind: usize, calls: &[Call]) {
         inline::<65_537>,
         inline::<{ 1 << 20 }>,
         inline::<{ 1 << 30 }>,
-        |calls| linker_heap::<65_536>(20_001, calls),
-        |calls| linker_heap::<{ 1 << 20 }>(300_000, calls),
+        |calls| linked::<65_536>(20_001, calls),
+        |calls| linked::<{ 1 << 20 }>(300_000, calls),
     ];
     kinds[kind % KINDS](calls);
 }
