@@ -1,6 +1,7 @@
 //! What the subjects share.
 
 use std::fs;
+use std::io::{self, Write};
 use std::ops::ControlFlow;
 use std::path::PathBuf;
 use std::process::{Command, Stdio};
@@ -175,13 +176,25 @@ impl Folder {
     }
 }
 
-/// Whether these tools are there. A test that needs them is skipped without, but never under CI.
+/// Prints that the current test, or a part of it, was skipped, and why. It writes to standard error
+/// directly, because the test harness hides what a passing test gives to `eprintln!`.
+pub fn skip(reason: &str) {
+    let thread = std::thread::current();
+    let line = format!("SKIPPED {}: {reason}\n", thread.name().unwrap_or("a test"));
+    io::stderr().write_all(line.as_bytes()).unwrap();
+}
+
+/// Whether all of these tools are installed. If one is missing, this prints that the test was
+/// skipped, and the caller should return. Under CI, a missing tool fails the test instead.
 pub fn has(tools: &str) -> bool {
     let found = Folder::new()
         .shell(&format!("for tool in {tools}; do command -v $tool || exit; done"))
         .try_success()
         .is_ok();
     assert!(found || std::env::var_os("CI").is_none(), ".ci/run installs {tools}");
+    if !found {
+        skip(&format!("it needs {tools}"));
+    }
     found
 }
 
