@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
-use super::ledger::Region;
+use super::ids::Region;
 
 const MOST_CALLERS: usize = 20;
 const MOST_REGIONS: usize = 10;

@@ -2,9 +2,9 @@
 
 mod formats;
 pub mod leaks;
-mod ledger;
-mod problem;
-mod runs;
+mod ids;
+mod error;
+mod range_set;
 pub mod simulation;
 pub mod sizing;
 pub mod spool;
@@ -16,8 +16,8 @@ use crate::input::lines::{LONGEST_LINE, Lines};
 use crate::input::text::{count, excerpt};
 use formats::{Entry, Format, Output};
 use leaks::Leaks;
-use ledger::Ledger;
-pub use problem::{Oddity, Problem, TraceError};
+use ids::Ledger;
+pub use error::{Oddity, Problem, TraceError};
 pub use step::{Action, Op, Step};
 
 /// A log may begin with this much of the program's own output.

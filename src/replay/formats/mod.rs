@@ -11,7 +11,7 @@ mod valgrind;
 
 use std::collections::VecDeque;
 
-use super::problem::{Oddity, Problem, Tally};
+use super::error::{Oddity, Problem, Tally};
 use super::{Op, TraceError};
 use crate::input::lines::Lines;
 use crate::input::packing;

@@ -3,7 +3,7 @@
 use super::{Format, Output};
 use crate::input::text::parse_number;
 use crate::replay::Op;
-use crate::replay::problem::{Oddity, Problem};
+use crate::replay::error::{Oddity, Problem};
 
 /// The most lines of one number each that may come before the first operation.
 const HEADER_LINES: usize = 4;

@@ -2,8 +2,8 @@
 
 use std::collections::HashMap;
 
-use super::problem::{Oddity, Problem, Tally};
-use super::runs::Runs;
+use super::error::{Oddity, Problem, Tally};
+use super::range_set::Runs;
 use super::{Action, Op};
 
 /// Bounds the memory for freed ids. Consecutive ids share a run, so only scattered ids reach it.
