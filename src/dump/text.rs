@@ -1,7 +1,7 @@
 //! RAM as debuggers write it out: Intel HEX, S-records, and the rows that they print.
 
 use super::sites::{self, DumpError, NEVER_USED};
-use crate::input::lines::Lines;
+use crate::input::lines::{Lines, LongLine};
 use crate::input::text::from_hex;
 
 /// An address, and the bytes from there on.
@@ -11,7 +11,7 @@ type Run = (u64, Vec<u8>);
 pub fn decode(file: &[u8]) -> Result<Option<Vec<u8>>, DumpError> {
     let (mut lines, mut number, mut base) = (Lines::new(file)?, 0, 0);
     let (mut runs, mut form, mut unreadable): (Vec<Run>, _, _) = (Vec::new(), None, None);
-    while let Some(line) = lines.next_line(true)? {
+    while let Some(line) = lines.next_line(LongLine::KeepEnd)? {
         number += 1;
         let line = without_colour(&String::from_utf8_lossy(line));
         let line = line.trim();

@@ -1,4 +1,5 @@
-//! Splits a file into lines, however it was saved, and never holds more than one.
+//! Splits a text file into lines, and holds only one at a time. The file may be UTF-8 or UTF-16,
+//! with or without a byte-order mark, and its lines may end in LF, CRLF or CR.
 
 use std::io::{self, BufRead, BufReader, Cursor, Read};
 
@@ -7,6 +8,15 @@ use encoding_rs_io::DecodeReaderBytesBuilder;
 use crate::input::text::unmarked_utf16;
 
 pub const LONGEST_LINE: usize = 4096;
+
+/// What to do with a line of more than [`LONGEST_LINE`] bytes.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum LongLine {
+    /// Stop reading, and return what was read. The caller sees from its length that it is too long.
+    Stop,
+    /// Read to the end of the line, and return at least its last `LONGEST_LINE` bytes.
+    KeepEnd,
+}
 
 pub struct Lines<'a> {
     reader: BufReader<Box<dyn Read + 'a>>,
@@ -31,14 +41,13 @@ impl<'a> Lines<'a> {
         })
     }
 
-    /// The next line, without its LF, CRLF or CR. One that is too long is not read to its end,
-    /// unless `keep_ends`: then it is, and its last part is returned.
-    pub fn next_line(&mut self, keep_ends: bool) -> io::Result<Option<&[u8]>> {
+    /// The next line, without its LF, CRLF or CR, or `None` at the end of the file.
+    pub fn next_line(&mut self, long_line: LongLine) -> io::Result<Option<&[u8]>> {
         if std::mem::take(&mut self.after_return) && self.reader.fill_buf()?.starts_with(b"\n") {
             self.reader.consume(1);
         }
         self.line.clear();
-        while keep_ends || self.line.len() <= LONGEST_LINE {
+        while long_line == LongLine::KeepEnd || self.line.len() <= LONGEST_LINE {
             self.line.drain(..self.line.len().saturating_sub(LONGEST_LINE));
             let buffer = self.reader.fill_buf()?;
             if buffer.is_empty() {
@@ -55,6 +64,6 @@ impl<'a> Lines<'a> {
             self.reader.consume(end + 1);
             return Ok(Some(&self.line));
         }
-        Ok(Some(&self.line[..]).filter(|line| !line.is_empty()))
+        if self.line.is_empty() { Ok(None) } else { Ok(Some(&self.line)) }
     }
 }

@@ -14,25 +14,25 @@ use crate::memmanager::diagnosis::{Status, faults_against, find_chunks};
 /// How many words are shown on each side of the one at fault.
 const CONTEXT_WORDS: usize = 2;
 
-pub struct Checked {
+pub struct CheckResult {
     pub snapshot: Snapshot,
-    pub kind: Kind,
-    pub roots: Vec<Root>,
+    pub kind: MemoryKind,
+    pub roots: Vec<RootFault>,
 }
 
 #[derive(Clone, Copy)]
-pub enum Kind {
+pub enum MemoryKind {
     Map(LinkStyle),
     Dump(Site),
 }
 
 /// A fault of its own, with the faults that follow from it.
-pub struct Root {
+pub struct RootFault {
     pub fault: DescribedFault,
     pub consequences: Vec<DescribedFault>,
 }
 
-impl Checked {
+impl CheckResult {
     /// Those that do not merely follow from another.
     pub fn faults(&self) -> impl Iterator<Item = &DescribedFault> {
         self.roots.iter().map(|root| &root.fault)
@@ -52,22 +52,22 @@ impl Checked {
             bytes: image.into(),
             pieces: tiling.pieces().collect(),
         };
-        Self::new(snapshot, Kind::Map(links), findings)
+        Self::new(snapshot, MemoryKind::Map(links), findings)
     }
 
     pub fn of_dump(DumpedHeap { site, snapshot, findings }: DumpedHeap) -> Self {
-        Self::new(snapshot, Kind::Dump(site), findings)
+        Self::new(snapshot, MemoryKind::Dump(site), findings)
     }
 
-    fn new(snapshot: Snapshot, kind: Kind, findings: Vec<DescribedFault>) -> Self {
-        let mut roots: Vec<Root> = Vec::new();
+    fn new(snapshot: Snapshot, kind: MemoryKind, findings: Vec<DescribedFault>) -> Self {
+        let mut roots: Vec<RootFault> = Vec::new();
         for fault in findings {
             match fault
                 .follows_from
                 .and_then(|cause| roots.iter_mut().rfind(|root| root.fault.offset == cause))
             {
                 Some(root) => root.consequences.push(fault),
-                None => roots.push(Root { fault, consequences: Vec::new() }),
+                None => roots.push(RootFault { fault, consequences: Vec::new() }),
             }
         }
         Self { snapshot, kind, roots }
@@ -91,7 +91,7 @@ impl Checked {
         let word = self.snapshot.word;
         let Some(piece) = self.snapshot.piece_around(offset) else {
             return match self.kind {
-                Kind::Map(_) if is_header(offset) => {
+                MemoryKind::Map(_) if is_header(offset) => {
                     format!(
                         "{} link of header {}",
                         Direction::BOTH[offset / word % 2],
@@ -110,13 +110,15 @@ impl Checked {
             (Status::Free, _) => "unused part".into(),
         };
         match self.kind {
-            Kind::Map(_) => format!("{part} of the chunk at {}", piece.span.start),
-            Kind::Dump(_) => format!("{part} of the region at {:#x}", piece.span.start + word),
+            MemoryKind::Map(_) => format!("{part} of the chunk at {}", piece.span.start),
+            MemoryKind::Dump(_) => {
+                format!("{part} of the region at {:#x}", piece.span.start + word)
+            }
         }
     }
 }
 
-impl fmt::Display for Kind {
+impl fmt::Display for MemoryKind {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Map(links) => write!(f, "{links} links"),

@@ -1,6 +1,5 @@
-//! What stops a trace, and what is only worth a note.
+//! The errors that stop a replay. Anything that lets it go on is a note instead: see `notes.rs`.
 
-use std::collections::BTreeMap;
 use std::io;
 
 use crate::input::lines::LONGEST_LINE;
@@ -9,12 +8,15 @@ use crate::input::lines::LONGEST_LINE;
 pub enum TraceError {
     #[error("{0}")]
     Io(io::Error),
+    /// The file is recognisably something else, such as a map or a zip archive.
     #[error("not a trace: {0}")]
     OtherKind(String),
+    /// One line of the trace is wrong. `text` is the start of that line.
     #[error("{unit} {line}: {problem}: `{text}`{}", problem.remedy())]
     Bad { unit: &'static str, line: u64, text: String, problem: Problem },
 }
 
+/// What is wrong with one line of a trace.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum Problem {
     #[error("the line is longer than {LONGEST_LINE} bytes (4 KB)")]
@@ -29,6 +31,7 @@ pub enum Problem {
     UnknownItem,
     #[error("the {0} is missing")]
     Missing(&'static str),
+    /// The size is missing, but an earlier line has one that `--lenient` would use.
     #[error("the size is missing")]
     SizeLeftOut,
     #[error("the {0} is not a whole number that fits in 64 bits")]
@@ -42,6 +45,7 @@ pub enum Problem {
 }
 
 impl Problem {
+    /// An extra line for the message, if `--lenient` would accept this problem.
     fn remedy(self) -> &'static str {
         match self {
             Self::SizeLeftOut => {
@@ -55,97 +59,5 @@ impl Problem {
             }
             _ => "",
         }
-    }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Oddity {
-    SizeReused,
-    AllocatedTwice,
-    DoubleFree,
-    NoSuchAllocation,
-    NeverSeen,
-    FreeNotLogged,
-    FailedInProgram,
-    AddressNotShown,
-    OtherProcess,
-    NoResult,
-    NoCall,
-    Killed,
-    ResultGuessed,
-    ReallocAsCalloc,
-    Unreadable,
-    AlignmentIgnored,
-}
-
-impl Oddity {
-    fn words(self) -> &'static str {
-        match self {
-            Self::SizeReused => "requests with no size, which got the previous one",
-            Self::AllocatedTwice => "allocations of a live id, whose first region leaks",
-            Self::DoubleFree => "double frees, which were ignored",
-            Self::NoSuchAllocation => {
-                "frees of an allocation that does not exist (they count from 0)"
-            }
-            Self::NeverSeen => {
-                "frees of an address that was never seen, as when recording starts late"
-            }
-            Self::FreeNotLogged => {
-                "addresses given out again with no free logged, which was then assumed"
-            }
-            Self::FailedInProgram => "calls that failed in the program itself, which were left out",
-            Self::AddressNotShown => {
-                "calls whose result the log does not show, each matched to a later free by its alignment"
-            }
-            Self::OtherProcess => {
-                "lines of other processes, which were left out; only the first process is replayed"
-            }
-            Self::NoResult => "calls that never got their result, which were left out",
-            Self::Killed => {
-                "threads that a signal killed, perhaps by a fault of ltrace itself, so the log stops early"
-            }
-            Self::NoCall => "results that follow no call, which were left out",
-            Self::ResultGuessed => {
-                "results that came while several threads were inside a call, whose owner was guessed"
-            }
-            Self::ReallocAsCalloc => {
-                "calls of realloc within the C library, which `ltrace -e` logs as calloc; they were read as realloc"
-            }
-            Self::Unreadable => "lines that are cut off or are not the log's, which were skipped",
-            Self::AlignmentIgnored => {
-                "requests for more alignment than this heap has, which were placed without it"
-            }
-        }
-    }
-}
-
-/// How often each oddity was met, and where first.
-#[derive(Default)]
-pub struct Tally {
-    /// The line that is being read.
-    pub line: u64,
-    counts: BTreeMap<Oddity, (u64, u64)>,
-    /// About the input as a whole.
-    remarks: Vec<String>,
-}
-
-impl Tally {
-    pub fn count(&mut self, oddity: Oddity) {
-        self.counts.entry(oddity).or_insert((0, self.line)).0 += 1;
-    }
-
-    pub fn has(&self, oddity: Oddity) -> bool {
-        self.counts.contains_key(&oddity)
-    }
-
-    pub fn remark(&mut self, text: String) {
-        self.remarks.push(text);
-    }
-
-    pub fn notes(&self, unit: &str) -> Vec<String> {
-        let counts = self.counts.iter().map(|(oddity, (times, first))| {
-            format!("{}: {times}, first at {unit} {first}", oddity.words())
-        });
-        counts.chain(self.remarks.iter().cloned()).collect()
     }
 }

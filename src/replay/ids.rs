@@ -1,139 +1,176 @@
-//! Keeps track of a trace's ids, and finds the trace's own mistakes, which no heap size changes.
+//! Turns a trace's ids into slots, and finds the trace's own mistakes, such as a double free.
+//!
+//! An id can be any 64-bit number; in a log, it is the address that the program got. A slot is a
+//! small index, so whoever replays the trace can keep the live regions in a plain array.
 
 use std::collections::HashMap;
 
-use super::error::{Oddity, Problem, Tally};
-use super::range_set::Runs;
-use super::{Action, Op};
+use super::notes::{NoteKind, Notes};
+use super::range_set::RangeSet;
+use super::{Action, Op, Problem};
 
-/// Bounds the memory for freed ids. Consecutive ids share a run, so only scattered ids reach it.
-const RUNS_PER_GENERATION: usize = 65_536;
-/// How many of the newest regions without an address a free is tried against.
-const UNNAMED_TRIED: usize = 64;
+/// Bounds the memory for freed ids. Consecutive ids share a range, so only scattered ids reach it.
+const MOST_FREED_RANGES: usize = 65_536;
+/// A free of an unknown address is compared with this many of the newest regions with no address.
+const MOST_CANDIDATES: usize = 64;
 
-/// An id is live, or freed, or holds NULL. One that is in neither table holds NULL: it was never
-/// seen, or was last given 0 bytes. In a log, the ids are addresses.
+/// The state of every id. Like a pointer in C, an id is live, or freed, or NULL. An id is NULL if
+/// it was never seen, or if its last request was for 0 bytes.
 #[derive(Default)]
-pub struct Ledger {
-    /// Whether to do as the courses' drivers do with a mistake.
-    pub lenient: bool,
+pub struct IdTable {
+    /// Whether to accept the mistakes that the courses' drivers accept.
+    lenient: bool,
+    /// The live ids.
     slots_by_id: HashMap<u64, usize>,
-    /// The slots of regions whose address the log does not show.
-    unnamed: Vec<usize>,
-    /// The freed ids, and the older ones that are forgotten when the first set is full again.
-    freed: [Runs; 2],
+    /// The slots of live regions whose address the log does not show, oldest first.
+    slots_without_address: Vec<usize>,
+    /// The freed ids. When `freed` is full it replaces `freed_earlier`, whose ids are forgotten.
+    freed: RangeSet,
+    freed_earlier: RangeSet,
+    /// The live region of each slot.
     regions: Vec<Option<Region>>,
     spare_slots: Vec<usize>,
+    /// The sum of the live regions' sizes, and the highest that the sum has been.
     demand: u128,
     pub peak_demand: u128,
 }
 
+/// A live region, as the trace asked for it.
 pub struct Region {
     pub size: u64,
     alignment: Option<u64>,
-    /// Of the call that last gave it a size.
+    /// The line of the call that last allocated or resized the region.
     pub line: u64,
     pub caller: Option<Box<str>>,
 }
 
-impl Ledger {
+impl IdTable {
+    pub fn new(lenient: bool) -> Self {
+        Self { lenient, ..Self::default() }
+    }
+
     pub fn live_regions(&self) -> impl Iterator<Item = &Region> {
         self.regions.iter().flatten()
     }
 
-    /// The free that a log must have missed, if `op` gives out an address that is live.
+    /// If `op` gives out an address that is still live, the log must have missed a free of that
+    /// address. This returns that free.
     pub fn missed_free(&self, op: Op) -> Option<Op> {
-        let Op::Returned { old, new, .. } = op else {
-            return None;
-        };
-        (new != old && self.slots_by_id.contains_key(&new)).then_some(Op::Freed { address: new })
+        match op {
+            Op::Returned { old, new, .. } if new != old && self.slots_by_id.contains_key(&new) => {
+                Some(Op::Freed { address: new })
+            }
+            _ => None,
+        }
     }
 
-    pub fn enter(
+    /// Updates the table for one operation, and returns what a heap must do for it.
+    pub fn apply(
         &mut self,
         op: Op,
         caller: Option<Box<str>>,
-        tally: &mut Tally,
+        notes: &mut Notes,
     ) -> Result<Action, Problem> {
-        let line = tally.line;
+        self.check_for_mistake(op, notes)?;
+        let line = notes.line;
         let region = |size: u64, alignment: Option<u64>| Region { size, alignment, line, caller };
-        let mut excuse = |problem: Problem, oddity: Oddity| {
-            self.lenient.then(|| tally.count(oddity)).ok_or(problem)
-        };
-        match op {
-            Op::Allocate { id, .. } if self.slots_by_id.contains_key(&id) => {
-                excuse(Problem::AllocatedTwice(id), Oddity::AllocatedTwice)?;
-                self.slots_by_id.remove(&id);
-            }
-            Op::Free { id } if !self.slots_by_id.contains_key(&id) && self.was_freed(id) => {
-                excuse(Problem::DoubleFree(id), Oddity::DoubleFree)?;
-            }
-            _ => {}
-        }
         Ok(match op {
             Op::FreeNull => Action::Nothing,
             Op::Allocate { id, size: 0 } | Op::Resize { id, size: 0 } => {
-                self.freed.iter_mut().for_each(|runs| runs.remove(id));
+                // The id becomes NULL, so a later free of it is no double free.
+                self.freed.remove(id);
+                self.freed_earlier.remove(id);
                 let slot = self.slots_by_id.remove(&id);
                 self.release(slot)
             }
             Op::Allocate { id, size } | Op::Resize { id, size } => {
-                self.hold(self.slots_by_id.get(&id).copied(), Some(id), region(size, None))
+                let slot = self.slots_by_id.get(&id).copied();
+                self.hold(slot, Some(id), region(size, None))
             }
             Op::Free { id } => {
                 let slot = self.slots_by_id.remove(&id);
-                slot.inspect(|_| self.remember_freed(id));
+                if slot.is_some() {
+                    self.remember_freed(id);
+                }
                 self.release(slot)
             }
             Op::Returned { old, new, size, alignment } => {
-                let slot = if old == 0 { None } else { self.slot_at(old, tally) };
+                let slot = if old == 0 { None } else { self.take_slot_at(old, notes) };
                 // A region keeps its alignment when it is resized.
-                let alignment = alignment.or_else(|| self.regions[slot?].as_ref()?.alignment);
-                self.hold(slot, Some(new).filter(|&new| new != 0), region(size, alignment))
+                let alignment = alignment.or_else(|| self.alignment_in(slot?));
+                let id = if new == 0 { None } else { Some(new) };
+                self.hold(slot, id, region(size, alignment))
             }
             Op::Freed { address } => {
-                let slot = self.slot_at(address, tally);
+                let slot = self.take_slot_at(address, notes);
                 self.release(slot)
             }
         })
     }
 
+    /// Fails on an allocation of a live id, and on a double free. A lenient table only notes them.
+    fn check_for_mistake(&mut self, op: Op, notes: &mut Notes) -> Result<(), Problem> {
+        match op {
+            Op::Allocate { id, .. } if self.slots_by_id.contains_key(&id) => {
+                if !self.lenient {
+                    return Err(Problem::AllocatedTwice(id));
+                }
+                notes.count(NoteKind::AllocatedTwice);
+                // The first region keeps its slot but loses its id, so it leaks.
+                self.slots_by_id.remove(&id);
+            }
+            Op::Free { id } if !self.slots_by_id.contains_key(&id) && self.was_freed(id) => {
+                if !self.lenient {
+                    return Err(Problem::DoubleFree(id));
+                }
+                notes.count(NoteKind::DoubleFree);
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
     fn was_freed(&self, id: u64) -> bool {
-        self.freed.iter().any(|runs| runs.around(id).is_some())
+        self.freed.contains(id) || self.freed_earlier.contains(id)
     }
 
     fn remember_freed(&mut self, id: u64) {
-        if self.freed[0].count() >= RUNS_PER_GENERATION {
-            self.freed[1] = std::mem::take(&mut self.freed[0]);
+        if self.freed.range_count() >= MOST_FREED_RANGES {
+            self.freed_earlier = std::mem::take(&mut self.freed);
         }
-        self.freed[0].insert(id);
+        self.freed.insert(id);
     }
 
-    /// Takes the slot of the region at an address in a log.
-    fn slot_at(&mut self, address: u64, tally: &mut Tally) -> Option<usize> {
-        let slot = self.slots_by_id.remove(&address).or_else(|| {
-            let could_be = |slot: &usize| {
-                self.regions[*slot]
-                    .as_ref()
-                    .is_some_and(|region| address.is_multiple_of(region.alignment.unwrap_or(1)))
-            };
-            let age = self.unnamed.iter().rev().take(UNNAMED_TRIED).position(could_be)?;
-            Some(self.unnamed.remove(self.unnamed.len() - 1 - age))
-        });
-        if slot.is_none() {
-            tally.count(Oddity::NeverSeen);
-        }
-        slot
+    fn alignment_in(&self, slot: usize) -> Option<u64> {
+        self.regions[slot].as_ref()?.alignment
     }
 
+    /// Finds the region that a log frees or resizes at `address`, and forgets that address. An
+    /// unknown address is taken for the newest region with no address whose alignment it has.
+    fn take_slot_at(&mut self, address: u64, notes: &mut Notes) -> Option<usize> {
+        if let Some(slot) = self.slots_by_id.remove(&address) {
+            return Some(slot);
+        }
+        for index in (0..self.slots_without_address.len()).rev().take(MOST_CANDIDATES) {
+            let alignment = self.alignment_in(self.slots_without_address[index]);
+            if address.is_multiple_of(alignment.unwrap_or(1)) {
+                return Some(self.slots_without_address.remove(index));
+            }
+        }
+        notes.count(NoteKind::NeverSeen);
+        None
+    }
+
+    /// Puts `region` in `slot`, which is a resize, or without a slot in an empty one.
     fn hold(&mut self, slot: Option<usize>, id: Option<u64>, region: Region) -> Action {
         let slot = slot.or_else(|| self.spare_slots.pop()).unwrap_or_else(|| {
             self.regions.push(None);
             self.regions.len() - 1
         });
-        match id {
-            Some(id) => drop(self.slots_by_id.insert(id, slot)),
-            None => self.unnamed.push(slot),
+        if let Some(id) = id {
+            self.slots_by_id.insert(id, slot);
+        } else {
+            self.slots_without_address.push(slot);
         }
         let Region { size, alignment, .. } = region;
         let old_size = self.regions[slot].replace(region).map_or(0, |old| old.size);
@@ -156,32 +193,33 @@ impl Ledger {
 mod tests {
     use super::*;
 
-    fn enter(ledger: &mut Ledger, op: Op) -> Result<Action, Problem> {
-        ledger.enter(op, None, &mut Tally::default())
+    fn apply(ids: &mut IdTable, op: Op) -> Result<Action, Problem> {
+        ids.apply(op, None, &mut Notes::default())
     }
 
-    fn allocate_and_free(ledger: &mut Ledger, id: u64) {
+    fn allocate_and_free(ids: &mut IdTable, id: u64) {
         assert_eq!(
-            enter(ledger, Op::Allocate { id, size: 8 }),
+            apply(ids, Op::Allocate { id, size: 8 }),
             Ok(Action::Hold { slot: 0, size: 8, alignment: None })
         );
-        assert_eq!(enter(ledger, Op::Free { id }), Ok(Action::Release { slot: 0 }));
+        assert_eq!(apply(ids, Op::Free { id }), Ok(Action::Release { slot: 0 }));
     }
 
     #[test]
-    fn consecutive_ids_are_all_remembered_in_one_run() {
-        let mut ledger = Ledger::default();
-        (0..200_000).for_each(|id| allocate_and_free(&mut ledger, id));
-        assert_eq!(ledger.freed[0].count(), 1);
-        assert_eq!(enter(&mut ledger, Op::Free { id: 0 }), Err(Problem::DoubleFree(0)));
+    fn consecutive_ids_are_all_remembered_in_one_range() {
+        let mut ids = IdTable::default();
+        (0..200_000).for_each(|id| allocate_and_free(&mut ids, id));
+        assert_eq!(ids.freed.range_count(), 1);
+        assert_eq!(apply(&mut ids, Op::Free { id: 0 }), Err(Problem::DoubleFree(0)));
     }
 
     #[test]
     fn scattered_ids_take_bounded_memory_and_the_recent_ones_are_remembered() {
-        let mut ledger = Ledger::default();
-        (0..200_000).for_each(|id| allocate_and_free(&mut ledger, 16 * id));
-        assert!(ledger.freed.iter().all(|runs| runs.count() <= RUNS_PER_GENERATION));
+        let mut ids = IdTable::default();
+        (0..200_000).for_each(|id| allocate_and_free(&mut ids, 16 * id));
+        assert!(ids.freed.range_count() <= MOST_FREED_RANGES);
+        assert!(ids.freed_earlier.range_count() <= MOST_FREED_RANGES);
         let recent = 16 * (200_000 - 65_536);
-        assert_eq!(enter(&mut ledger, Op::Free { id: recent }), Err(Problem::DoubleFree(recent)));
+        assert_eq!(apply(&mut ids, Op::Free { id: recent }), Err(Problem::DoubleFree(recent)));
     }
 }

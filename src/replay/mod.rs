@@ -1,9 +1,22 @@
-//! Allocation traces: text becomes operations, ids become slots, and slots are replayed.
+//! Reads a record of allocations and frees, and replays it on our allocator.
+//!
+//! In goes a *trace*: a course's script (`a 0 100`), an OSTEP list (`+100,-0`), or the log of a
+//! real program from valgrind, mtrace, ltrace or `Recorded`. Out come the replay's figures, the
+//! regions that were never freed, and the smallest heap that the trace fits in.
+//!
+//! ```text
+//! line of text --formats/--> Op --ids.rs--> Action --simulation.rs--> Score
+//! "a 7 100"                  id 7, 100      slot 0, 100     \--spool.rs, sizing.rs--> heap size
+//! ```
+//!
+//! Read `step.rs` first, for `Op` and `Action`. [`Trace`], below, drives the first two arrows. It
+//! reads one line at a time, so its memory depends on the live regions and not on the trace's length.
 
-mod formats;
-pub mod leaks;
-mod ids;
 mod error;
+mod formats;
+mod ids;
+pub mod leaks;
+mod notes;
 mod range_set;
 pub mod simulation;
 pub mod sizing;
@@ -12,154 +25,165 @@ mod step;
 
 use std::io::{Cursor, Read};
 
-use crate::input::lines::{LONGEST_LINE, Lines};
+use crate::input::lines::{LONGEST_LINE, Lines, LongLine};
 use crate::input::text::{count, excerpt};
-use formats::{Entry, Format, Output};
+pub use error::{Problem, TraceError};
+use formats::{Format, Output, ParsedOp};
+use ids::IdTable;
 use leaks::Leaks;
-use ids::Ledger;
-pub use error::{Oddity, Problem, TraceError};
+pub use notes::{Note, NoteKind};
 pub use step::{Action, Op, Step};
 
-/// A log may begin with this much of the program's own output.
+/// The format is detected from this many bytes, since a log may begin with the program's own output.
 const HEAD_BYTES: u64 = 1 << 20;
 
-enum Source<'a> {
+enum Input<'a> {
     File(Lines<'a>),
+    /// The items of an `--ops` list.
     List(Box<dyn Iterator<Item = &'a str> + 'a>),
 }
 
-/// The steps of a trace, read one at a time. The first error is the last item.
+/// An iterator over the steps of a trace. It ends after the first error.
 pub struct Trace<'a> {
-    source: Option<Source<'a>>,
+    /// `None` once the input has ended, or has had an error.
+    input: Option<Input<'a>>,
     format: Box<dyn Format>,
-    /// What a step's number counts: "line" or "item".
+    /// The word for a position in this trace: "line" in a file, and "item" in a list.
     pub unit: &'static str,
-    /// The line that is being read, for messages.
+    /// The text of the current line, for error messages.
     text: String,
     lines_read: u64,
     output: Output,
-    ledger: Ledger,
+    ids: IdTable,
 }
 
 impl<'a> Trace<'a> {
-    /// A course's trace or a program's log, told apart by content. With `lenient`, a course's
-    /// trace may have the mistakes that its own driver lets pass.
+    /// Reads a course's trace or a program's log, and detects which it is from the content. With
+    /// `lenient`, a course's trace may have the mistakes that the course's own driver accepts.
     pub fn from_reader(mut reader: impl Read + 'a, lenient: bool) -> Result<Self, TraceError> {
         let mut head = Vec::new();
         reader.by_ref().take(HEAD_BYTES).read_to_end(&mut head).map_err(TraceError::Io)?;
         let format = formats::detect(&head, lenient)?;
         let lines = Lines::new(Cursor::new(head).chain(reader)).map_err(TraceError::Io)?;
-        Ok(Self::new(Source::File(lines), format, lenient))
+        Ok(Self::new(Input::File(lines), format, lenient))
     }
 
-    /// OSTEP's `+10,-0,+20`.
+    /// Reads a list in the style of the OSTEP textbook, such as `+10,-0,+20`.
     pub fn from_list(list: &'a str, lenient: bool) -> Self {
         let items = list.split(',').map(str::trim).filter(|item| !item.is_empty());
-        Self::new(Source::List(Box::new(items)), Box::new(formats::List::default()), lenient)
+        Self::new(Input::List(Box::new(items)), Box::new(formats::List::default()), lenient)
     }
 
-    fn new(source: Source<'a>, format: Box<dyn Format>, lenient: bool) -> Self {
-        let unit = if matches!(source, Source::File(_)) { "line" } else { "item" };
-        let mut ledger = Ledger::default();
-        ledger.lenient = lenient;
+    fn new(input: Input<'a>, format: Box<dyn Format>, lenient: bool) -> Self {
+        let unit = if matches!(input, Input::File(_)) { "line" } else { "item" };
         Self {
-            source: Some(source),
+            input: Some(input),
             format,
             unit,
             text: String::new(),
             lines_read: 0,
             output: Output::default(),
-            ledger,
+            ids: IdTable::new(lenient),
         }
     }
 
     /// The most bytes that were asked for at once so far, whether or not a heap granted them.
     pub fn peak_demand(&self) -> u128 {
-        self.ledger.peak_demand
+        self.ids.peak_demand
     }
 
-    /// What is live so far, whether or not a heap granted it.
+    /// The regions that the trace has not freed so far, whether or not a heap granted them.
     pub fn leaks(&self) -> Leaks {
-        Leaks::of(self.ledger.live_regions())
+        Leaks::of(self.ids.live_regions())
     }
 
-    /// Whether it is of a real program, and not a course's trace.
+    /// True for the log of a real program, and false for a course's trace.
     pub fn is_log(&self) -> bool {
         self.format.is_log()
     }
 
-    /// Counts an oddity of the last step.
-    pub fn tally(&mut self, oddity: Oddity) {
-        self.output.tally.count(oddity);
+    /// Counts something unusual about the step that was returned last.
+    pub fn add_note(&mut self, kind: NoteKind) {
+        self.output.notes.count(kind);
     }
 
-    /// One for each kind of oddity. They are complete once the trace has ended.
-    pub fn notes(&self) -> Vec<String> {
-        let mut notes = self.output.tally.notes(self.unit);
+    /// What was assumed or left out. Call this after the last step.
+    pub fn notes(&self) -> Vec<Note> {
+        let mut notes = self.output.notes.list(self.unit);
         let Leaks { bytes, regions, .. } = self.leaks();
-        let declared = self.output.declared_live.filter(|&live| live != (bytes, regions));
-        notes.extend(declared.map(|(its_bytes, its_regions)| {
-            format!(
-                "its own summary has {its_bytes} bytes in {} in use at exit, but its calls leave {bytes} bytes in {}: the replay is not exact",
-                count(its_regions, "block"),
+        if let Some(declared) = &self.output.in_use_at_exit
+            && (declared.bytes != bytes || declared.blocks != regions)
+        {
+            let text = format!(
+                "its own summary has {} bytes in {} in use at exit, but its calls leave {bytes} bytes in {}: the replay is not exact",
+                declared.bytes,
+                count(declared.blocks, "block"),
                 count(regions, "region")
-            )
-        }));
+            );
+            notes.push(Note { text, is_caveat: true });
+        }
         notes
     }
 
-    fn bad(&self, problem: Problem) -> TraceError {
+    fn bad_line(&self, problem: Problem) -> TraceError {
         TraceError::Bad {
             unit: self.unit,
-            line: self.output.tally.line,
+            line: self.output.notes.line,
             text: excerpt(&self.text),
             problem,
         }
     }
 
-    /// Returns whether there may be more operations.
+    /// Gives the next line to the format, which may add operations to `self.output`. Returns false
+    /// once there is nothing left that could add any.
     fn read_line(&mut self) -> Result<bool, TraceError> {
+        // A log may be mixed with the program's own output, whose lines can have any length.
         let is_log = self.format.is_log();
-        let (bytes, may_be_long) = match &mut self.source {
-            Some(Source::File(lines)) => (lines.next_line(is_log).map_err(TraceError::Io)?, is_log),
-            Some(Source::List(items)) => (items.next().map(str::as_bytes), true),
+        let limits_length = !is_log && matches!(self.input, Some(Input::File(_)));
+        let long_line = if is_log { LongLine::KeepEnd } else { LongLine::Stop };
+        let bytes = match &mut self.input {
+            Some(Input::File(lines)) => lines.next_line(long_line).map_err(TraceError::Io)?,
+            Some(Input::List(items)) => items.next().map(str::as_bytes),
             None => return Ok(false),
         };
         let Some(bytes) = bytes else {
-            self.source = None;
+            self.input = None;
             self.format.finish(&mut self.output);
             return Ok(true);
         };
         self.lines_read += 1;
-        self.output.tally.line = self.lines_read;
+        self.output.notes.line = self.lines_read;
         self.text.clear();
         self.text += &String::from_utf8_lossy(bytes);
-        if bytes.len() > LONGEST_LINE && !may_be_long {
-            return Err(self.bad(Problem::TooLong));
+        if limits_length && bytes.len() > LONGEST_LINE {
+            return Err(self.bad_line(Problem::TooLong));
         }
-        self.format.read(&self.text, &mut self.output).map_err(|problem| self.bad(problem))?;
+        self.format.read(&self.text, &mut self.output).map_err(|problem| self.bad_line(problem))?;
         Ok(true)
     }
 
     fn next_step(&mut self) -> Result<Option<Step>, TraceError> {
-        let Entry { mut op, line, mut caller } = loop {
-            match self.output.ops.pop_front() {
-                Some(next) => break next,
-                None if self.read_line()? => {}
-                None => return Ok(None),
+        let mut next = loop {
+            if let Some(next) = self.output.ops.pop_front() {
+                break next;
+            }
+            if !self.read_line()? {
+                return Ok(None);
             }
         };
-        self.output.tally.line = line;
-        if let Some(free) = self.ledger.missed_free(op) {
-            self.tally(Oddity::FreeNotLogged);
-            let op = std::mem::replace(&mut op, free);
-            self.output.ops.push_front(Entry { op, line, caller: caller.take() });
+        let line = next.line;
+        self.output.notes.line = line;
+        if let Some(free) = self.ids.missed_free(next.op) {
+            // The missing free goes first, and the operation itself becomes the next step.
+            self.add_note(NoteKind::FreeNotLogged);
+            self.output.ops.push_front(next);
+            next = ParsedOp { op: free, line, caller: None };
         }
         let action = self
-            .ledger
-            .enter(op, caller, &mut self.output.tally)
-            .map_err(|problem| self.bad(problem))?;
-        Ok(Some(Step { line, op, action }))
+            .ids
+            .apply(next.op, next.caller, &mut self.output.notes)
+            .map_err(|problem| self.bad_line(problem))?;
+        Ok(Some(Step { line, op: next.op, action }))
     }
 }
 
@@ -167,6 +191,10 @@ impl Iterator for Trace<'_> {
     type Item = Result<Step, TraceError>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        self.next_step().inspect_err(|_| self.source = None).transpose()
+        let step = self.next_step();
+        if step.is_err() {
+            self.input = None;
+        }
+        step.transpose()
     }
 }

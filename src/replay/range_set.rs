@@ -1,41 +1,51 @@
-//! A set of numbers that is small while they are consecutive.
+//! A set of numbers that stores consecutive ones as a single range.
 
 use std::collections::BTreeMap;
+use std::ops::RangeInclusive;
 
-/// A set of ids, as a map from the first of each run to its last.
 #[derive(Default)]
-pub struct Runs(BTreeMap<u64, u64>);
+pub struct RangeSet {
+    /// Maps the first number of each range to its last. Ranges neither overlap nor touch.
+    ranges: BTreeMap<u64, u64>,
+}
 
-impl Runs {
-    pub fn count(&self) -> usize {
-        self.0.len()
+impl RangeSet {
+    pub fn range_count(&self) -> usize {
+        self.ranges.len()
     }
 
-    pub fn around(&self, id: u64) -> Option<(u64, u64)> {
-        let (&first, &last) = self.0.range(..=id).next_back()?;
-        (id <= last).then_some((first, last))
+    pub fn contains(&self, number: u64) -> bool {
+        self.range_around(number).is_some()
     }
 
-    pub fn insert(&mut self, id: u64) {
-        let first = match self.0.range(..=id).next_back() {
-            Some((_, &last)) if id <= last => return,
-            Some((&first, &last)) if last + 1 == id => first,
-            _ => id,
+    fn range_around(&self, number: u64) -> Option<RangeInclusive<u64>> {
+        let (&first, &last) = self.ranges.range(..=number).next_back()?;
+        if number <= last { Some(first..=last) } else { None }
+    }
+
+    /// Adds a number, and joins it to the ranges that end just below it and start just above it.
+    pub fn insert(&mut self, number: u64) {
+        let first = match self.ranges.range(..=number).next_back() {
+            Some((_, &last)) if number <= last => return,
+            Some((&first, &last)) if last + 1 == number => first,
+            _ => number,
         };
-        let last = id.checked_add(1).and_then(|next| self.0.remove(&next)).unwrap_or(id);
-        self.0.insert(first, last);
+        let end_of_next = number.checked_add(1).and_then(|next| self.ranges.remove(&next));
+        self.ranges.insert(first, end_of_next.unwrap_or(number));
     }
 
-    pub fn remove(&mut self, id: u64) {
-        let Some((first, last)) = self.around(id) else {
+    /// Removes a number, which may split its range in two.
+    pub fn remove(&mut self, number: u64) {
+        let Some(range) = self.range_around(number) else {
             return;
         };
-        self.0.remove(&first);
-        if first < id {
-            self.0.insert(first, id - 1);
+        let (first, last) = range.into_inner();
+        self.ranges.remove(&first);
+        if first < number {
+            self.ranges.insert(first, number - 1);
         }
-        if id < last {
-            self.0.insert(id + 1, last);
+        if number < last {
+            self.ranges.insert(number + 1, last);
         }
     }
 }

@@ -22,7 +22,7 @@ pub struct Score {
     pub live_regions: usize,
     /// What was asked for, of those.
     pub live_bytes: usize,
-    pub first_failure: Option<Failure>,
+    pub first_failure: Option<FailedRequest>,
 }
 
 impl Score {
@@ -32,14 +32,14 @@ impl Score {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub struct Failure {
+pub struct FailedRequest {
     pub step: Step,
     pub free_bytes: usize,
     pub largest_request: usize,
     /// Whether the request would have fitted, had the free bytes been in one piece.
-    pub fragmented: bool,
+    pub is_fragmentation: bool,
     /// Whether it was to resize a region, whose own bytes then count too.
-    pub resizes: bool,
+    pub is_resize: bool,
 }
 
 /// What one step did to the memory.
@@ -61,7 +61,7 @@ struct Region {
 pub struct Replay<A, F> {
     pub memory: Box<Manager<A, F>>,
     pub score: Score,
-    /// Whether to leave no stale bytes, as the single commands do.
+    /// Whether to zero old tags, links and data, as `-a` and `-f` do, so that a map gets the same bytes.
     scrub: bool,
     /// By slot. A slot whose request failed stays empty.
     regions: Vec<Option<Region>>,
@@ -69,6 +69,7 @@ pub struct Replay<A, F> {
 }
 
 impl<A: Bytes, F: Finder<A>> Replay<A, F> {
+    /// Starts from `memory` as it is. With `scrub`, each step zeroes the bytes that it leaves unused.
     pub fn new(memory: Manager<A, F>, policy: Policy, scrub: bool) -> Self {
         let sums = memory.statistics();
         let fragmentation = sums.fragmentation();
@@ -121,16 +122,17 @@ impl<A: Bytes, F: Finder<A>> Replay<A, F> {
             Ok(placed) => placed,
             Err(refusal) => {
                 self.score.failed += 1;
-                self.score.first_failure.get_or_insert(Failure {
+                self.score.first_failure.get_or_insert(FailedRequest {
                     step,
-                    resizes: old.is_some(),
+                    is_resize: old.is_some(),
                     free_bytes: self.free_bytes,
                     largest_request: if let Error::NoRoom { largest } = refusal {
                         largest
                     } else {
                         0
                     },
-                    fragmented: size <= (self.free_bytes + old_size).saturating_sub(A::OVERHEAD),
+                    is_fragmentation: size
+                        <= (self.free_bytes + old_size).saturating_sub(A::OVERHEAD),
                 });
                 return Effect { failed: true, ..Effect::default() };
             }

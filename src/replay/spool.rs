@@ -17,7 +17,7 @@ pub struct Spool {
     pub length: usize,
     pub largest_alignment: usize,
     /// How many requests were taken to be aligned to 8, for want of a word on it.
-    pub guesses: usize,
+    pub assumed_alignments: usize,
 }
 
 /// A request for a slot, or with `None` its release. The size is at least 1.
@@ -29,7 +29,7 @@ impl Default for Spool {
             file: BufWriter::new(SpooledTempFile::new(IN_MEMORY)),
             length: 0,
             largest_alignment: 1,
-            guesses: 0,
+            assumed_alignments: 0,
         }
     }
 }
@@ -42,7 +42,7 @@ impl Spool {
         let (slot, size, power) = match action {
             Action::Hold { slot, size, alignment } => {
                 let guess = if size > 0 && size.is_multiple_of(8) { 8 } else { 1 };
-                self.guesses += usize::from(alignment.or(usual).is_none() && guess > 1);
+                self.assumed_alignments += usize::from(alignment.or(usual).is_none() && guess > 1);
                 let alignment = alignment.or(usual).unwrap_or(guess);
                 self.largest_alignment = self.largest_alignment.max(saturate(alignment));
                 (

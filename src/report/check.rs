@@ -10,8 +10,8 @@ use crate::dump::Pick;
 use crate::dump::snapshot::DescribedFault;
 use crate::input::text::{count, shown};
 use crate::maps::Cause;
-use crate::maps::check::{Checked, Kind, Root};
-use crate::maps::map_or_dump::{self, Opened};
+use crate::maps::check::{CheckResult, MemoryKind, RootFault};
+use crate::maps::map_or_dump::{self, MapOrDump};
 
 /// One bad map can have thousands. `--json` has them all.
 const MOST_FAULTS_SHOWN: usize = 20;
@@ -19,15 +19,15 @@ const MOST_FAULTS_SHOWN: usize = 20;
 /// Of one file.
 pub struct CheckReport<'a> {
     path: &'a Path,
-    pub outcome: Result<Checked, Cause>,
+    pub outcome: Result<CheckResult, Cause>,
 }
 
 impl<'a> CheckReport<'a> {
     pub fn of(path: &'a Path, pick: Pick) -> Self {
         let outcome = map_or_dump::open(path, pick).and_then(|opened| match opened {
-            Opened::Map(_, Err(Cause::BigEndian)) => Err(Cause::BigEndian),
-            Opened::Map(image, _) => Ok(Checked::of_map(&image)),
-            Opened::Dump(heap) => Ok(Checked::of_dump(heap)),
+            MapOrDump::Map(_, Err(Cause::BigEndian)) => Err(Cause::BigEndian),
+            MapOrDump::Map(image, _) => Ok(CheckResult::of_map(&image)),
+            MapOrDump::Dump(heap) => Ok(CheckResult::of_dump(heap)),
         });
         Self { path, outcome }
     }
@@ -58,18 +58,18 @@ impl fmt::Display for CheckReport<'_> {
     }
 }
 
-impl Checked {
+impl CheckResult {
     fn write_root(
         &self,
         f: &mut fmt::Formatter<'_>,
-        Root { fault, consequences }: &Root,
+        RootFault { fault, consequences }: &RootFault,
     ) -> fmt::Result {
         writeln!(f, "{}", fault.message)?;
         writeln!(f, "     rule {}: {}", fault.rule, fault.rule_text)?;
         let expected = fault
             .expected
             .map_or("no one value would mend it".into(), |value| format!("expected {value}"));
-        let noun = if let Kind::Map(_) = self.kind { "offset" } else { "address" };
+        let noun = if let MemoryKind::Map(_) = self.kind { "offset" } else { "address" };
         writeln!(
             f,
             "     {noun} {}: found {}, {expected}",
@@ -92,7 +92,7 @@ impl Checked {
         Ok(())
     }
 
-    fn root_json(&self, root: &Root) -> Value {
+    fn root_json(&self, root: &RootFault) -> Value {
         let word = |(offset, hex, label)| json!({"offset": offset, "hex": hex, "label": label});
         let mut entry = fault_json(&root.fault);
         entry["context"] = self.context(root.fault.offset).map(word).collect();
@@ -115,7 +115,7 @@ impl Report for CheckReport<'_> {
         json!({
             "file": self.path.to_string_lossy(),
             "sound": self.is_sound(),
-            "links": map.and_then(|map| if let Kind::Map(links) = map.kind { Some(links.name()) } else { None }),
+            "links": map.and_then(|map| if let MemoryKind::Map(links) = map.kind { Some(links.name()) } else { None }),
             "faults": Value::from_iter(map.iter().flat_map(|map| map.roots.iter().map(|root| map.root_json(root)))),
             "error": self.outcome.as_ref().err().map(Cause::to_string),
         })

@@ -6,51 +6,66 @@ use serde_json::{Value, json};
 
 use super::Report;
 use crate::input::text::{count, printable, spell_size};
-use crate::replay::leaks::{Group, Leaks};
-use crate::replay::simulation::{Failure, Score};
+use crate::replay::Note;
+use crate::replay::leaks::{Leak, LeakGroup, Leaks};
+use crate::replay::simulation::Score;
 use crate::replay::sizing::{Advice, Heaps};
 
+/// The text shows this many callers that leak, and this many regions of each. `--json` has more.
+const LEAKS_SHOWN: usize = 5;
+
 pub struct ReplayReport {
-    /// Which trace ran on what.
+    /// Names the trace and the memory that it ran on.
     pub title: String,
-    /// "line" or "item".
+    /// The word for a position in the trace: "line" or "item".
     pub unit: &'static str,
-    /// One for each policy.
+    /// One score for each policy.
     pub scores: Vec<Score>,
     pub leaks: Leaks,
-    /// What was assumed or left out. As text, these go to standard error.
-    pub notes: Vec<String>,
-    /// The most bytes that were asked for at once, granted or not.
+    /// What was assumed or left out. The command also prints these on standard error.
+    pub notes: Vec<Note>,
+    /// The most bytes that were asked for at once, whether or not they were granted.
     pub peak_demand: u128,
-    /// Given only if a request failed.
+    /// A heap size to try next. It is given only if a request failed.
     pub advice: Option<Advice>,
-    pub smallest: Option<Smallest>,
+    /// Given only with `--smallest`.
+    pub smallest: Option<SmallestSizes>,
 }
 
-pub struct Smallest {
+/// What `--smallest` found.
+pub struct SmallestSizes {
+    /// The smallest 32-bit heaps.
     pub heaps: Heaps,
+    /// The smallest `N` of a `GlobalHeap<N>`, or `None` if not even 1 GB is enough.
     pub global_heap: Option<usize>,
-    /// How many requests were taken to be aligned to 8.
-    pub guesses: usize,
+    /// How many requests had no alignment in the log, and were assumed to need 8.
+    pub assumed_alignments: usize,
 }
 
-impl Smallest {
-    pub fn assumption(&self) -> Option<String> {
-        (self.guesses > 0).then(|| format!(
+impl SmallestSizes {
+    /// A sentence about the assumed alignments, if there were any.
+    pub fn alignment_note(&self) -> Option<String> {
+        if self.assumed_alignments == 0 {
+            return None;
+        }
+        Some(format!(
             "The log names no alignment for {} of a multiple of 8 bytes, so 8 was assumed; --align overrides that.",
-            count(self.guesses, "request")
+            count(self.assumed_alignments, "request")
         ))
     }
 }
-
-/// The text has this many callers, and this many regions of each. `--json` has more.
-const LEAKS_SHOWN: usize = 5;
 
 impl ReplayReport {
     pub fn has_failures(&self) -> bool {
         self.scores.iter().any(|score| score.failed > 0)
     }
 
+    /// The notes that make a heap size doubtful. There are none if the trace was wholly understood.
+    fn caveats(&self) -> Vec<&str> {
+        self.notes.iter().filter(|note| note.is_caveat).map(|note| note.text.as_str()).collect()
+    }
+
+    /// Writes one row of the table, which has a column for each policy.
     fn row(
         &self,
         f: &mut fmt::Formatter<'_>,
@@ -69,46 +84,93 @@ impl ReplayReport {
         if *regions > 0 {
             writeln!(f, "\nNever freed: {}. The largest:", in_regions(*bytes, *regions))?;
         }
-        for Group { caller, regions, bytes, largest } in groups.iter().take(LEAKS_SHOWN) {
-            let caller = caller.as_deref().or((groups.len() > 1).then_some("an unknown caller"));
-            if let Some(caller) = caller {
-                writeln!(f, "  {} from {}", in_regions(*bytes, *regions), printable(caller))?;
+        for LeakGroup { caller, regions, bytes, largest } in groups.iter().take(LEAKS_SHOWN) {
+            // A trace that names no callers has a single group, which needs no heading.
+            if caller.is_some() || groups.len() > 1 {
+                let caller = printable(caller.as_deref().unwrap_or("an unknown caller"));
+                writeln!(f, "  {} from {caller}", in_regions(*bytes, *regions))?;
             }
-            for (size, line) in largest.iter().take(LEAKS_SHOWN) {
+            for Leak { size, line } in largest.iter().take(LEAKS_SHOWN) {
                 writeln!(f, "    {size} bytes, {} {line}", self.unit)?;
             }
         }
         Ok(())
     }
 
-    fn write_smallest(&self, f: &mut fmt::Formatter<'_>, smallest: &Smallest) -> fmt::Result {
+    fn write_first_failure(&self, f: &mut fmt::Formatter<'_>, score: &Score) -> fmt::Result {
+        let Some(failure) = score.first_failure else {
+            return Ok(());
+        };
+        writeln!(
+            f,
+            "\nFirst failure under {} fit: {} {}, `{}`.",
+            score.policy, self.unit, failure.step.line, failure.step.op
+        )?;
+        let besides = if failure.is_resize { " besides the region's own" } else { "" };
+        let free = format!("{} bytes were free{besides}", failure.free_bytes);
+        let largest = format!("the largest possible request was {}", failure.largest_request);
+        if failure.is_fragmentation {
+            writeln!(f, "The heap was only fragmented: {free}, but {largest}.")
+        } else {
+            writeln!(f, "The heap was full: only {free}, and {largest}.")
+        }
+    }
+
+    fn write_smallest(&self, f: &mut fmt::Formatter<'_>, smallest: &SmallestSizes) -> fmt::Result {
         const NONE: &str = "none; it does not fit in 1 GB";
         let heap =
             |size: Option<usize>| size.map_or(NONE.into(), |size| format!("--heap-size {size}"));
         writeln!(f, "\nSmallest 32-bit heap:  {}", heap(smallest.heaps.under_all))?;
-        for (score, &size) in
-            self.scores.iter().zip(&smallest.heaps.by_policy).filter(|_| self.scores.len() > 1)
-        {
-            writeln!(f, "  {:21}{}", format!("under {} fit:", score.policy), heap(size))?;
+        if self.scores.len() > 1 {
+            for (score, &size) in self.scores.iter().zip(&smallest.heaps.by_policy) {
+                writeln!(f, "  {:21}{}", format!("under {} fit:", score.policy), heap(size))?;
+            }
         }
         let global = smallest.global_heap.map_or(NONE.into(), |size| format!("GlobalHeap<{size}>"));
         writeln!(f, "Smallest global heap:  {global}")?;
-        smallest.assumption().map_or(Ok(()), |assumption| writeln!(f, "{assumption}"))?;
+        self.write_caveats(f, "These sizes")?;
+        if let Some(note) = smallest.alignment_note() {
+            writeln!(f, "{note}")?;
+        }
         writeln!(
             f,
             "Add a margin: best fit is not monotonic, so a slightly larger heap, or another run, may fail."
         )
     }
 
+    fn write_advice(&self, f: &mut fmt::Formatter<'_>, advice: Advice) -> fmt::Result {
+        match advice {
+            Advice::Suffices(size) => {
+                writeln!(f, "\nWith --heap-size {}, no request fails.", spell_size(size))?;
+            }
+            Advice::Above(size) => {
+                writeln!(f, "\nIt needs more than --heap-size {}.", spell_size(size))?;
+            }
+            Advice::Never => {
+                writeln!(f, "\nNo heap would do: it does not fit in the largest, of 1 GB.")?;
+            }
+        }
+        self.write_caveats(f, "This size")
+    }
+
+    /// Says why the sizes just written may be wrong, if they may. `sizes` begins the sentence.
+    fn write_caveats(&self, f: &mut fmt::Formatter<'_>, sizes: &str) -> fmt::Result {
+        let caveats = self.caveats();
+        if !caveats.is_empty() {
+            writeln!(f, "{sizes} may be wrong, because the log was not wholly understood:")?;
+        }
+        for caveat in caveats {
+            writeln!(f, "  {caveat}")?;
+        }
+        Ok(())
+    }
+
+    /// The JSON of the policy whose score is `self.scores[index]`.
     fn policy_json(&self, index: usize) -> Value {
-        let group = |Group { caller, regions, bytes, largest }: &Group| {
-            let largest = largest.iter().map(|(size, line)| json!({"size": size, "line": line}));
-            let bytes = u64::try_from(*bytes).unwrap_or(u64::MAX);
-            json!({"caller": caller, "regions": regions, "bytes": bytes, "largest": Value::from_iter(largest)})
-        };
         let mut entry = score_json(&self.scores[index]);
-        entry["notes"] = self.notes.clone().into();
-        entry["leaks"] = self.leaks.groups.iter().map(group).collect();
+        entry["notes"] = self.notes.iter().map(|note| note.text.as_str()).collect();
+        entry["size_caveats"] = self.caveats().into();
+        entry["leaks"] = self.leaks.groups.iter().map(leak_group_json).collect();
         if let Some(smallest) = &self.smallest {
             entry["smallest_heap_size"] = smallest.heaps.by_policy[index].into();
             entry["smallest_global_heap"] = smallest.global_heap.into();
@@ -136,59 +198,47 @@ impl fmt::Display for ReplayReport {
         self.row(f, "Bytes still live", |score| score.live_bytes.to_string())?;
         self.write_leaks(f)?;
         for score in &self.scores {
-            let Some(Failure { step, free_bytes, largest_request, fragmented, resizes }) =
-                score.first_failure
-            else {
-                continue;
-            };
-            writeln!(
-                f,
-                "\nFirst failure under {} fit: {} {}, `{}`.",
-                score.policy, self.unit, step.line, step.op
-            )?;
-            let own = if resizes { " besides the region's own" } else { "" };
-            let (state, link) =
-                if fragmented { ("only fragmented: ", "but") } else { ("full: only ", "and") };
-            writeln!(
-                f,
-                "The heap was {state}{free_bytes} bytes were free{own}, {link} the largest possible request was {largest_request}."
-            )?;
+            self.write_first_failure(f, score)?;
         }
         if let Some(smallest) = &self.smallest {
-            return self.write_smallest(f, smallest);
+            self.write_smallest(f, smallest)?;
+        } else if let Some(advice) = self.advice {
+            self.write_advice(f, advice)?;
         }
-        match self.advice {
-            None => Ok(()),
-            Some(Advice::Suffices(size)) => {
-                writeln!(f, "\nWith --heap-size {}, no request fails.", spell_size(size))
-            }
-            Some(Advice::Above(size)) => {
-                writeln!(f, "\nIt needs more than --heap-size {}.", spell_size(size))
-            }
-            Some(Advice::Never) => {
-                writeln!(f, "\nNo heap would do: it does not fit in the largest, of 1 GB.")
-            }
-        }
+        Ok(())
     }
 }
 
 impl Report for ReplayReport {
     fn json(&self) -> Value {
-        let suggestion =
-            if let Some(Advice::Suffices(size)) = self.advice { Some(size) } else { None };
-        let mut whole = match self.scores.len() {
-            1 => self.policy_json(0),
-            several => {
-                json!({"policies": Value::from_iter((0..several).map(|index| self.policy_json(index)))})
-            }
+        let mut whole = if self.scores.len() == 1 {
+            self.policy_json(0)
+        } else {
+            let policies: Value =
+                (0..self.scores.len()).map(|index| self.policy_json(index)).collect();
+            json!({"policies": policies, "size_caveats": self.caveats()})
         };
         if let Some(smallest) = &self.smallest {
             whole["smallest_heap_size"] = smallest.heaps.under_all.into();
             whole["smallest_global_heap"] = smallest.global_heap.into();
         }
-        whole["suggested_heap_size"] = suggestion.into();
+        whole["suggested_heap_size"] = match self.advice {
+            Some(Advice::Suffices(size)) => size.into(),
+            _ => Value::Null,
+        };
         whole
     }
+}
+
+fn leak_group_json(group: &LeakGroup) -> Value {
+    let largest: Value =
+        group.largest.iter().map(|leak| json!({"size": leak.size, "line": leak.line})).collect();
+    json!({
+        "caller": group.caller,
+        "regions": group.regions,
+        "bytes": u64::try_from(group.bytes).unwrap_or(u64::MAX),
+        "largest": largest,
+    })
 }
 
 fn score_json(score: &Score) -> Value {
@@ -196,7 +246,7 @@ fn score_json(score: &Score) -> Value {
         json!({
             "line": failure.step.line,
             "operation": failure.step.op.to_string(),
-            "cause": if failure.fragmented { "fragmented" } else { "full" },
+            "cause": if failure.is_fragmentation { "fragmented" } else { "full" },
             "free_bytes": failure.free_bytes,
             "largest_request": failure.largest_request,
         })

@@ -16,15 +16,15 @@ const CELLS: usize = 256;
 const CELLS_PER_ROW: usize = 64;
 
 pub fn one_line(path: &Path, map: &Map) -> String {
-    let sums = map.memory.statistics();
+    let totals = map.memory.statistics();
     format!(
         "{}: sound, {} links, {} ({} in use, {} free), {} bytes in free chunks",
         shown(path),
         map.links,
-        count(sums.used_chunks + sums.free_chunks, "chunk"),
-        sums.used_chunks,
-        sums.free_chunks,
-        sums.free_bytes
+        count(totals.used_chunks + totals.free_chunks, "chunk"),
+        totals.used_chunks,
+        totals.free_chunks,
+        totals.free_bytes
     )
 }
 
@@ -40,7 +40,7 @@ impl Report for StatisticsReport<'_> {
         let bins = memory
             .bins()
             .map(|bin| json!({"limit": bin.limit, "chunks": bin.chunks, "bytes": bin.bytes}));
-        let mut entry = sums_json(memory.statistics(), memory.chunks());
+        let mut entry = totals_json(memory.statistics(), memory.chunks());
         entry["links"] = self.map.links.name().into();
         entry["bins"] = bins.collect();
         entry
@@ -51,58 +51,58 @@ impl fmt::Display for StatisticsReport<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let memory = &self.map.memory;
         writeln!(f, "{}: sound, {} links\n", shown(self.path), self.map.links)?;
-        write_sums(f, memory.statistics())?;
-        let strip = Strip { name: "64 KB", start: 0, size: MAP_SIZE, colour: self.colour };
-        strip.write(f, memory.chunks(), |offset| format!("{offset:5}"))?;
+        write_totals(f, memory.statistics())?;
+        let bar = UsageBar { name: "64 KB", start: 0, size: MAP_SIZE, colour: self.colour };
+        bar.write(f, memory.chunks(), |offset| format!("{offset:5}"))?;
         write!(f, "\n{}\n{}", MemoryTable(memory), BinTable(memory))
     }
 }
 
-pub(super) fn sums_json(sums: Statistics, chunks: impl Iterator<Item = Chunk>) -> Value {
+pub(super) fn totals_json(totals: Statistics, chunks: impl Iterator<Item = Chunk>) -> Value {
     json!({
-        "used_chunks": sums.used_chunks,
-        "free_chunks": sums.free_chunks,
-        "used_bytes": sums.used_bytes,
-        "free_bytes": sums.free_bytes,
-        "overhead_bytes": sums.overhead_bytes,
-        "largest_request": sums.largest_request,
-        "fragmentation": sums.fragmentation(),
+        "used_chunks": totals.used_chunks,
+        "free_chunks": totals.free_chunks,
+        "used_bytes": totals.used_bytes,
+        "free_bytes": totals.free_bytes,
+        "overhead_bytes": totals.overhead_bytes,
+        "largest_request": totals.largest_request,
+        "fragmentation": totals.fragmentation(),
         "chunks": Value::from_iter(chunks.map(chunk_json)),
     })
 }
 
-pub(super) fn write_sums(f: &mut fmt::Formatter<'_>, sums: Statistics) -> fmt::Result {
-    let user_bytes = sums.used_bytes - sums.overhead_bytes;
+pub(super) fn write_totals(f: &mut fmt::Formatter<'_>, totals: Statistics) -> fmt::Result {
+    let user_bytes = totals.used_bytes - totals.overhead_bytes;
     writeln!(
         f,
         "In use           {} chunk bytes in {}, holding {user_bytes} user bytes",
-        sums.used_bytes,
-        count(sums.used_chunks, "chunk")
+        totals.used_bytes,
+        count(totals.used_chunks, "chunk")
     )?;
     writeln!(
         f,
         "Free             {} chunk bytes in {}",
-        sums.free_bytes,
-        count(sums.free_chunks, "chunk")
+        totals.free_bytes,
+        count(totals.free_chunks, "chunk")
     )?;
-    writeln!(f, "Tag overhead     {} bytes in the chunks in use", sums.overhead_bytes)?;
-    writeln!(f, "Largest request  {} user bytes", sums.largest_request)?;
+    writeln!(f, "Tag overhead     {} bytes in the chunks in use", totals.overhead_bytes)?;
+    writeln!(f, "Largest request  {} user bytes", totals.largest_request)?;
     writeln!(
         f,
         "Fragmentation    {:.1}% (1 - largest free chunk / free bytes)",
-        100.0 * sums.fragmentation()
+        100.0 * totals.fragmentation()
     )
 }
 
 /// A snapshot of a memory, in four rows of marks.
-pub(super) struct Strip {
+pub(super) struct UsageBar {
     pub name: &'static str,
     pub start: usize,
     pub size: usize,
     pub colour: bool,
 }
 
-impl Strip {
+impl UsageBar {
     pub fn write(
         &self,
         f: &mut fmt::Formatter<'_>,

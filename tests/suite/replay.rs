@@ -1,4 +1,4 @@
-//! `--replay` and `--ops`, and the page as a file.
+//! `--replay` and `--ops`, and the size and limits of the `--html` page.
 
 use std::collections::HashMap;
 
@@ -9,17 +9,19 @@ use crate::support::*;
 
 /// Allocates, resizes and frees at random, on a few ids.
 pub fn random_trace(seed: u64, length: usize, largest: usize) -> String {
-    let (mut rng, mut live) = (fastrand::Rng::with_seed(seed), [false; 24]);
+    let mut rng = fastrand::Rng::with_seed(seed);
+    let mut live = [false; 24];
     let line = |_| {
         let id = rng.usize(..live.len());
         let size = if rng.bool() { rng.usize(1..30) } else { rng.usize(1..largest) };
-        match std::mem::replace(&mut live[id], true) {
-            false => format!("a {id} {size}\n"),
-            true if rng.bool() => format!("r {id} {size}\n"),
-            true => {
-                live[id] = false;
-                format!("f {id}\n")
-            }
+        if !live[id] {
+            live[id] = true;
+            format!("a {id} {size}\n")
+        } else if rng.bool() {
+            format!("r {id} {size}\n")
+        } else {
+            live[id] = false;
+            format!("f {id}\n")
         }
     };
     (0..length).map(line).collect()
@@ -59,13 +61,12 @@ fn a_full_heap_is_told_from_a_fragmented_one_and_the_advice_holds() {
     folder.write("t", "# big\na 1 40000\na 2 5000000\nr 2 40000\nf 2\n");
     let report = folder.json("--replay t", 1);
     let failure = json!({"line": 3, "operation": "a 2 5000000", "cause": "full", "free_bytes": 25_460, "largest_request": 25_456});
-    assert_eq!((&report["failed"], &report["first_failure"]), (&json!(2), &failure));
+    assert_eq!(report["failed"], 2);
+    assert_eq!(report["first_failure"], failure);
     let larger =
         folder.json(&format!("--replay t --heap-size {}", report["suggested_heap_size"]), 0);
-    assert_eq!(
-        (&larger["peak_requested_bytes"], &larger["high_water_bytes"]),
-        (&json!(5_040_000), &json!(5_040_016))
-    );
+    assert_eq!(larger["peak_requested_bytes"], 5_040_000);
+    assert_eq!(larger["high_water_bytes"], 5_040_016);
     assert_contains(
         &folder.stdout("--ops +18446744073709551615,+18446744073709551615", 1),
         "No heap would do",

@@ -14,7 +14,7 @@ use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM};
 use crate::arguments::Arguments;
 use crate::output;
 use crate::status::Status;
-use crate::trace_input::{Source, TraceInput};
+use crate::trace_input::{TraceInput, TraceSource};
 
 /// A trace is held in memory, and run many times over while it is shrunk.
 const LONGEST_TRACE: usize = 1_000_000;
@@ -58,7 +58,7 @@ pub fn audit(subjects: &[PathBuf], arguments: &Arguments) -> Result<Status> {
 }
 
 fn read_trace(path: &Path, lenient: bool) -> Result<(String, Vec<Action>)> {
-    let steps = TraceInput::new(Source::File(path), lenient).open("reading the trace")?;
+    let steps = TraceInput::new(TraceSource::File(path), lenient).open("reading the trace")?;
     let actions = steps.take(LONGEST_TRACE + 1).map(|step| step.map(|step| step.action));
     let actions = actions.collect::<Result<Vec<_>, _>>().with_context(|| shown(path))?;
     ensure!(

@@ -7,9 +7,9 @@ use memmanager::LinkStyle;
 use memmanager::dump;
 use memmanager::dump::Pick;
 use memmanager::input::text::shown;
-use memmanager::maps::check::{Checked, Kind};
+use memmanager::maps::check::{CheckResult, MemoryKind};
 use memmanager::maps::diff;
-use memmanager::maps::map_or_dump::{self, Opened};
+use memmanager::maps::map_or_dump::{self, MapOrDump};
 use memmanager::maps::{self, Cause, Map};
 use memmanager::report::Report;
 use memmanager::report::check::CheckReport;
@@ -37,27 +37,29 @@ fn refuse_pick(arguments: &Arguments) -> Result<()> {
 
 pub fn statistics(path: &Path, arguments: &Arguments) -> Result<Status> {
     let (title, colour) = (shown(path), output::wants_colour());
-    let (text, page) = match map_or_dump::open(path, pick(arguments))
-        .map_err(|cause| cause.at(path))?
-    {
-        Opened::Map(_, map) => {
-            refuse_pick(arguments)?;
-            let map = map.map_err(|cause| cause.at(path))?;
-            let page =
-                arguments.html.as_ref().map(|_| Page::of_map(&title, &map.memory, map.links));
-            (StatisticsReport { path, map: &map, colour }.render(arguments.json), page)
-        }
-        Opened::Dump(heap) => {
-            if let Some(first) = heap.findings.first() {
-                return Err(Cause::DamagedDump(first.message.clone()).at(path).into());
+    let (text, page) =
+        match map_or_dump::open(path, pick(arguments)).map_err(|cause| cause.at(path))? {
+            MapOrDump::Map(_, map) => {
+                refuse_pick(arguments)?;
+                let map = map.map_err(|cause| cause.at(path))?;
+                let page =
+                    arguments.html.as_ref().map(|_| Page::of_map(&title, &map.memory, map.links));
+                (StatisticsReport { path, map: &map, colour }.render(arguments.json), page)
             }
-            let text = DumpReport { path, heap: &heap, colour }.render(arguments.json);
-            (
-                text,
-                arguments.html.as_ref().map(|_| Page::of_checked(&title, &Checked::of_dump(heap))),
-            )
-        }
-    };
+            MapOrDump::Dump(heap) => {
+                if let Some(first) = heap.findings.first() {
+                    return Err(Cause::DamagedDump(first.message.clone()).at(path).into());
+                }
+                let text = DumpReport { path, heap: &heap, colour }.render(arguments.json);
+                (
+                    text,
+                    arguments
+                        .html
+                        .as_ref()
+                        .map(|_| Page::of_check_result(&title, &CheckResult::of_dump(heap))),
+                )
+            }
+        };
     if let Some((destination, page)) = arguments.html.as_ref().zip(page) {
         output::write_page(destination, page, &[Some(path)], arguments.force)?;
     }
@@ -70,10 +72,10 @@ pub fn read(path: &Path, pointer: &Number) -> Result<Status> {
     let heap = match map_or_dump::open(path, Pick::Around(pointer.value as u64))
         .map_err(|cause| cause.at(path))?
     {
-        Opened::Map(_, map) => {
+        MapOrDump::Map(_, map) => {
             return assignment::read(path, &map.map_err(|cause| cause.at(path))?.memory, pointer);
         }
-        Opened::Dump(heap) => heap,
+        MapOrDump::Dump(heap) => heap,
     };
     let (address, name) = (pointer.value, shown(path));
     let place = match heap.chunks().find(|chunk| (chunk.start..chunk.end()).contains(&address)) {
@@ -88,7 +90,7 @@ pub fn read(path: &Path, pointer: &Number) -> Result<Status> {
         }
         Some(chunk) if chunk.in_use => format!("inside the region at {:#x}", chunk.address.0),
         Some(_) => "free".into(),
-        None => format!("in no chunk that can be read, of {}", Kind::Dump(heap.site)),
+        None => format!("in no chunk that can be read, of {}", MemoryKind::Dump(heap.site)),
     };
     bail!("{name}: cannot read {pointer}: it is {place}")
 }
@@ -98,11 +100,11 @@ pub fn check(paths: &[PathBuf], arguments: &Arguments) -> Result<Status> {
     let (mut sound, mut any_unreadable) = (0, false);
     for (index, path) in paths.iter().enumerate() {
         let report = CheckReport::of(path, pick(arguments));
-        if let Ok(Checked { kind: Kind::Map(_), .. }) = report.outcome {
+        if let Ok(CheckResult { kind: MemoryKind::Map(_), .. }) = report.outcome {
             refuse_pick(arguments)?;
         }
         if let (Some(destination), Ok(map)) = (&arguments.html, &report.outcome) {
-            let page = Page::of_checked(&shown(path), map);
+            let page = Page::of_check_result(&shown(path), map);
             output::write_page(destination, page, &[Some(path)], arguments.force)?;
         }
         output::print(if arguments.json {

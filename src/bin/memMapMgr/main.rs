@@ -19,7 +19,7 @@ use anyhow::Result;
 
 use arguments::Arguments;
 use status::Status;
-use trace_input::Source;
+use trace_input::TraceSource;
 use values::Policies;
 
 fn main() -> ExitCode {
@@ -77,10 +77,10 @@ fn run(given: &Arguments) -> Result<Status> {
         Arguments { audit: Some(subjects), .. } => audit::audit(subjects, given),
 
         Arguments { replay: Some(Some(trace)), ops: None, .. } => {
-            replay::replay(Source::File(trace), given)
+            replay::replay(TraceSource::File(trace), given)
         }
         Arguments { replay: None | Some(None), ops: Some(list), .. } => {
-            replay::replay(Source::List(list), given)
+            replay::replay(TraceSource::List(list), given)
         }
         Arguments { replay: Some(_), .. } => misuse("give one trace: --replay TRACE or --ops LIST"),
 

@@ -16,25 +16,25 @@ use crate::output;
 const LONG_TRACE_BYTES: u64 = 4 << 20;
 
 #[derive(Clone, Copy)]
-pub enum Source<'a> {
+pub enum TraceSource<'a> {
     File(&'a Path),
     List(&'a str),
 }
 
 pub struct TraceInput<'a> {
-    source: Source<'a>,
+    source: TraceSource<'a>,
     lenient: bool,
     /// What a pipe gave, once `spool` has read it.
     copy: Option<File>,
 }
 
 impl<'a> TraceInput<'a> {
-    pub fn new(source: Source<'a>, lenient: bool) -> Self {
+    pub fn new(source: TraceSource<'a>, lenient: bool) -> Self {
         Self { source, lenient, copy: None }
     }
 
     pub fn path(&self) -> Option<&'a Path> {
-        if let Source::File(path) = self.source { Some(path) } else { None }
+        if let TraceSource::File(path) = self.source { Some(path) } else { None }
     }
 
     pub fn name(&self) -> String {
@@ -55,8 +55,8 @@ impl<'a> TraceInput<'a> {
         copy_to: Option<File>,
     ) -> Result<Trace<'a>, TraceError> {
         let path = match self.source {
-            Source::List(list) => return Ok(Trace::from_list(list, self.lenient)),
-            Source::File(path) => path,
+            TraceSource::List(list) => return Ok(Trace::from_list(list, self.lenient)),
+            TraceSource::File(path) => path,
         };
         if let Some(mut copy) = self.copy.as_ref() {
             let copy = copy.rewind().and_then(|()| copy.try_clone()).map_err(TraceError::Io)?;

@@ -2,7 +2,7 @@
 
 use super::Output;
 use crate::input::text::parse_number;
-use crate::replay::{Oddity, Op};
+use crate::replay::{NoteKind, Op};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Call {
@@ -77,7 +77,7 @@ impl Call {
     /// Adds a request that succeeded, at an address which the log does not show.
     pub fn finish_unseen(self, caller: Option<&str>, output: &mut Output) {
         if let Self::Request { size, alignment, .. } = self {
-            output.tally.count(Oddity::AddressNotShown);
+            output.notes.count(NoteKind::AddressNotShown);
             output.push(Op::Returned { old: 0, new: 0, size, alignment }, caller);
         }
     }
@@ -92,7 +92,7 @@ impl Call {
             (Self::Request { old, size, alignment }, new @ 1..) => {
                 output.push(Op::Returned { old, new, size, alignment }, caller)
             }
-            _ => output.tally.count(Oddity::FailedInProgram),
+            _ => output.notes.count(NoteKind::FailedInProgram),
         }
     }
 }

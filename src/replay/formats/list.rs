@@ -2,7 +2,7 @@
 
 use super::script::number;
 use super::{Format, Output};
-use crate::replay::{Oddity, Op, Problem};
+use crate::replay::{NoteKind, Op, Problem};
 
 #[derive(Default)]
 pub struct List {
@@ -20,7 +20,7 @@ impl Format for List {
             _ => return Err(Problem::UnknownItem),
         };
         if matches!(op, Op::Free { id } if id >= self.allocations) {
-            output.tally.count(Oddity::NoSuchAllocation);
+            output.notes.count(NoteKind::NoSuchAllocation);
         }
         output.push(op, None);
         Ok(())

@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 
 use super::call::{Call, value};
 use super::{Format, Output};
-use crate::replay::{Oddity, Problem};
+use crate::replay::{NoteKind, Problem};
 
 /// The allocator's functions call each other only a few deep. More are calls that never returned.
 const DEEPEST: usize = 8;
@@ -37,7 +37,7 @@ impl Format for Ltrace {
     fn read(&mut self, line: &str, output: &mut Output) -> Result<(), Problem> {
         let line = &*mangled(line);
         if line.contains("+++ killed by SIG") && !line.contains('"') {
-            output.tally.count(Oddity::Killed);
+            output.notes.count(NoteKind::Killed);
         }
         let first = line.trim_start().trim_start_matches("[pid").trim_start();
         let thread = first.split([' ', ']']).next().and_then(|word| word.parse().ok()).unwrap_or(0);
@@ -81,7 +81,7 @@ impl Format for Ltrace {
         let unfinished = std::mem::take(&mut self.unfinished).into_values().flatten();
         unfinished.for_each(|started| started.abandon(output));
         if self.saw_crossings && !self.saw_entries {
-            output.tally.remark(
+            output.notes.caveat(
                 "ltrace ran without -x, so the log lacks what the C library allocates for strdup, fopen and the like, and all calls of code built with -fno-plt; docs/replay.md has the command".into(),
             );
         }
@@ -91,7 +91,7 @@ impl Format for Ltrace {
 impl Started {
     fn abandon(self, output: &mut Output) {
         if !self.is_done {
-            output.at_line(self.line, |output| output.tally.count(Oddity::NoResult));
+            output.at_line(self.line, |output| output.notes.count(NoteKind::NoResult));
         }
     }
 
@@ -109,7 +109,7 @@ impl Started {
                 call.finish_unseen(self.caller.as_deref(), output)
             }
             (_, Some(_)) if self.name == "posix_memalign" => {
-                output.tally.count(Oddity::FailedInProgram)
+                output.notes.count(NoteKind::FailedInProgram)
             }
             (call, Some(result)) => call.finish(result, self.caller.as_deref(), output),
             (_, None) => self.abandon(output),
@@ -155,14 +155,14 @@ fn call_in<'a>(line: &'a str, output: &mut Output) -> Option<(Started, &'a str)>
             && let Some(realloc @ Call::Request { old, .. }) = Call::of("realloc", arguments)
             && (old == 0 || old >= LOWEST_ADDRESS && old.is_multiple_of(8))
         {
-            output.tally.count(Oddity::ReallocAsCalloc);
+            output.notes.count(NoteKind::ReallocAsCalloc);
             call = realloc;
         }
         let caller = match (module, before.next().filter(|word| word.starts_with("[0x"))) {
             (Some(module), Some(address)) => Some(format!("{module}:{address}")),
             (module, address) => module.or(address).map(Into::into),
         };
-        let line = output.tally.line;
+        let line = output.notes.line;
         Some((Started { name: name.into(), call, caller, line, is_done: false }, rest))
     })
 }

@@ -11,9 +11,10 @@ mod valgrind;
 
 use std::collections::VecDeque;
 
-use super::error::{Oddity, Problem, Tally};
+use super::error::Problem;
+use super::notes::{NoteKind, Notes};
 use super::{Op, TraceError};
-use crate::input::lines::Lines;
+use crate::input::lines::{Lines, LongLine};
 use crate::input::packing;
 use crate::memmanager::MAP_SIZE;
 pub use list::List;
@@ -36,7 +37,7 @@ pub trait Format {
 }
 
 /// An operation, with the line and the caller that it came from.
-pub struct Entry {
+pub struct ParsedOp {
     pub op: Op,
     pub line: u64,
     pub caller: Option<Box<str>>,
@@ -44,22 +45,29 @@ pub struct Entry {
 
 #[derive(Default)]
 pub struct Output {
-    pub ops: VecDeque<Entry>,
-    pub tally: Tally,
-    /// What the input itself says was live at its end: the bytes, and the regions.
-    pub declared_live: Option<(u128, usize)>,
+    pub ops: VecDeque<ParsedOp>,
+    pub notes: Notes,
+    /// The totals that the log itself states, to compare with what its calls add up to.
+    pub in_use_at_exit: Option<InUseAtExit>,
+}
+
+/// Valgrind's summary line, `in use at exit: 40 bytes in 1 blocks`.
+#[derive(Clone, Copy)]
+pub struct InUseAtExit {
+    pub bytes: u128,
+    pub blocks: usize,
 }
 
 impl Output {
     fn push(&mut self, op: Op, caller: Option<&str>) {
-        self.ops.push_back(Entry { op, line: self.tally.line, caller: caller.map(Into::into) });
+        self.ops.push_back(ParsedOp { op, line: self.notes.line, caller: caller.map(Into::into) });
     }
 
     /// Does something on behalf of an earlier line.
     fn at_line(&mut self, line: u64, action: impl FnOnce(&mut Self)) {
-        let current = std::mem::replace(&mut self.tally.line, line);
+        let current = std::mem::replace(&mut self.notes.line, line);
         action(self);
-        self.tally.line = current;
+        self.notes.line = current;
     }
 }
 
@@ -85,8 +93,8 @@ pub fn detect(head: &[u8], lenient: bool) -> Result<Box<dyn Format>, TraceError>
         strangers.iter().for_each(|line| _ = format.read(line, &mut output));
         format.finish(&mut output);
         !output.ops.is_empty()
-            || output.tally.has(Oddity::OtherProcess)
-            || output.tally.has(Oddity::FailedInProgram)
+            || output.notes.has(NoteKind::OtherProcess)
+            || output.notes.has(NoteKind::FailedInProgram)
     };
     if let Some(new) = logs.into_iter().find(finds_a_call) {
         return Ok(new());
@@ -117,7 +125,7 @@ fn lines_of_no_script(head: &[u8]) -> std::io::Result<Vec<String>> {
         (Lines::new(head)?, Script::new(true), Output::default());
     let mut strangers = Vec::new();
     while (output.ops.len() < SURE_OPERATIONS || !strangers.is_empty())
-        && let Some(line) = lines.next_line(true)?
+        && let Some(line) = lines.next_line(LongLine::KeepEnd)?
     {
         let line = String::from_utf8_lossy(line);
         if script.read(&line, &mut output).is_err() {

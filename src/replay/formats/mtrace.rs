@@ -3,7 +3,7 @@
 use super::call::{Call, value};
 use super::script::is_blank;
 use super::{Format, Output};
-use crate::replay::{Oddity, Problem};
+use crate::replay::{NoteKind, Problem};
 
 #[derive(Default)]
 pub struct Mtrace {
@@ -15,14 +15,14 @@ impl Format for Mtrace {
     fn read(&mut self, line: &str, output: &mut Output) -> Result<(), Problem> {
         let line = line.trim_matches(is_blank);
         if !line.is_empty() && !line.starts_with('=') && self.read_call(line, output).is_none() {
-            output.tally.count(Oddity::Unreadable);
+            output.notes.count(NoteKind::Unreadable);
         }
         Ok(())
     }
 
     fn finish(&mut self, output: &mut Output) {
         if self.resized != 0 {
-            output.tally.count(Oddity::NoResult);
+            output.notes.count(NoteKind::NoResult);
         }
     }
 }
@@ -48,7 +48,7 @@ impl Mtrace {
             (">", Some(size), None) => {
                 request(std::mem::take(&mut self.resized), size)?.finish(address, caller, output)
             }
-            ("!", Some(_), None) => output.tally.count(Oddity::FailedInProgram),
+            ("!", Some(_), None) => output.notes.count(NoteKind::FailedInProgram),
             _ => return None,
         }
         Some(())

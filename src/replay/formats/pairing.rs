@@ -8,7 +8,7 @@ use std::collections::{BTreeMap, VecDeque};
 
 use super::Output;
 use super::call::Call;
-use crate::replay::Oddity;
+use crate::replay::NoteKind;
 
 /// More can wait only if the log is damaged.
 const MOST_WAITING: usize = 1024;
@@ -42,7 +42,7 @@ pub struct Pairing {
 
 impl Pairing {
     pub fn add(&mut self, event: Event, output: &mut Output) {
-        self.held.push_back((event, output.tally.line));
+        self.held.push_back((event, output.notes.line));
         if self.held.len() > LOOKAHEAD {
             self.settle_oldest(output);
         }
@@ -57,7 +57,7 @@ impl Pairing {
 
     fn give_up_all_but(&mut self, newest: usize, output: &mut Output) {
         for (_, line) in self.waiting.drain(..self.waiting.len().saturating_sub(newest)) {
-            output.at_line(line, |output| output.tally.count(Oddity::NoResult));
+            output.at_line(line, |output| output.notes.count(NoteKind::NoResult));
         }
     }
 
@@ -78,7 +78,7 @@ impl Pairing {
                 self.waiting.push((Some(call), line))
             }
             Event::MaybeSilent(call) => call.finish_unseen(None, output),
-            Event::Result(_) if self.waiting.is_empty() => output.tally.count(Oddity::NoCall),
+            Event::Result(_) if self.waiting.is_empty() => output.notes.count(NoteKind::NoCall),
             Event::Result(address) => {
                 if let (Some(call), _) = self.waiting.remove(self.owner_of(address, output)) {
                     self.remember(call, address);
@@ -113,7 +113,7 @@ impl Pairing {
             fits[index] == fits[best] && self.waiting[index].0 != self.waiting[best].0
         };
         if (0..=newest).any(is_rival) {
-            output.tally.count(Oddity::ResultGuessed);
+            output.notes.count(NoteKind::ResultGuessed);
         }
         best
     }

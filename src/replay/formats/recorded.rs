@@ -3,7 +3,7 @@
 use super::call::Call;
 use super::{Format, Output};
 use crate::recorded::MARK;
-use crate::replay::{Oddity, Problem};
+use crate::replay::{NoteKind, Problem};
 
 pub struct Recorded;
 
@@ -12,7 +12,7 @@ impl Format for Recorded {
         for text in line.split(MARK).skip(1) {
             match call(text) {
                 Some((call, result)) => call.finish(result, None, output),
-                None => output.tally.count(Oddity::Unreadable),
+                None => output.notes.count(NoteKind::Unreadable),
             }
         }
         Ok(())

@@ -2,8 +2,7 @@
 
 use super::{Format, Output};
 use crate::input::text::parse_number;
-use crate::replay::Op;
-use crate::replay::error::{Oddity, Problem};
+use crate::replay::{NoteKind, Op, Problem};
 
 /// The most lines of one number each that may come before the first operation.
 const HEADER_LINES: usize = 4;
@@ -25,7 +24,7 @@ impl Script {
         let size = match (field, self.previous_size) {
             (None, Some(_)) if !self.lenient => return Err(Problem::SizeLeftOut),
             (None, Some(previous)) => {
-                output.tally.count(Oddity::SizeReused);
+                output.notes.count(NoteKind::SizeReused);
                 previous
             }
             _ => number(field, "size")?,
@@ -86,7 +85,7 @@ impl Format for Script {
         if let [_, _, declared, _] = self.header[..]
             && self.operations < declared - declared / 10
         {
-            output.tally.remark(format!(
+            output.notes.caveat(format!(
                 "it seems cut off: the header declares {declared} operations, and it has {}",
                 self.operations
             ));

@@ -5,8 +5,8 @@
 
 use super::call::{Call, value};
 use super::pairing::{Event, Pairing};
-use super::{Format, Output};
-use crate::replay::{Oddity, Problem};
+use super::{Format, InUseAtExit, Output};
+use crate::replay::{NoteKind, Problem};
 
 #[derive(Default)]
 pub struct Valgrind {
@@ -36,7 +36,7 @@ impl Format for Valgrind {
             if self.process == Some(process) {
                 rest = self.read_calls(after, output);
             } else if call.is_some() && self.process.is_some() {
-                output.tally.count(Oddity::OtherProcess);
+                output.notes.count(NoteKind::OtherProcess);
             }
         }
         Ok(())
@@ -44,8 +44,8 @@ impl Format for Valgrind {
 
     fn finish(&mut self, output: &mut Output) {
         self.pairing.finish(output);
-        if let Some(process) = self.process.filter(|_| output.tally.has(Oddity::OtherProcess)) {
-            output.tally.remark(format!(
+        if let Some(process) = self.process.filter(|_| output.notes.has(NoteKind::OtherProcess)) {
+            output.notes.caveat(format!(
                 "the first process is {process}; --log-file=prog.%p.log gives each a log of its own"
             ));
         }
@@ -62,9 +62,9 @@ impl Valgrind {
         let totals = summary.and_then(|summary| {
             let summary = summary.replace(',', "");
             let (bytes, blocks) = summary.strip_suffix(" blocks")?.split_once(" bytes in ")?;
-            Some((bytes.parse().ok()?, blocks.parse().ok()?))
+            Some(InUseAtExit { bytes: bytes.parse().ok()?, blocks: blocks.parse().ok()? })
         });
-        output.declared_live = totals.or(output.declared_live);
+        output.in_use_at_exit = totals.or(output.in_use_at_exit);
     }
 
     /// Returns what follows them.
@@ -93,7 +93,7 @@ impl Valgrind {
                 Some(Call::Request { size: u64::MAX, .. })
                     if name == "calloc" && !rest.starts_with(" =") =>
                 {
-                    output.tally.count(Oddity::FailedInProgram);
+                    output.notes.count(NoteKind::FailedInProgram);
                     continue;
                 }
                 Some(call) if ["posix_memalign", "aligned_alloc"].contains(&name) => {

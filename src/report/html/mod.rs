@@ -4,7 +4,7 @@ mod recorder;
 
 use serde_json::{Value, json};
 
-use crate::maps::check::{Checked, Kind};
+use crate::maps::check::{CheckResult, MemoryKind};
 use crate::memmanager::bytes::arena::Arena;
 use crate::memmanager::bytes::bins::limit_of;
 use crate::memmanager::bytes::links::Direction;
@@ -14,18 +14,18 @@ use crate::memmanager::free_lists::Finder;
 use crate::memmanager::{Chunk, LinkStyle, Manager, Memory, Policy};
 use crate::replay::simulation::Effect;
 
-pub use recorder::{MOST_OPERATIONS, Recorder};
+pub use recorder::{MOST_OPERATIONS, PageRecorder};
 
 /// What the page's script gets. A chunk is two numbers, its start and its tag.
 pub struct Page {
     setup: Value,
     /// For each step, its line and its operation.
     steps: Vec<(u64, String)>,
-    runs: Vec<Run>,
+    runs: Vec<PolicyRun>,
 }
 
 #[derive(Default)]
-struct Run {
+struct PolicyRun {
     policy: Option<Policy>,
     /// The chunks before the first step, and the starts of the free ones in fit order.
     chunks: Vec<usize>,
@@ -55,7 +55,7 @@ impl Page {
         let encode = |chunk: Chunk| numbers(Span::between(chunk.start, chunk.end()), chunk.in_use);
         let setup = json!({
             "title": title,
-            "kind": links.map(|style| Kind::Map(style).to_string()),
+            "kind": links.map(|style| MemoryKind::Map(style).to_string()),
             "word": A::WORD,
             "limits": Value::from_iter((0..A::BINS).map(limit_of::<A>)),
             "links": links.map(|style| {
@@ -64,19 +64,20 @@ impl Page {
             }),
             "stepsBefore": 0,
         });
-        let run = |&(policy, memory): &(Option<Policy>, &Manager<A, F>)| Run {
+        let run = |&(policy, memory): &(Option<Policy>, &Manager<A, F>)| PolicyRun {
             policy,
             chunks: memory.chunks().flat_map(encode).collect(),
             list_order: memory.free_chunks().map(|chunk| chunk.start).collect(),
-            ..Run::default()
+            ..PolicyRun::default()
         };
         Self { setup, steps: Vec::new(), runs: memories.iter().map(run).collect() }
     }
 
     /// A still snapshot of a map or a dump, with its faults marked if it has any.
-    pub fn of_checked(title: &str, checked: &Checked) -> Self {
+    pub fn of_check_result(title: &str, checked: &CheckResult) -> Self {
         let snapshot = &checked.snapshot;
-        if let (Kind::Map(links), Ok(memory)) = (checked.kind, Memory::from_bytes(&snapshot.bytes))
+        if let (MemoryKind::Map(links), Ok(memory)) =
+            (checked.kind, Memory::from_bytes(&snapshot.bytes))
         {
             return Self::of_map(title, &memory, links);
         }
@@ -116,7 +117,7 @@ impl Page {
         Self {
             setup,
             steps: Vec::new(),
-            runs: vec![Run { chunks: chunks.collect(), ..Run::default() }],
+            runs: vec![PolicyRun { chunks: chunks.collect(), ..PolicyRun::default() }],
         }
     }
 

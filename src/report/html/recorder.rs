@@ -20,7 +20,7 @@ pub enum WindowError {
     PastTheEnd { first: u64, operations: u64 },
 }
 
-pub struct Recorder<'a> {
+pub struct PageRecorder<'a> {
     title: &'a str,
     unit: &'static str,
     links: Option<LinkStyle>,
@@ -30,7 +30,7 @@ pub struct Recorder<'a> {
     page: Option<Page>,
 }
 
-impl<'a> Recorder<'a> {
+impl<'a> PageRecorder<'a> {
     pub fn new(
         title: &'a str,
         unit: &'static str,
