@@ -5,7 +5,7 @@ use std::alloc::Layout;
 use std::io::{self, ErrorKind};
 use std::ops::RangeInclusive;
 
-use super::spool::Spool;
+use super::spool::{Entry, Request, Spool};
 use crate::global::hosted::HostedHeap;
 use crate::global::layout::{MAX_GLOBAL_HEAP, MIN_GLOBAL_HEAP};
 use crate::memmanager::bytes::arena::Arena;
@@ -150,9 +150,10 @@ fn search(
 /// No smaller heap can work: the most that the chunks add up to at once.
 fn peak_in_chunks(spool: &mut Spool, grain: usize) -> io::Result<usize> {
     let (mut chunks, mut live, mut peak): (Vec<usize>, usize, usize) = Default::default();
-    spool.all(|(slot, request)| {
-        let chunk =
-            request.map_or(0, |(size, _)| size.min(MAX_HEAP_SIZE).next_multiple_of(grain) + grain);
+    spool.all(|Entry { slot, request }| {
+        let chunk = request.map_or(0, |Request { size, .. }| {
+            size.min(MAX_HEAP_SIZE).next_multiple_of(grain) + grain
+        });
         live = live + chunk - std::mem::replace(entry(&mut chunks, slot), chunk);
         peak = peak.max(live);
         peak <= MAX_HEAP_SIZE
@@ -172,11 +173,11 @@ fn reach(spool: &mut Spool, policies: &[Policy], size: usize) -> io::Result<Opti
         let mut heap = Heap::new(size).map_err(io::Error::other)?;
         let first = heap.arena.whole().start;
         let mut chunks: Vec<Option<Span>> = Vec::new();
-        let fits = spool.all(|(slot, request)| {
+        let fits = spool.all(|Entry { slot, request }| {
             let chunk = entry(&mut chunks, slot);
             let placed = match (chunk.take(), request) {
-                (Some(old), Some((size, _))) => heap.reallocate(old, size, policy).ok(),
-                (None, Some((size, _))) => heap.try_place(size, policy),
+                (Some(old), Some(Request { size, .. })) => heap.reallocate(old, size, policy).ok(),
+                (None, Some(Request { size, .. })) => heap.try_place(size, policy),
                 (old, None) => {
                     old.map(|old| heap.release(old));
                     return true;
@@ -195,8 +196,8 @@ fn reach(spool: &mut Spool, policies: &[Policy], size: usize) -> io::Result<Opti
 fn fits_global_heap(spool: &mut Spool, size: usize) -> io::Result<bool> {
     for skew in (0..spool.largest_alignment).step_by(8).take(MOST_SKEWS) {
         let mut heap = HostedHeap::new(size, skew).ok_or(ErrorKind::OutOfMemory)?;
-        let fits = spool.all(|(slot, request)| match request {
-            Some((size, alignment)) => {
+        let fits = spool.all(|Entry { slot, request }| match request {
+            Some(Request { size, alignment }) => {
                 Layout::from_size_align(size, alignment).is_ok_and(|layout| heap.hold(slot, layout))
             }
             None => {

@@ -1,32 +1,48 @@
-//! A trace's actions in a temporary file, to be run many times without parsing or memory.
+//! Keeps a trace's actions in a temporary file. The search for a heap size runs a trace many times,
+//! and this way it parses the trace only once, and needs little memory however long the trace is.
 
 use std::io::{self, BufReader, BufWriter, Read, Seek, Write};
 
+use byteorder::{ByteOrder, NativeEndian};
 use tempfile::SpooledTempFile;
 
 use super::Action;
 use crate::input::text::saturate;
 
-const IN_MEMORY: usize = 1 << 19;
-/// A slot, the size, and the alignment's power of two, which is `RELEASE` for a release.
-const RECORD: usize = 4 + 4 + 1;
+/// A spool of up to this many bytes stays in memory.
+const MOST_BYTES_IN_MEMORY: usize = 1 << 19;
+/// A record holds the slot (4 bytes), the size (4), and the alignment's base-2 logarithm (1).
+const RECORD_BYTES: usize = 9;
+/// In place of the logarithm, this marks a free.
 const RELEASE: u8 = u8::MAX;
 
 pub struct Spool {
     file: BufWriter<SpooledTempFile>,
+    /// The number of entries.
     pub length: usize,
     pub largest_alignment: usize,
-    /// How many requests were taken to be aligned to 8, for want of a word on it.
+    /// How many requests had no alignment in the trace, and were assumed to need 8.
     pub assumed_alignments: usize,
 }
 
-/// A request for a slot, or with `None` its release. The size is at least 1.
-pub type Entry = (usize, Option<(usize, usize)>);
+/// One action of the trace.
+pub struct Entry {
+    pub slot: usize,
+    /// What the slot must hold from now on. `None` frees the slot's region.
+    pub request: Option<Request>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Request {
+    /// At least 1.
+    pub size: usize,
+    pub alignment: usize,
+}
 
 impl Default for Spool {
     fn default() -> Self {
         Self {
-            file: BufWriter::new(SpooledTempFile::new(IN_MEMORY)),
+            file: BufWriter::new(SpooledTempFile::new(MOST_BYTES_IN_MEMORY)),
             length: 0,
             largest_alignment: 1,
             assumed_alignments: 0,
@@ -35,41 +51,50 @@ impl Default for Spool {
 }
 
 impl Spool {
-    /// `usual` is the alignment of a request that names none. Without that, a size that is a multiple
-    /// of 8 may be that of a type which is so aligned.
-    pub fn record(&mut self, action: Action, usual: Option<u64>) -> io::Result<()> {
-        // No heap grants a size or an alignment that these cut short.
-        let (slot, size, power) = match action {
+    /// Appends an action. A request that names no alignment gets `default_alignment`. Without a
+    /// default, a size that is a multiple of 8 gets alignment 8, since it may hold a `double`.
+    pub fn record(&mut self, action: Action, default_alignment: Option<u64>) -> io::Result<()> {
+        match action {
             Action::Hold { slot, size, alignment } => {
-                let guess = if size > 0 && size.is_multiple_of(8) { 8 } else { 1 };
-                self.assumed_alignments += usize::from(alignment.or(usual).is_none() && guess > 1);
-                let alignment = alignment.or(usual).unwrap_or(guess);
+                let alignment = match alignment.or(default_alignment) {
+                    Some(alignment) => alignment,
+                    None if size > 0 && size.is_multiple_of(8) => {
+                        self.assumed_alignments += 1;
+                        8
+                    }
+                    None => 1,
+                };
                 self.largest_alignment = self.largest_alignment.max(saturate(alignment));
-                (
-                    slot,
-                    u32::try_from(size.max(1)).unwrap_or(u32::MAX),
-                    alignment.ilog2().min(31) as u8,
-                )
+                // Capping changes no result: even the capped values are too large for any heap.
+                let size = u32::try_from(size.max(1)).unwrap_or(u32::MAX);
+                self.write_record(slot, size, alignment.ilog2().min(31) as u8)
             }
-            Action::Release { slot } => (slot, 0, RELEASE),
-            Action::Nothing => return Ok(()),
-        };
+            Action::Release { slot } => self.write_record(slot, 0, RELEASE),
+            Action::Nothing => Ok(()),
+        }
+    }
+
+    fn write_record(&mut self, slot: usize, size: u32, log_alignment: u8) -> io::Result<()> {
         self.length += 1;
         self.file.write_all(&u32::try_from(slot).map_err(io::Error::other)?.to_ne_bytes())?;
         self.file.write_all(&size.to_ne_bytes())?;
-        self.file.write_all(&[power])
+        self.file.write_all(&[log_alignment])
     }
 
-    /// Whether `succeeds` holds for every entry. It stops at the first for which it does not.
+    /// Calls `succeeds` on each entry in order, until it returns false. Returns true if it never did.
     pub fn all(&mut self, mut succeeds: impl FnMut(Entry) -> bool) -> io::Result<bool> {
         self.file.rewind()?;
         let mut reader = BufReader::new(self.file.get_mut());
-        let mut record = [0; RECORD];
+        let mut record = [0; RECORD_BYTES];
         for _ in 0..self.length {
             reader.read_exact(&mut record)?;
-            let [a, b, c, d, e, f, g, h, power] = record;
-            let (slot, size) = (u32::from_ne_bytes([a, b, c, d]), u32::from_ne_bytes([e, f, g, h]));
-            if !succeeds((slot as usize, (power != RELEASE).then(|| (size as usize, 1 << power)))) {
+            let slot = NativeEndian::read_u32(&record[..4]) as usize;
+            let size = NativeEndian::read_u32(&record[4..8]) as usize;
+            let request = match record[8] {
+                RELEASE => None,
+                log_alignment => Some(Request { size, alignment: 1 << log_alignment }),
+            };
+            if !succeeds(Entry { slot, request }) {
                 return Ok(false);
             }
         }
