@@ -1,19 +1,19 @@
 //! Builds a source, its adapter, the siblings that it needs and the driver into one program.
 
 mod adapter;
-mod recipe;
+mod plan;
 mod siblings;
 
 use std::fs;
 use std::path::Path;
 
-pub use recipe::Recipe;
-use recipe::object_of;
+pub use plan::Recipe;
+use plan::object_of;
 use siblings::Siblings;
 
+use super::discover::context::Compiled;
 use super::discover::courses::{ADAPTER, ANY, Model};
 use super::discover::interface::Interface;
-use super::discover::workshop::Compiled;
 use super::discover::{Found, ask_for_adapter};
 use super::model::AuditError;
 use super::toolchain::c_text::Code;

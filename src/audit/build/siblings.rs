@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use crate::audit::discover::workshop::Compiled;
+use crate::audit::discover::context::Compiled;
 use crate::audit::model::AuditError;
 use crate::audit::toolchain::c_text::Code;
 use crate::audit::toolchain::symbols::{Names, plain_name};

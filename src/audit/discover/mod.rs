@@ -1,5 +1,7 @@
 //! Finds the source, has the compiler say what it defines, and picks the functions to call.
 
+pub mod build_folder;
+pub mod context;
 pub mod courses;
 pub mod flags;
 mod guess;
@@ -7,17 +9,15 @@ pub mod interface;
 mod makefile;
 mod names;
 pub mod shapes;
-pub mod stage;
 pub mod submission;
-pub mod workshop;
 
 use std::path::Path;
 
+use context::{Compiled, Workshop};
 use courses::{ADAPTER, COURSES, Course, Model};
 use flags::Config;
 use interface::{Catalogue, Interface};
 use names::Role;
-use workshop::{Compiled, Workshop};
 
 use super::model::rules::{Level, Merging};
 use super::model::{AuditError, Options};
@@ -63,7 +63,7 @@ pub fn find<'a>(path: &Path, options: &Options<'a>) -> Result<Found<'a>, AuditEr
         vec![catalogue.of_course(course)]
     };
     interfaces.iter_mut().for_each(|interface| adjust_demands(interface, &workshop));
-    if alone.symbols.defines(stage::STAND_IN) && course.is_open() {
+    if alone.symbols.defines(build_folder::STAND_IN) && course.is_open() {
         notes.push("its own header is missing, so an empty one stood in".into());
     }
     Ok(Found { workshop, alone, interfaces, notes })

@@ -1,6 +1,6 @@
 //! Holds a COP4600 manager against our own, wherever the assignment leaves no choice.
 
-use crate::audit::model::failure::{Symptom, Verdict};
+use crate::audit::model::finding::{Symptom, Verdict};
 use crate::holes::{Hole, HoleManager, best_fit, spelt, worst_fit};
 use crate::input::text::{count, excerpt};
 

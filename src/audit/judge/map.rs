@@ -3,7 +3,7 @@
 //! Whatever the assignment leaves open passes: the link style, which of several equal chunks is
 //! taken, the end at which a chunk is split, and stale bytes.
 
-use crate::audit::model::failure::{Chunks, Symptom, Verdict};
+use crate::audit::model::finding::{Chunks, Symptom, Verdict};
 use crate::audit::model::rules::Rule;
 use crate::input::text::count;
 use crate::maps::diff::{Difference, data_difference};

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::regions::{Judge, Region, SLACK};
-use crate::audit::model::failure::{Symptom, Verdict};
+use crate::audit::model::finding::{Symptom, Verdict};
 use crate::audit::model::rules::{Level, Merging};
 use crate::input::text::count;
 

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use crate::audit::model::failure::{Symptom, Verdict};
+use crate::audit::model::finding::{Symptom, Verdict};
 use crate::audit::model::rules::{Demands, Level};
 use crate::input::text::count;
 

@@ -1,10 +1,9 @@
 //! What every stage shares. Nothing here knows of any stage.
 
 mod error;
-pub mod failure;
+pub mod finding;
 mod options;
 mod outcome;
-pub mod process;
 pub mod rules;
 pub mod steps;
 

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use super::failure::Finding;
+use super::finding::Finding;
 
 /// What a program takes after `-p`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

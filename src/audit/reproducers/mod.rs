@@ -6,7 +6,7 @@ use std::fs::{self, OpenOptions};
 use std::io::{self, Read, Write};
 use std::path::Path;
 
-use super::model::failure::Finding;
+use super::model::finding::Finding;
 use crate::input::text::{quoted, shown};
 
 /// Stands in the first line of every kept fault.

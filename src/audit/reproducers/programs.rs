@@ -6,10 +6,10 @@ use std::{fs, io};
 
 use super::{MARK, named, prepare, write};
 use crate::audit::build::Recipe;
+use crate::audit::discover::build_folder::Stage;
 use crate::audit::discover::courses::ANY;
-use crate::audit::discover::stage::Stage;
 use crate::audit::model::Audit;
-use crate::audit::model::failure::{Failure, Symptom};
+use crate::audit::model::finding::{Failure, Symptom};
 use crate::audit::runner::source::Source;
 use crate::input::text::{quoted, quoted_word, shown};
 

@@ -2,10 +2,10 @@
 
 use std::collections::HashMap;
 
+use super::case_run::{Halt, Run};
 use super::messages::{Message, Remark, Request};
-use super::run::{Halt, Run};
 use crate::audit::judge::regions::Region;
-use crate::audit::model::failure::{Symptom, Verdict};
+use crate::audit::model::finding::{Symptom, Verdict};
 use crate::audit::model::rules::Level;
 
 /// Fewer bytes could be equal by chance.

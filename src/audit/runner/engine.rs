@@ -6,7 +6,7 @@ use indicatif::ProgressBar;
 
 use super::shrink::shrink;
 use crate::audit::cases::Case;
-use crate::audit::model::failure::{Failure, Finding, Symptom};
+use crate::audit::model::finding::{Failure, Finding, Symptom};
 use crate::audit::model::steps::Step;
 use crate::audit::model::{Audit, AuditError, Options};
 

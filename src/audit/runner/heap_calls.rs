@@ -2,15 +2,15 @@
 
 use std::collections::HashMap;
 
-use super::map_watch::MapWatch;
+use super::case_run::{Halt, Run};
+use super::map_tracker::MapWatch;
 use super::messages::{Other, Request};
-use super::run::{Halt, Run};
 use crate::audit::discover::interface::Interface;
 use crate::audit::discover::shapes::Call;
 use crate::audit::judge::refusals::History;
 use crate::audit::judge::regions::Region;
 use crate::audit::model::AuditError;
-use crate::audit::model::failure::{Symptom, Verdict};
+use crate::audit::model::finding::{Symptom, Verdict};
 use crate::audit::model::rules::{Level, Rule};
 use crate::audit::model::steps::{Kind, Step};
 

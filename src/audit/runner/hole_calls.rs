@@ -6,12 +6,12 @@ use std::io::Read;
 use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 
+use super::case_run::{Halt, Run};
 use super::messages::{Other, Request};
-use super::run::{Halt, Run};
 use crate::audit::judge::holes::Judge;
 use crate::audit::judge::regions::Region;
 use crate::audit::model::AuditError;
-use crate::audit::model::failure::{Symptom, Verdict};
+use crate::audit::model::finding::{Symptom, Verdict};
 use crate::audit::model::rules::Rule;
 use crate::audit::model::steps::{Method, Step};
 use crate::holes::HoleManager;

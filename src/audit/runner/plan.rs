@@ -7,7 +7,7 @@ use super::source::{Facts, PLENTY, Source};
 use crate::audit::cases::heap::Heap;
 use crate::audit::cases::{self, Case, USUAL_RUNS};
 use crate::audit::discover::courses::{ANY, Model};
-use crate::audit::model::failure::Failure;
+use crate::audit::model::finding::Failure;
 use crate::audit::model::rules::{Level, Merging, Rule};
 use crate::audit::model::{Audit, AuditError};
 use crate::input::text::{saturate, spell_size};

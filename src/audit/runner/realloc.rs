@@ -1,8 +1,8 @@
 //! The one call that takes a region and gives one.
 
+use super::case_run::Halt;
 use super::heap_calls::HeapCalls;
 use super::messages::Request;
-use super::run::Halt;
 use crate::audit::model::rules::{Level, Rule};
 use crate::audit::model::steps::Kind;
 

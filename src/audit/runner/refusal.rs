@@ -1,9 +1,9 @@
 //! What a source's refusal is held against: its history, and a new heap.
 
+use super::case_run::Halt;
 use super::heap_calls::{HeapCalls, MODEST_REQUEST};
-use super::run::Halt;
 use crate::audit::judge::regions::Region;
-use crate::audit::model::failure::{Symptom, Verdict};
+use crate::audit::model::finding::{Symptom, Verdict};
 use crate::audit::model::steps::Kind;
 use crate::input::text::count;
 

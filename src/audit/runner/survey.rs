@@ -2,13 +2,13 @@
 
 use std::time::Instant;
 
+use super::case_run::Halt;
 use super::engine::{Subject, Trial};
+use super::harness::words;
 use super::heap_calls::MODEST_REQUEST;
-use super::map_watch::MapWatch;
+use super::map_tracker::MapWatch;
 use super::messages::{Origin, Other, Request};
-use super::run::Halt;
 use super::source::{Outcome, Source};
-use super::wire::words;
 use crate::audit::build;
 use crate::audit::cases::heap::{FIRST_TWO, Heap};
 use crate::audit::cases::{Calls, Case};

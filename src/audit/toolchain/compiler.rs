@@ -11,7 +11,7 @@ use std::time::Duration;
 use rustix::process::Resource;
 
 use crate::audit::model::AuditError;
-use crate::audit::model::process::{Ending, MOST_MEMORY, Process};
+use crate::audit::process::{Ending, MOST_MEMORY, Process};
 
 const PATIENCE: Duration = Duration::from_secs(60);
 const LONGEST_OUTPUT: u64 = 1 << 20;

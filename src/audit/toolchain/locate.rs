@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use addr2line::Loader;
 
-use crate::audit::model::failure::Frame;
+use crate::audit::model::finding::Frame;
 use crate::input::text::printable;
 
 const LIBRARY_FOLDERS: [&str; 3] = ["/usr/include", "/usr/lib", "/usr/local/include"];

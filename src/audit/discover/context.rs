@@ -6,9 +6,9 @@ use std::path::{Path, PathBuf};
 
 use tempfile::TempDir;
 
+use super::build_folder::Stage;
 use super::courses::{Course, Model};
 use super::flags::Flags;
-use super::stage::Stage;
 use super::submission::{Submission, is_cxx};
 use crate::audit::model::{AuditError, Options, temporary_folder};
 use crate::audit::toolchain::compiler::Compiler;

@@ -10,7 +10,7 @@ use std::{fs, io, thread};
 use rustix::io::retry_on_intr;
 use rustix::process::{Pid, Resource, Signal, WaitId, WaitIdOptions, kill_process_group, waitid};
 
-use super::AuditError;
+use super::model::AuditError;
 
 /// Waits are counted in slices, so that a suspended audit does not use up a subject's time.
 pub const SLICE: Duration = Duration::from_millis(20);

@@ -1,12 +1,12 @@
 //! What every run of a source does: make a call, write it down, and stop at what must not happen.
 
+use super::harness::Wire;
 use super::messages::{Event, Message, Origin, Other, Remark, Request};
-use super::wire::Wire;
 use crate::audit::judge::regions::{Judge, Region};
-use crate::audit::model::failure::{Symptom, Transcript, Verdict};
-use crate::audit::model::process::signal_name;
+use crate::audit::model::finding::{Symptom, Transcript, Verdict};
 use crate::audit::model::rules::{Level, Rule};
 use crate::audit::model::{AuditError, Options};
+use crate::audit::process::signal_name;
 use crate::input::text::{excerpt, printable};
 
 type Stacks = Vec<Vec<u64>>;

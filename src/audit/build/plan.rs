@@ -6,10 +6,10 @@ use std::path::{Path, PathBuf};
 
 use super::adapter;
 use super::siblings::MALLOC_FAMILY;
+use crate::audit::discover::build_folder::Stage;
+use crate::audit::discover::context::{Compiled, Workshop};
 use crate::audit::discover::courses::Model;
 use crate::audit::discover::interface::Interface;
-use crate::audit::discover::stage::Stage;
-use crate::audit::discover::workshop::{Compiled, Workshop};
 use crate::audit::toolchain::compiler::Watch;
 
 const SYSTEM_CALLS: [&str; 6] = ["sbrk", "brk", "mmap", "mmap64", "munmap", "mremap"];
@@ -45,7 +45,7 @@ impl Recipe<'_> {
             .size_macro
             .is_some_and(|name| heap_size.is_some() || is_given(name));
         format!(
-            "#include \"driver/driver.h\"\n{}#undef size_t\n#define size_t audit_size\n{}{}#include \"driver/glue.c\"\n",
+            "#include \"driver/harness.h\"\n{}#undef size_t\n#define size_t audit_size\n{}{}#include \"driver/glue.c\"\n",
             stage.include(is_resized),
             self.adapter,
             adapter::switches(self.interface)
@@ -123,7 +123,7 @@ impl Recipe<'_> {
                 .map(Into::into),
         );
         arguments.extend([
-            stage.driver().join("driver.c").into(),
+            stage.driver().join("harness.c").into(),
             "-o".into(),
             stage.driver().join("driver.o").into(),
         ]);

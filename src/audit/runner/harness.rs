@@ -13,7 +13,7 @@ use rustix::process::{Resource, Signal};
 use super::engine::Trial;
 use super::messages::{Event, Message, Origin, Request};
 use crate::audit::model::AuditError;
-use crate::audit::model::process::{Ending, MOST_MEMORY, Process, SLICE};
+use crate::audit::process::{Ending, MOST_MEMORY, Process, SLICE};
 
 const HEADER_WORDS: usize = 8;
 const LONGEST_DATA: u64 = 1 << 17;

@@ -14,7 +14,7 @@ macro_rules! driver_files {
 }
 
 const DRIVER_FILES: &[(&str, &str)] = driver_files! {
-    "driver.h" "driver.c" "spans.c" "supply.c" "intercept.c" "memlib.c" "watch.c" "serve.c"
+    "harness.h" "harness.c" "spans.c" "supply.c" "intercept.c" "memlib.c" "watch.c" "serve.c"
     "standalone.h" "standalone.c" "glue.c" "lenient.h"
     "headers/allocator.h" "headers/debug_break.h" "headers/dmm.h" "headers/memlib.h" "headers/mm.h"
 };

@@ -1,10 +1,10 @@
 //! What a CMPT201 source adds to a run: its map is judged after each call.
 
+use super::case_run::{Halt, Run};
 use super::messages::Other;
-use super::run::{Halt, Run};
 use crate::audit::judge::map::{self, Command};
 use crate::audit::judge::regions::Region;
-use crate::audit::model::failure::{Symptom, Verdict};
+use crate::audit::model::finding::{Symptom, Verdict};
 use crate::audit::model::rules::Rule;
 use crate::memmanager::bytes::arena::Image;
 use crate::memmanager::{Chunk, Memory, Place};

@@ -16,7 +16,7 @@
 #include <unistd.h>
 #include <unwind.h>
 
-#include "driver.h"
+#include "harness.h"
 
 #ifdef __cplusplus
 #include <cxxabi.h>
