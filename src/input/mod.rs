@@ -1,4 +1,8 @@
-//! Opens users' files without the risk of waiting for ever.
+//! Reads what users give us: their files, and the numbers and names that they type.
+//!
+//! In goes a path, and out comes a stream of bytes, without the risk of waiting for ever on a pipe
+//! or a terminal. Read this file first. `lines.rs` splits a stream into lines of text, and
+//! `text.rs` parses numbers and makes names safe to print.
 
 pub(crate) mod lines;
 pub mod text;
@@ -12,9 +16,9 @@ use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::fs::{OFlags, fcntl_setfl};
 
 /// How long a named pipe may be without a writer before it is refused.
-const WRITER_PATIENCE: Timespec = Timespec { tv_sec: 2, tv_nsec: 0 };
+const WRITER_TIMEOUT: Timespec = Timespec { tv_sec: 2, tv_nsec: 0 };
 
-/// A plain `open` of a named pipe blocks until the other end is opened too.
+/// Opens a file without blocking. A plain `open` of a named pipe waits until the other end is open.
 pub fn open_at_once(path: &Path, writable: bool) -> io::Result<File> {
     let flags = (OFlags::NONBLOCK | OFlags::NOCTTY).bits().cast_signed();
     OpenOptions::new().read(true).write(writable).custom_flags(flags).open(path)
@@ -30,26 +34,28 @@ pub fn open_stream(path: &Path) -> io::Result<(impl Read + use<>, u64)> {
     let metadata = file.metadata()?;
     let mut first = Vec::new();
     if metadata.file_type().is_fifo()
-        && poll(&mut [PollFd::new(&file, PollFlags::IN)], Some(&WRITER_PATIENCE))? == 0
+        && poll(&mut [PollFd::new(&file, PollFlags::IN)], Some(&WRITER_TIMEOUT))? == 0
     {
-        // A slow writer makes this read fail as "would block". With no writer, it finds the end.
+        // This read tells a slow writer from none. With a slow writer it fails as "would block",
+        // and with no writer it reports the end of the file.
         if (&file).take(1).read_to_end(&mut first).is_ok_and(|length| length == 0) {
             return Err(io::Error::other("it is a pipe that nothing writes to"));
         }
     }
+    // From here on, a read should wait for its data as usual.
     fcntl_setfl(&file, OFlags::empty())?;
     Ok((Cursor::new(first).chain(file), metadata.len()))
 }
 
-/// If a file that starts with these bytes is compressed: what it is, and how to unpack it.
+/// If a file that starts with these bytes is compressed, says with what, and how to unpack it.
 pub fn packing(start: &[u8]) -> Option<String> {
-    const KINDS: [(&[u8], &str, &str); 5] = [
-        (b"\x1f\x8b", "gzip", "gzip -dc <"),
-        (b"\xfd7zXZ\0", "xz", "xz -dc <"),
-        (b"\x28\xb5\x2f\xfd", "zstd", "zstd -dc <"),
-        (b"PK\x03\x04", "zip", "unzip -p "),
-        (b"BZh91AY&SY", "bzip2", "bzip2 -dc <"),
-    ];
-    let (_, name, command) = KINDS.iter().find(|(magic, ..)| start.starts_with(magic))?;
+    let (name, command) = match start {
+        _ if start.starts_with(b"\x1f\x8b") => ("gzip", "gzip -dc <"),
+        _ if start.starts_with(b"\xfd7zXZ\0") => ("xz", "xz -dc <"),
+        _ if start.starts_with(b"\x28\xb5\x2f\xfd") => ("zstd", "zstd -dc <"),
+        _ if start.starts_with(b"PK\x03\x04") => ("zip", "unzip -p "),
+        _ if start.starts_with(b"BZh91AY&SY") => ("bzip2", "bzip2 -dc <"),
+        _ => return None,
+    };
     Some(format!("it is packed with {name}; unpack it with `{command}FILE >OUT`"))
 }

@@ -11,13 +11,19 @@ const LONGEST_EXCERPT: usize = 60;
 /// Reads a decimal or `0x` hexadecimal number. One too large for `u128` reads as `u128::MAX`.
 pub fn parse_number(text: &str) -> Option<u128> {
     let hex = text.strip_prefix("0x").or_else(|| text.strip_prefix("0X"));
-    let (digits, radix) = hex.map_or((text, 10), |digits| (digits, 16));
-    let append = |number: u128, digit: char| {
-        Some(number.saturating_mul(radix.into()).saturating_add(digit.to_digit(radix)?.into()))
-    };
-    digits.chars().try_fold(0, append).filter(|_| !digits.is_empty())
+    let digits = hex.unwrap_or(text);
+    let radix = if hex.is_some() { 16 } else { 10 };
+    if digits.is_empty() {
+        return None;
+    }
+    let mut number: u128 = 0;
+    for digit in digits.chars() {
+        number = number.saturating_mul(radix.into()).saturating_add(digit.to_digit(radix)?.into());
+    }
+    Some(number)
 }
 
+/// Reads pairs of hex digits as bytes, in their order: "01ff" gives `[1, 255]`.
 pub fn from_hex(digits: &str) -> Option<Vec<u8>> {
     let digit = |digit: u8| char::from(digit).to_digit(16);
     let (pairs, []) = digits.as_bytes().as_chunks() else {
@@ -26,7 +32,8 @@ pub fn from_hex(digits: &str) -> Option<Vec<u8>> {
     pairs.iter().map(|&[high, low]| Some((digit(high)? * 16 + digit(low)?) as u8)).collect()
 }
 
-/// A size past `usize` is refused like any other that is too large, and never wraps.
+/// Converts a size to `usize`. A size that is too large becomes `usize::MAX`, which every heap
+/// refuses, instead of wrapping to a small size that would succeed.
 pub fn saturate(number: impl TryInto<usize>) -> usize {
     number.try_into().unwrap_or(usize::MAX)
 }
@@ -44,22 +51,24 @@ pub fn printable(text: &str) -> String {
     shown
 }
 
+/// A path as it appears in a message.
 pub fn shown(path: &Path) -> String {
     printable(&path.to_string_lossy())
 }
 
-/// A path as one word of a shell command.
+/// A path as one word of a shell command that a message suggests.
 pub fn quoted(path: &Path) -> String {
     let text = shown(path);
     let text = if text.starts_with('-') { format!("./{text}") } else { text };
     quoted_word(&text)
 }
 
+/// Any text as one word of such a command. Control characters are spelt out.
 pub fn quoted_word(text: &str) -> String {
     shlex::try_quote(&printable(text)).expect("NUL is spelt out").into_owned()
 }
 
-/// The start of a text that may be long, or anything at all.
+/// The first 60 characters of a text, made safe to quote in a message.
 pub fn excerpt(text: &str) -> String {
     match text.char_indices().nth(LONGEST_EXCERPT) {
         Some((cut, _)) => printable(&text[..cut]) + "...",
@@ -67,7 +76,8 @@ pub fn excerpt(text: &str) -> String {
     }
 }
 
-/// Text starts with an ASCII character, which gives UTF-16 away even without a BOM.
+/// Recognises UTF-16 that has no byte-order mark. Our inputs start with an ASCII character, and in
+/// UTF-16 one of that character's two bytes is 0.
 pub fn unmarked_utf16(start: &[u8]) -> Option<&'static Encoding> {
     match start {
         [1..=255, 0, ..] => Some(UTF_16LE),
@@ -76,7 +86,7 @@ pub fn unmarked_utf16(start: &[u8]) -> Option<&'static Encoding> {
     }
 }
 
-/// A size as `--heap-size` takes it.
+/// Writes a size as `--heap-size` takes it: "4M", "90K" or "8512".
 pub fn spell_size(size: usize) -> String {
     match size.trailing_zeros() {
         _ if size == 0 => "0".into(),
@@ -86,12 +96,12 @@ pub fn spell_size(size: usize) -> String {
     }
 }
 
-/// Writes a line to standard error. There is nowhere left to report a failure of that.
+/// Writes a line to standard error. If that fails, there is nowhere left to say so.
 pub fn note(message: impl Display) {
     let _ = io::stderr().write_all(format!("memMapMgr: {message}\n").as_bytes());
 }
 
-/// "1 chunk", "2 chunks".
+/// A number with its noun: "1 chunk", "2 chunks".
 pub fn count(number: usize, noun: &str) -> String {
     format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
 }

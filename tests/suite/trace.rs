@@ -115,6 +115,19 @@ fn a_mistake_is_named_with_its_line_and_text() {
 }
 
 #[test]
+fn a_terminals_colour_codes_make_no_difference() {
+    for (plain, word) in [
+        ("# first\na 1 50\nf 1", "a 1"),
+        ("--7-- malloc(8) = 0x40\n--7-- malloc(50) = 0x80", "malloc"),
+        ("p->malloc(50) = 0x80", "malloc"),
+        ("@ p:[0x1] + 0x80 0x32", "0x80"),
+    ] {
+        let coloured = plain.replace(word, &format!("\x1b[01;31m\x1b[K{word}\x1b[m\x1b[K"));
+        assert_eq!(read(coloured.as_bytes()).unwrap(), read(plain.as_bytes()).unwrap());
+    }
+}
+
+#[test]
 fn a_line_over_4_kb_is_refused_without_reading_on() {
     assert_eq!(read("#".repeat(4096).as_bytes()), Ok(vec![]));
     assert_contains(&read("#".repeat(4097).as_bytes()).unwrap_err(), "longer than 4096");
