@@ -19,6 +19,7 @@ pub enum NoteKind {
     Killed,
     ResultGuessed,
     ReallocAsCalloc,
+    UnknownFunction,
     Unreadable,
     AlignmentIgnored,
 }
@@ -49,7 +50,10 @@ impl NoteKind {
             Self::Killed => {
                 "threads that a signal killed, perhaps by a fault of ltrace itself, so the log stops early"
             }
-            Self::NoCall => "results that follow no call, which were left out",
+            Self::NoCall => {
+                "results that follow no call, as valgrind logs valloc, which were left out"
+            }
+            Self::UnknownFunction => "calls of an unknown function, which were left out",
             Self::ResultGuessed => {
                 "results that came while several threads were inside a call, whose owner was guessed"
             }

@@ -8,6 +8,7 @@ pub use crate::memmanager::free_lists::Finder;
 use crate::memmanager::managers::statistics::fragmentation;
 use crate::memmanager::{Address, Error, Manager, Policy};
 
+/// The figures of one replay so far.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Score {
     pub policy: Policy,
@@ -15,12 +16,12 @@ pub struct Score {
     pub failed: u64,
     /// The most bytes that granted requests added up to at once.
     pub peak_requested_bytes: usize,
-    /// From the start of the first chunk to the end of the highest one that the trace used.
+    /// The bytes from the start of the first chunk to the end of the highest one that the trace used.
     pub high_water_bytes: usize,
     pub worst_fragmentation: f64,
     pub final_fragmentation: f64,
     pub live_regions: usize,
-    /// What was asked for, of those.
+    /// The requested bytes of the live regions.
     pub live_bytes: usize,
     pub first_failure: Option<FailedRequest>,
 }
@@ -38,7 +39,7 @@ pub struct FailedRequest {
     pub largest_request: usize,
     /// Whether the request would have fitted, had the free bytes been in one piece.
     pub is_fragmentation: bool,
-    /// Whether it was to resize a region, whose own bytes then count too.
+    /// Whether the request was a resize. The region's own bytes then count as available too.
     pub is_resize: bool,
 }
 
@@ -58,12 +59,13 @@ struct Region {
     requested: usize,
 }
 
+/// One memory under one policy, part of the way through a trace.
 pub struct Replay<A, F> {
     pub memory: Box<Manager<A, F>>,
     pub score: Score,
     /// Whether to zero old tags, links and data, as `-a` and `-f` do, so that a map gets the same bytes.
     scrub: bool,
-    /// By slot. A slot whose request failed stays empty.
+    /// The region of each slot. A slot whose request failed stays empty.
     regions: Vec<Option<Region>>,
     free_bytes: usize,
 }
@@ -88,6 +90,7 @@ impl<A: Bytes, F: Finder<A>> Replay<A, F> {
         }
     }
 
+    /// Runs one step, and updates the score. A request that fails is counted, and is no error.
     pub fn apply(&mut self, step: Step) -> Effect {
         let effect = match step.action {
             Action::Hold { slot, size, .. } => self.hold(step, slot, saturate(size)),
@@ -122,17 +125,17 @@ impl<A: Bytes, F: Finder<A>> Replay<A, F> {
             Ok(placed) => placed,
             Err(refusal) => {
                 self.score.failed += 1;
+                let largest_request = match refusal {
+                    Error::NoRoom { largest } => largest,
+                    _ => 0,
+                };
+                let room_in_one_piece = (self.free_bytes + old_size).saturating_sub(A::OVERHEAD);
                 self.score.first_failure.get_or_insert(FailedRequest {
                     step,
                     is_resize: old.is_some(),
                     free_bytes: self.free_bytes,
-                    largest_request: if let Error::NoRoom { largest } = refusal {
-                        largest
-                    } else {
-                        0
-                    },
-                    is_fragmentation: size
-                        <= (self.free_bytes + old_size).saturating_sub(A::OVERHEAD),
+                    largest_request,
+                    is_fragmentation: size <= room_in_one_piece,
                 });
                 return Effect { failed: true, ..Effect::default() };
             }

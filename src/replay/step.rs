@@ -1,7 +1,8 @@
-//! What a trace asks for, as written and as it comes out.
+//! One step of a trace: the operation as the trace wrote it, and the action that a heap must take.
 
 use std::fmt;
 
+/// An operation. A course's trace names regions by ids, and a log names them by addresses.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Op {
     Allocate {
@@ -17,8 +18,8 @@ pub enum Op {
     },
     /// `f -1`, which stands for `free(NULL)`.
     FreeNull,
-    /// In a log: a call gave the region at `new`, in place of the one at `old`. An `old` of 0 is
-    /// none, and a `new` of 0 is an address that the log does not show.
+    /// In a log: a call returned the region at `new`. `old` is the address that a realloc resized,
+    /// and otherwise 0. `new` is 0 if the log does not show the address.
     Returned {
         old: u64,
         new: u64,
@@ -45,7 +46,8 @@ impl fmt::Display for Op {
     }
 }
 
-/// An operation, and what it comes to once the state of its id is known.
+/// An operation and its action. The action depends on the id's state: `r 5 10` resizes the region
+/// of id 5 if there is one, and otherwise allocates.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Step {
     /// The number of its line, or of its item in a list, from 1.
@@ -54,16 +56,18 @@ pub struct Step {
     pub action: Action,
 }
 
-/// Slots are small numbers that are reused, so there are only as many as were ever live at once.
+/// What a heap must do. A *slot* is a small index that stands for one live region. Slots are reused,
+/// so there are only as many as there were ever live regions at once.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Action {
-    /// Allocates if the slot is empty, and resizes if not. Only a log has a size of 0, which is a
-    /// region all the same. The alignment is a power of two, if the trace names one.
+    /// Makes the slot hold `size` bytes: allocates if it is empty, and resizes if not. A size of 0
+    /// occurs only in logs, where `malloc(0)` gives a real region. An alignment is a power of two.
     Hold {
         slot: usize,
         size: u64,
         alignment: Option<u64>,
     },
+    /// Frees the slot's region.
     Release {
         slot: usize,
     },

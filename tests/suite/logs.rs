@@ -7,6 +7,7 @@ use serde_json::{Value, json};
 use crate::support::*;
 use crate::trace::read;
 
+/// A folder with the program `p`, which calls every kind of allocation function.
 fn recorded() -> Folder {
     let folder = Folder::new();
     folder.write("p.cpp", include_str!("../subjects/recorded.cpp"));
@@ -14,7 +15,7 @@ fn recorded() -> Folder {
     folder
 }
 
-/// The report, and the notes.
+/// Replays a log, and returns the JSON report and the notes on standard error.
 fn replay(log: &str) -> (Value, String) {
     let folder = Folder::new();
     folder.write("log", log);
@@ -22,6 +23,7 @@ fn replay(log: &str) -> (Value, String) {
     (serde_json::from_slice(&run.get_output().stdout).unwrap(), stderr(run))
 }
 
+/// The regions that are still live, and their bytes.
 fn live(report: &Value) -> [u64; 2] {
     ["live_regions", "live_bytes"].map(|key| report[key].as_u64().unwrap())
 }
@@ -69,7 +71,10 @@ fn the_manuals_three_ways_to_record_agree() {
     for tool in ["valgrind", "MALLOC_TRACE", "ltrace"] {
         assert!(commands.iter().any(|command| command.starts_with(tool)));
     }
-    for flags in ["", "-O2 -fno-plt"].into_iter().filter(|_| has("valgrind ltrace")) {
+    if !has("valgrind ltrace") {
+        return;
+    }
+    for flags in ["", "-O2 -fno-plt"] {
         let folder = threads(flags);
         for command in &commands {
             folder.shell(&format!("rm -f prog.log; {command}")).success();
@@ -98,8 +103,11 @@ fn what_ltrace_gets_wrong_without_x_is_named() {
 
 #[test]
 fn a_log_reads_the_same_with_demangled_names() {
+    if !has("ltrace") {
+        return;
+    }
     let folder = recorded();
-    for filter in ["", "-L -x '_Zn*+_Zd*'"].into_iter().filter(|_| has("ltrace")) {
+    for filter in ["", "-L -x '_Zn*+_Zd*'"] {
         let [plain, demangled] = ["", "-C"].map(|option| {
             folder.shell(&format!("ltrace {option} {filter} -o log ./p")).success();
             folder.json("--replay log --heap-size 1G", 0)
@@ -122,6 +130,82 @@ fn an_aligned_request_counts_whether_or_not_valgrind_prints_its_result() {
             assert_eq!(live(&replay(&start).0), [2, 210], "{start}");
             assert_eq!(live(&replay(&(start + "--1-- free(0x140)")).0), [1, 10]);
         }
+    }
+}
+
+/// A valgrind log of one process, with these lines.
+fn valgrind_log(lines: &[&str]) -> String {
+    lines.iter().map(|line| format!("--7-- {line}\n")).collect()
+}
+
+#[test]
+fn newer_valgrinds_realloc_and_reallocarray_are_sized_like_the_older_ones() {
+    let smallest_heap = |calls: &[&str]| {
+        let folder = Folder::new();
+        folder.write("log", valgrind_log(&[&["malloc(8) = 0x4A8B040"], calls].concat()));
+        let report = folder.json("--replay log --smallest", 0);
+        assert_eq!(report["size_caveats"], json!([]), "{calls:?}");
+        report["smallest_heap_size"].clone()
+    };
+    assert_eq!(smallest_heap(&["realloc(0x0,50000) = 0x4A8B090"]), 50_024);
+    assert_eq!(smallest_heap(&["realloc(0x0,50000)malloc(50000) = 0x4A8B090"]), 50_024);
+    assert_eq!(
+        smallest_heap(&["reallocarray(0x4A8B040,100,500) = 0x4A8B090", " = 0x4A8B090"]),
+        50_008
+    );
+}
+
+/// The lines follow valgrind's vg_replace_malloc.c. Each case starts with 8 bytes at 0x1000.
+#[test]
+fn every_call_is_read_as_any_version_of_valgrind_prints_it() {
+    let cases: [(&[&str], [u64; 2]); 22] = [
+        (&["realloc(0x0,50)Warning: set address range perms", " = 0x2000"], [2, 58]),
+        (&["realloc(0x0,0) = 0x2000"], [2, 8]),
+        (&["realloc(0x1000,0) = 0x0"], [0, 0]),
+        (&["realloc(0x1000,0)free(0x1000)", " = 0"], [0, 0]),
+        (&["realloc(0x1000,0) = 0x2000"], [1, 0]),
+        (&["reallocarray(0x0,5,10) = 0x2000", " = 0x2000"], [2, 58]),
+        (&["reallocarray(0x1000,0,10) = 0x0", " = 0x0"], [0, 0]),
+        (&["reallocarray(0x1000,4294967296,4294967296) = 0"], [1, 8]),
+        (&["reallocarray(0x1000,4294967296,4294967296)free(0x0)"], [1, 8]),
+        (&["reallocarray(0x1000,1000000,1000000) = 0x0", "free(0x1000)", " = 0x0"], [0, 0]),
+        // Another thread makes a call between the two results.
+        (&["reallocarray(0x1000,5,10) = 0x2000", "malloc(4) = 0x2000", " = 0x3000"], [2, 54]),
+        (&["reallocf(0x1000,50) = 0x2000", " = 0x2000"], [1, 50]),
+        (&["calloc(4294967296,4294967296)calloc(2,3) = 0x2000"], [2, 14]),
+        (&["memalign(alignment 8, size 50) = 0x2000"], [2, 58]),
+        (&["posix_memalign(0x1FFEFFF8, 8, 50) = 0x2000", "aligned_alloc(8, 16) = 0x3000"], [3, 74]),
+        (&["_ZnwmSt11align_val_t(size 50, al 8) = 0x2000", "_ZdlPvm(0x1000, 8)"], [1, 50]),
+        (&["free_sized(0x1000)"], [0, 0]),
+        (&["malloc_usable_size(0x0)malloc_usable_size(0x1000) = 8", "mallinfo2()"], [1, 8]),
+        (&["malloc_zone_malloc(0x99, 50) = 0x2000", "malloc_zone_free(0x99, 0x1000)"], [1, 50]),
+        (&["zone_calloc(0x99, 5,10) = 0x2000", "zone_realloc(0x99,0x1000,9) = 0x3000"], [2, 59]),
+        (&["zone_memalign(0x99, al 8, size 50) = 0x2000"], [2, 58]),
+        (&["malloc_type_malloc(50, 0x1 (0, 0, 0, 0x1)) = 0x2000"], [2, 58]),
+    ];
+    for (calls, expected) in cases {
+        let log = valgrind_log(&[&["malloc(8) = 0x1000"], calls, &["malloc(0) = 0x0"]].concat());
+        let (report, _) = replay(&log);
+        assert_eq!(live(&report), expected, "{log}");
+        assert_eq!(report["size_caveats"], json!([]), "{log}");
+    }
+}
+
+#[test]
+fn a_log_that_is_not_wholly_understood_says_so_under_its_size() {
+    let folder = Folder::new();
+    for (line, cause) in [
+        (" = 0x2000", "as valgrind logs valloc"),
+        ("future_alloc(50) = 0x2000", "unknown function"),
+        ("future_free(0x1000)", "unknown function"),
+        ("malloc(50", "cut off"),
+        ("malloc(50)", "never got their result"),
+    ] {
+        folder.write("log", valgrind_log(&["malloc(70000) = 0x1000", line]));
+        let report = folder.ok("--replay log --smallest");
+        assert_contains(report.split_once(">\nThese sizes may be wrong").expect(&report).1, cause);
+        assert_contains(&folder.stdout("--replay log", 1), "fails.\nThis size may be wrong");
+        assert_contains(&folder.json("--replay log", 1)["size_caveats"].to_string(), cause);
     }
 }
 
@@ -170,7 +254,7 @@ fn a_log_that_disagrees_with_its_own_summary_gives_both_figures() {
     assert_contains(report["notes"][0].as_str().unwrap(), "not exact");
 }
 
-/// The smallest `GlobalHeap`, and the notes.
+/// Sizes a log, and returns the smallest `GlobalHeap` and the notes.
 fn smallest(log: &str, options: &str) -> (Value, String) {
     let folder = Folder::new();
     folder.write("log", log);

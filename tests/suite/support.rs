@@ -1,4 +1,4 @@
-//! What the subjects share.
+//! Helpers for all of the tests: sample memories, and a folder in which to run the command.
 
 use std::fs;
 use std::io::{self, Write};
@@ -29,9 +29,12 @@ pub fn set_word(image: &mut Image, offset: usize, value: u16) {
     image[offset..offset + 2].copy_from_slice(&value.to_le_bytes());
 }
 
+/// The memory's bytes, with each `(offset, value)` written over them.
 pub fn with_words(memory: &Memory, style: LinkStyle, words: &[(usize, u16)]) -> Image {
     let mut image = memory.to_bytes(style);
-    words.iter().for_each(|&(offset, value)| set_word(&mut image, offset, value));
+    for &(offset, value) in words {
+        set_word(&mut image, offset, value);
+    }
     image
 }
 
@@ -48,14 +51,17 @@ pub fn faults(image: &Image) -> Vec<Fault> {
 pub fn arranged(sizes: &[usize], freed: &[usize]) -> Memory {
     let mut memory = Memory::new();
     let addresses: Vec<_> = sizes.iter().map(|&size| memory.allocate(size).unwrap()).collect();
-    freed.iter().for_each(|&index| memory.free(addresses[index]).unwrap());
+    for &index in freed {
+        memory.free(addresses[index]).unwrap();
+    }
     memory
 }
 
-/// Some dozens of chunks, with stale tags and links all over, and random data in half the regions.
+/// A well-used memory: dozens of chunks, old tags and links all over, and data in half the regions.
 pub fn busy(seed: u64) -> Memory {
     let mut rng = fastrand::Rng::with_seed(seed);
-    let (mut memory, mut live) = (Memory::new(), Vec::new());
+    let mut memory = Memory::new();
+    let mut live = Vec::new();
     for _ in 0..250 {
         if live.is_empty() || rng.u8(0..10) < 6 {
             let largest = rng.choice([30, 200, 900]).unwrap();
@@ -92,7 +98,7 @@ impl Folder {
         Self(TempDir::new().unwrap())
     }
 
-    /// With `memory` in the file `m`.
+    /// A folder with `memory` in the file `m`.
     pub fn with(memory: &Memory) -> Self {
         let folder = Self::new();
         folder.write("m", memory.as_bytes());

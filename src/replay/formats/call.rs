@@ -1,12 +1,14 @@
-//! A call of the C or C++ allocator, as the logs have it.
+//! A call of the C or C++ allocator. All of the logs' readers turn their text into a [`Call`].
 
 use super::Output;
 use crate::input::text::parse_number;
 use crate::replay::{NoteKind, Op};
 
+const PAGE_SIZE: u64 = 4096;
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Call {
-    /// `old` is 0 but for a realloc.
+    /// Any call that asks for memory. `old` is the address that a realloc resizes, and otherwise 0.
     Request {
         old: u64,
         size: u64,
@@ -17,55 +19,53 @@ pub enum Call {
     },
 }
 
-/// A size or an address, as any of the logs prints one. A negative size has wrapped.
-pub fn value(text: &str) -> Option<u64> {
-    match text.trim() {
-        "(nil)" | "nil" => Some(0),
-        text => match text.strip_prefix('-') {
-            Some(digits) => {
-                value(digits).filter(|_| !digits.starts_with('-')).map(u64::wrapping_neg)
-            }
-            None => parse_number(text)?.try_into().ok(),
-        },
+/// Reads a size or an address, as any of the logs prints one. ltrace prints a huge size as a
+/// negative number, so `-1` is `u64::MAX`.
+pub fn parse_value(text: &str) -> Option<u64> {
+    let text = text.trim();
+    if let Some(digits) = text.strip_prefix('-') {
+        return Some(u64::try_from(parse_number(digits)?).ok()?.wrapping_neg());
     }
+    if text == "(nil)" || text == "nil" { Some(0) } else { parse_number(text)?.try_into().ok() }
 }
 
 impl Call {
-    /// `None` if that is no function of the allocator's.
-    pub fn of(name: &str, arguments: &str) -> Option<Self> {
-        // Valgrind writes some as `al 64, size 128`. Ltrace adds some that the function does not have.
+    /// Reads the call `name(arguments)`. Returns `None` if the function neither allocates nor
+    /// frees, or if an argument is missing. Extra arguments, which ltrace prints, are ignored.
+    pub fn parse(name: &str, arguments: &str) -> Option<Self> {
+        // Valgrind labels some arguments, as in `al 64, size 128`.
         let argument =
-            |index: usize| value(arguments.split(',').nth(index)?.split_whitespace().last()?);
+            |index: usize| parse_value(arguments.split(',').nth(index)?.split_whitespace().last()?);
+        let product = |first: usize| Some(argument(first)?.saturating_mul(argument(first + 1)?));
         let request = |old: u64, size: u64| Some(Self::Request { old, size, alignment: None });
         let aligned = |size: u64, alignment: u64| {
-            Some(Self::Request {
-                old: 0,
-                size,
-                alignment: Some(alignment.checked_next_power_of_two()?),
-            })
+            let alignment = Some(alignment.checked_next_power_of_two()?);
+            Some(Self::Request { old: 0, size, alignment })
         };
-        let product = |first: usize| Some(argument(first)?.saturating_mul(argument(first + 1)?));
-        let is_new = ["_Znw", "_Zna"].iter().any(|start| name.starts_with(start));
-        let is_delete = ["_Zdl", "_Zda"].iter().any(|start| name.starts_with(start));
+        // The mangled names of C++'s `new`, `new[]`, `delete` and `delete[]` start with these.
+        let is_new = name.starts_with("_Znw") || name.starts_with("_Zna");
+        let is_delete = name.starts_with("_Zdl") || name.starts_with("_Zda");
         match name {
             "malloc" | "__builtin_new" | "__builtin_vec_new" | "builtin_new" => {
                 request(0, argument(0)?)
             }
             "calloc" => request(0, product(0)?),
-            "realloc" => request(argument(0)?, argument(1)?),
+            "realloc" | "reallocf" => request(argument(0)?, argument(1)?),
             "reallocarray" => request(argument(0)?, product(1)?),
+            // Most versions of valgrind leave out the first argument, and are read by the next arm.
             "posix_memalign" if !arguments.starts_with("al ") => {
                 aligned(argument(2)?, argument(1)?)
             }
             "memalign" | "aligned_alloc" | "posix_memalign" => aligned(argument(1)?, argument(0)?),
-            "valloc" | "pvalloc" => aligned(argument(0)?, 4096),
+            "valloc" | "pvalloc" => aligned(argument(0)?, PAGE_SIZE),
             "free"
             | "cfree"
+            | "vfree"
             | "free_sized"
             | "free_aligned_sized"
             | "__builtin_delete"
             | "__builtin_vec_delete" => Some(Self::Free { address: argument(0)? }),
-            // Placement new and delete allocate and free nothing.
+            // Placement new and placement delete neither allocate nor free.
             _ if name.ends_with("PvS_") || is_new && name.ends_with("Pv") => None,
             _ if is_delete => Some(Self::Free { address: argument(0)? }),
             _ if is_new && name.contains("align_val_t") => aligned(argument(0)?, argument(1)?),
@@ -74,25 +74,27 @@ impl Call {
         }
     }
 
-    /// Adds a request that succeeded, at an address which the log does not show.
-    pub fn finish_unseen(self, caller: Option<&str>, output: &mut Output) {
+    /// Adds the operation of a request that succeeded, at an address that the log does not show.
+    pub fn emit_without_address(self, caller: Option<&str>, output: &mut Output) {
         if let Self::Request { size, alignment, .. } = self {
             output.notes.count(NoteKind::AddressNotShown);
             output.push(Op::Returned { old: 0, new: 0, size, alignment }, caller);
         }
     }
 
-    /// Adds what the call did, given that it returned `result`.
-    pub fn finish(self, result: u64, caller: Option<&str>, output: &mut Output) {
-        match (self, result) {
-            (Self::Free { address: 0 } | Self::Request { old: 0, size: 0, .. }, 0) => {}
-            (Self::Free { address } | Self::Request { old: address, size: 0, .. }, 0) => {
-                output.push(Op::Freed { address }, None);
+    /// Adds the operation of this call, given that it returned `result`. For a free, pass 0.
+    pub fn emit(self, result: u64, caller: Option<&str>, output: &mut Output) {
+        match self {
+            Self::Request { old, size, alignment } if result != 0 => {
+                output.push(Op::Returned { old, new: result, size, alignment }, caller);
             }
-            (Self::Request { old, size, alignment }, new @ 1..) => {
-                output.push(Op::Returned { old, new, size, alignment }, caller)
+            // `realloc(p, 0)` returns NULL when it frees `p`.
+            Self::Free { address } | Self::Request { old: address, size: 0, .. } => {
+                if address != 0 {
+                    output.push(Op::Freed { address }, None);
+                }
             }
-            _ => output.notes.count(NoteKind::FailedInProgram),
+            Self::Request { .. } => output.notes.count(NoteKind::FailedInProgram),
         }
     }
 }

@@ -1,11 +1,12 @@
-//! OSTEP's lists: `+SIZE` allocates, and `-N` frees allocation N, counted from 0.
+//! The lists of the OSTEP textbook: `+SIZE` allocates, and `-N` frees allocation N, counted from 0.
 
-use super::script::number;
+use super::script::parse_field;
 use super::{Format, Output};
 use crate::replay::{NoteKind, Op, Problem};
 
 #[derive(Default)]
 pub struct List {
+    /// How many `+` items have been read.
     allocations: u64,
 }
 
@@ -14,9 +15,9 @@ impl Format for List {
         let op = match item.split_at_checked(1) {
             Some(("+", size)) => {
                 self.allocations += 1;
-                Op::Allocate { id: self.allocations - 1, size: number(Some(size), "size")? }
+                Op::Allocate { id: self.allocations - 1, size: parse_field(Some(size), "size")? }
             }
-            Some(("-", id)) => Op::Free { id: number(Some(id), "id")? },
+            Some(("-", id)) => Op::Free { id: parse_field(Some(id), "id")? },
             _ => return Err(Problem::UnknownItem),
         };
         if matches!(op, Op::Free { id } if id >= self.allocations) {

@@ -1,86 +1,78 @@
-//! ltrace: `prog->malloc(100) = 0x55a80f0932a0`, after any of a thread, a time and a caller.
+//! The log of ltrace, with lines such as `prog->malloc(100) = 0x55a80f0932a0`. A thread's id, a time
+//! and the caller's address may come first.
 //!
-//! A call that another one interrupts ends in `<unfinished ...>`, and gets its result from a later
-//! `<... malloc resumed> ) = 0x...`.
+//! A call that another call interrupts ends in `<unfinished ...>`, and gets its result from a later
+//! line, `<... malloc resumed> ) = 0x...`. Calls also nest: `new` calls malloc, and both are logged.
+//! So each thread has a stack of open calls, and only the innermost request is replayed.
 
 use std::borrow::Cow;
 use std::collections::BTreeMap;
 
-use super::call::{Call, value};
+use super::call::{Call, parse_value};
 use super::{Format, Output};
 use crate::replay::{NoteKind, Problem};
 
-/// The allocator's functions call each other only a few deep. More are calls that never returned.
-const DEEPEST: usize = 8;
-/// No heap lies lower, and hardly any calloc counts as many elements.
+/// The allocator's functions nest only a few deep. A deeper stack holds calls that never returned.
+const MOST_OPEN_CALLS: usize = 8;
+/// Tells an address from a count: no heap lies lower, and hardly any calloc has so many elements.
 const LOWEST_ADDRESS: u64 = 1 << 22;
 
 #[derive(Default)]
 pub struct Ltrace {
-    /// By thread, innermost last.
-    unfinished: BTreeMap<u64, Vec<Started>>,
-    /// Whether calls were caught between two modules (`-e`), and whether at their function (`-x`).
-    saw_crossings: bool,
-    saw_entries: bool,
+    /// The open calls of each thread, innermost last.
+    open_calls: BTreeMap<u64, Vec<OpenCall>>,
+    /// Whether any call was caught at the function itself, as `-x` does: `malloc@libc.so.6(`.
+    saw_x_option: bool,
+    /// Whether any call was caught on its way from one library to another, as `-e` does.
+    saw_e_option: bool,
 }
 
-struct Started {
+/// A call that has started.
+struct OpenCall {
     name: String,
     call: Call,
     caller: Option<String>,
     line: u64,
-    /// Whether a call inside it did its work, as malloc does for `new`.
-    is_done: bool,
+    /// Whether the call's effect is counted already, as when malloc has done the work of `new`.
+    is_counted: bool,
 }
 
 impl Format for Ltrace {
     fn read(&mut self, line: &str, output: &mut Output) -> Result<(), Problem> {
-        let line = &*mangled(line);
+        let line = &*with_mangled_names(line);
         if line.contains("+++ killed by SIG") && !line.contains('"') {
             output.notes.count(NoteKind::Killed);
         }
-        let first = line.trim_start().trim_start_matches("[pid").trim_start();
-        let thread = first.split([' ', ']']).next().and_then(|word| word.parse().ok()).unwrap_or(0);
-        let mut stack = self.unfinished.remove(&thread).unwrap_or_default();
-        if let Some((name, rest)) =
-            line.split_once("<... ").and_then(|(_, rest)| rest.split_once(" resumed>"))
+        let thread = thread_of(line);
+        let mut stack = self.open_calls.remove(&thread).unwrap_or_default();
+        if let Some((_, resumed)) = line.split_once("<... ")
+            && let Some((word, rest)) = resumed.split_once(" resumed>")
         {
-            if let Some(index) = stack.iter().rposition(|started| started.name == function(name)) {
-                stack.drain(index + 1..).for_each(|inner| inner.abandon(output));
+            if let Some(index) = stack.iter().rposition(|open| open.name == function_name(word)) {
+                for inner in stack.drain(index + 1..) {
+                    inner.abandon(output);
+                }
                 stack.remove(index).finish(rest, output);
             }
-        } else if let Some((mut started, rest)) = call_in(line, output) {
-            *(if line.contains("@lib") {
-                &mut self.saw_entries
+        } else if let Some((call, rest)) = find_call(line, output) {
+            if line.contains("@lib") {
+                self.saw_x_option = true;
             } else {
-                &mut self.saw_crossings
-            }) = true;
-            // A free counts from its start, since another thread may get the address before it returns.
-            if let Call::Free { .. } = started.call {
-                if stack.iter().all(|outer| outer.call != started.call) {
-                    started.call.finish(0, None, output);
-                }
-                started.is_done = true;
+                self.saw_e_option = true;
             }
-            stack.iter_mut().for_each(|outer| outer.is_done |= outer.is_served_by(started.call));
-            if rest.contains("<unfinished") {
-                let excess = stack.len().saturating_sub(DEEPEST);
-                stack.drain(..excess).for_each(|outer| outer.abandon(output));
-                stack.push(started);
-            } else {
-                started.finish(rest, output);
-            }
+            call.start(&mut stack, rest, output);
         }
         if !stack.is_empty() {
-            self.unfinished.insert(thread, stack);
+            self.open_calls.insert(thread, stack);
         }
         Ok(())
     }
 
     fn finish(&mut self, output: &mut Output) {
-        let unfinished = std::mem::take(&mut self.unfinished).into_values().flatten();
-        unfinished.for_each(|started| started.abandon(output));
-        if self.saw_crossings && !self.saw_entries {
+        for call in std::mem::take(&mut self.open_calls).into_values().flatten() {
+            call.abandon(output);
+        }
+        if self.saw_e_option && !self.saw_x_option {
             output.notes.caveat(
                 "ltrace ran without -x, so the log lacks what the C library allocates for strdup, fopen and the like, and all calls of code built with -fno-plt; docs/replay.md has the command".into(),
             );
@@ -88,81 +80,137 @@ impl Format for Ltrace {
     }
 }
 
-impl Started {
-    fn abandon(self, output: &mut Output) {
-        if !self.is_done {
-            output.at_line(self.line, |output| output.notes.count(NoteKind::NoResult));
+impl OpenCall {
+    /// Handles the line on which the call starts. `rest` is the text behind its arguments.
+    fn start(mut self, stack: &mut Vec<Self>, rest: &str, output: &mut Output) {
+        // A free counts from its start, since another thread may get the address before it returns.
+        if let Call::Free { .. } = self.call {
+            if stack.iter().all(|outer| outer.call != self.call) {
+                self.call.emit(0, None, output);
+            }
+            self.is_counted = true;
+        }
+        for outer in stack.iter_mut() {
+            outer.is_counted |= outer.is_served_by(self.call);
+        }
+        if rest.contains("<unfinished") {
+            for outermost in stack.drain(..stack.len().saturating_sub(MOST_OPEN_CALLS)) {
+                outermost.abandon(output);
+            }
+            stack.push(self);
+        } else {
+            self.finish(rest, output);
         }
     }
 
-    /// A realloc that merely frees its old region inside has still to give its result.
+    /// Whether `inner` does this call's whole work. An inner free does so only for `realloc(p, 0)`.
     fn is_served_by(&self, inner: Call) -> bool {
-        matches!((self.call, inner), (_, Call::Request { .. }) | (Call::Request { size: 0, .. }, _))
+        matches!(inner, Call::Request { .. }) || matches!(self.call, Call::Request { size: 0, .. })
     }
 
+    /// Ends the call with the result in `rest`.
     fn finish(self, rest: &str, output: &mut Output) {
-        let result =
-            rest.rsplit_once("= ").and_then(|(_, result)| value(result.split_whitespace().next()?));
-        match (self.call, result.filter(|_| !self.is_done)) {
-            // It returns a status, and stores the address where ltrace does not look.
-            (call, Some(0)) if self.name == "posix_memalign" => {
-                call.finish_unseen(self.caller.as_deref(), output)
-            }
-            (_, Some(_)) if self.name == "posix_memalign" => {
-                output.notes.count(NoteKind::FailedInProgram)
-            }
-            (call, Some(result)) => call.finish(result, self.caller.as_deref(), output),
-            (_, None) => self.abandon(output),
+        if self.is_counted {
+            return;
+        }
+        let Some(result) = parse_result(rest) else {
+            return self.abandon(output);
+        };
+        let caller = self.caller.as_deref();
+        // posix_memalign returns a status, and stores the address where ltrace does not look.
+        if self.name != "posix_memalign" {
+            self.call.emit(result, caller, output);
+        } else if result == 0 {
+            self.call.emit_without_address(caller, output);
+        } else {
+            output.notes.count(NoteKind::FailedInProgram);
+        }
+    }
+
+    /// Ends a call that will never get its result.
+    fn abandon(self, output: &mut Output) {
+        if !self.is_counted {
+            output.at_line(self.line, |output| output.notes.count(NoteKind::NoResult));
         }
     }
 }
 
-/// From `prog->malloc` or `malloc@libc.so.6`, `malloc`.
-fn function(word: &str) -> &str {
+/// With `-f`, a line starts with `[pid 5]` or `5`. Without it, every line is of thread 0.
+fn thread_of(line: &str) -> u64 {
+    let start = line.trim_start().trim_start_matches("[pid").trim_start();
+    start.split([' ', ']']).next().and_then(|word| word.parse().ok()).unwrap_or(0)
+}
+
+fn parse_result(text: &str) -> Option<u64> {
+    let (_, result) = text.rsplit_once("= ")?;
+    parse_value(result.split_whitespace().next()?)
+}
+
+/// Takes `malloc` out of `prog->malloc` or `malloc@libc.so.6`.
+fn function_name(word: &str) -> &str {
     let name = word.rsplit("->").next().unwrap_or(word);
     name.split('@').next().unwrap_or(name)
 }
 
-/// Undoes `-C`, as far as `Call::of` looks: `operator new[](unsigned long)` becomes `_Zna`.
-fn mangled(line: &str) -> Cow<'_, str> {
-    let rewritten = line.split_once("operator ").and_then(|(before, rest)| {
-        let (name, rest) = rest.split_once('(')?;
-        let (parameters, after) = rest.split_once(')')?;
-        let names = [("new", "_Znw"), ("new[]", "_Zna"), ("delete", "_Zdl"), ("delete[]", "_Zda")];
-        let (_, start) = names.into_iter().find(|&(spelt, _)| spelt == name)?;
-        let end = match parameters {
-            _ if parameters.contains("align_val_t") => "align_val_t",
-            _ if parameters.ends_with(", void*") => "PvS_",
-            _ => "",
-        };
-        Some(format!("{before}{start}{end}{after}"))
-    });
-    rewritten.map_or(line.into(), Cow::Owned)
+/// Undoes ltrace's `-C`, as far as `Call::parse` needs: `operator new[](unsigned long)` becomes `_Zna`.
+fn with_mangled_names(line: &str) -> Cow<'_, str> {
+    mangle_operator(line).map_or(Cow::Borrowed(line), Cow::Owned)
 }
 
-/// The allocator's call on this line, and what follows its arguments. Quoted text is not searched.
-fn call_in<'a>(line: &'a str, output: &mut Output) -> Option<(Started, &'a str)> {
+fn mangle_operator(line: &str) -> Option<String> {
+    let (before, rest) = line.split_once("operator ")?;
+    let (name, rest) = rest.split_once('(')?;
+    let (parameters, after) = rest.split_once(')')?;
+    let start = match name {
+        "new" => "_Znw",
+        "new[]" => "_Zna",
+        "delete" => "_Zdl",
+        "delete[]" => "_Zda",
+        _ => return None,
+    };
+    let end = if parameters.contains("align_val_t") {
+        "align_val_t"
+    } else if parameters.ends_with(", void*") {
+        "PvS_"
+    } else {
+        ""
+    };
+    Some(format!("{before}{start}{end}{after}"))
+}
+
+/// The allocator's call on this line, and the text behind its arguments. A string that the program
+/// prints may look like a call, so the search stops at the first quote.
+fn find_call<'a>(line: &'a str, output: &mut Output) -> Option<(OpenCall, &'a str)> {
     let unquoted = line.split('"').next()?;
-    unquoted.match_indices('(').find_map(|(open, _)| {
-        let mut before = line[..open].rsplit([' ', '\t']);
-        let (word, rest) = (before.next()?, &line[open + 1..]);
-        let (arguments, rest) = rest.split_at(rest.find([')', '<'])?);
-        let name = function(word);
-        let mut call = Call::of(name, arguments).filter(|_| rest.contains(['=', '<']))?;
-        let module = word.rsplit_once("->").map(|(module, _)| module);
-        if name == "calloc"
-            && module.is_some_and(|module| module.starts_with("libc.so"))
-            && let Some(realloc @ Call::Request { old, .. }) = Call::of("realloc", arguments)
-            && (old == 0 || old >= LOWEST_ADDRESS && old.is_multiple_of(8))
-        {
-            output.notes.count(NoteKind::ReallocAsCalloc);
-            call = realloc;
-        }
-        let caller = match (module, before.next().filter(|word| word.starts_with("[0x"))) {
-            (Some(module), Some(address)) => Some(format!("{module}:{address}")),
-            (module, address) => module.or(address).map(Into::into),
-        };
-        let line = output.notes.line;
-        Some((Started { name: name.into(), call, caller, line, is_done: false }, rest))
-    })
+    unquoted.match_indices('(').find_map(|(bracket, _)| call_at(line, bracket, output))
+}
+
+/// Like `find_call`, for the call whose opening bracket is at this index.
+fn call_at<'a>(line: &'a str, bracket: usize, output: &mut Output) -> Option<(OpenCall, &'a str)> {
+    let mut words_before = line[..bracket].split_whitespace().rev();
+    let word = words_before.next()?;
+    let after = &line[bracket + 1..];
+    let (arguments, rest) = after.split_at(after.find([')', '<'])?);
+    if !line[..bracket].ends_with(word) || !rest.contains(['=', '<']) {
+        return None;
+    }
+    let name = function_name(word);
+    let mut call = Call::parse(name, arguments)?;
+    let module = word.rsplit_once("->").map(|(module, _)| module);
+    // `ltrace -e` gives the C library's own calls of realloc the name calloc.
+    if name == "calloc"
+        && module.is_some_and(|module| module.starts_with("libc.so"))
+        && let Some(realloc @ Call::Request { old, .. }) = Call::parse("realloc", arguments)
+        && (old == 0 || old >= LOWEST_ADDRESS && old.is_multiple_of(8))
+    {
+        output.notes.count(NoteKind::ReallocAsCalloc);
+        call = realloc;
+    }
+    let address = words_before.next().filter(|word| word.starts_with("[0x"));
+    let caller = match (module, address) {
+        (Some(module), Some(address)) => Some(format!("{module}:{address}")),
+        _ => module.or(address).map(String::from),
+    };
+    let line = output.notes.line;
+    Some((OpenCall { name: name.into(), call, caller, line, is_counted: false }, rest))
 }

@@ -1,4 +1,7 @@
-//! The seam between text and operations. Each format is one file behind it.
+//! The readers of the trace formats. In go lines of text, and out come operations ([`Op`]).
+//!
+//! Each format is one file that implements [`Format`], and [`detect`] picks one for a file. Read
+//! `script.rs` first, since it is the simplest. The readers of logs share `call.rs`.
 
 mod call;
 mod list;
@@ -20,19 +23,19 @@ use crate::memmanager::MAP_SIZE;
 pub use list::List;
 use script::Script;
 
-/// A file that begins with this many of a script's operations is one.
-const SURE_OPERATIONS: usize = 100;
+/// A file that begins with this many lines of a script is a script, and detection reads no further.
+const OPERATIONS_THAT_PROVE_A_SCRIPT: usize = 100;
 
 pub trait Format {
-    /// Adds the operations that this line completes.
+    /// Reads one line, and adds to `output` the operations that the line completes.
     fn read(&mut self, line: &str, output: &mut Output) -> Result<(), Problem>;
 
-    /// A log may have anything between its own lines, of any length.
+    /// Whether this is a real program's log, which may have the program's own output mixed in.
     fn is_log(&self) -> bool {
         true
     }
 
-    /// Adds what was held back, after the last line.
+    /// Is called after the last line, to add any operations and notes that are still due.
     fn finish(&mut self, _output: &mut Output) {}
 }
 
@@ -43,6 +46,7 @@ pub struct ParsedOp {
     pub caller: Option<Box<str>>,
 }
 
+/// What a format has read so far. The trace takes the operations out as they come.
 #[derive(Default)]
 pub struct Output {
     pub ops: VecDeque<ParsedOp>,
@@ -63,7 +67,7 @@ impl Output {
         self.ops.push_back(ParsedOp { op, line: self.notes.line, caller: caller.map(Into::into) });
     }
 
-    /// Does something on behalf of an earlier line.
+    /// Runs `action` so that the operations and notes that it adds carry an earlier line's number.
     fn at_line(&mut self, line: u64, action: impl FnOnce(&mut Self)) {
         let current = std::mem::replace(&mut self.notes.line, line);
         action(self);
@@ -71,66 +75,82 @@ impl Output {
     }
 }
 
-/// The format of a file that begins with `head`.
+/// Picks the format of a file that begins with `head`. A file that is no log is read as a script.
+///
+/// # Errors
+/// `TraceError::OtherKind` if the file is recognisably something else, such as a map.
 pub fn detect(head: &[u8], lenient: bool) -> Result<Box<dyn Format>, TraceError> {
-    if let Some(packing) = packing(head) {
-        return Err(TraceError::OtherKind(packing));
-    } else if head.len() == MAP_SIZE && head.as_chunks().0.contains(&[0, 0]) {
+    if let Some(advice) = packing(head) {
+        return Err(TraceError::OtherKind(advice));
+    }
+    // A map always has a 16-bit word of 0, and text never does, not even in UTF-16.
+    if head.len() == MAP_SIZE && head.as_chunks().0.contains(&[0, 0]) {
         return Err(TraceError::OtherKind(
             "it is a map. -s shows one, and --map applies a trace to one".into(),
         ));
     }
-    let strangers = lines_of_no_script(head).map_err(TraceError::Io)?;
-    // A program's own output may look like a later format, and hardly like an earlier one.
+    let lines = non_script_lines(head).map_err(TraceError::Io)?;
+    // The most distinctive format goes first, since a program's own output may resemble the others.
     let logs: [fn() -> Box<dyn Format>; 4] = [
         || Box::new(recorded::Recorded),
         || Box::new(valgrind::Valgrind::default()),
         || Box::new(mtrace::Mtrace::default()),
         || Box::new(ltrace::Ltrace::default()),
     ];
-    let finds_a_call = |new: &fn() -> Box<dyn Format>| {
-        let (mut format, mut output) = (new(), Output::default());
-        strangers.iter().for_each(|line| _ = format.read(line, &mut output));
-        format.finish(&mut output);
-        !output.ops.is_empty()
-            || output.notes.has(NoteKind::OtherProcess)
-            || output.notes.has(NoteKind::FailedInProgram)
-    };
-    if let Some(new) = logs.into_iter().find(finds_a_call) {
-        return Ok(new());
+    for new_reader in logs {
+        if finds_a_call(new_reader(), &lines) {
+            return Ok(new_reader());
+        }
     }
-    let hint = |line: &String| match line.trim() {
-        "= Start" => Some(
-            "it is an mtrace log with no call in it; the program must exit normally to flush it",
-        ),
-        line if line.starts_with("==") && line.contains("== Memcheck") => {
-            Some("it is valgrind's output with no call in it; add --trace-malloc=yes")
-        }
-        line if line.contains("+++ exited (status") => Some(
-            "it is an ltrace log with no call in it. -e sees none in a program built with -fno-plt; record with -x, as docs/replay.md shows",
-        ),
-        line if line.contains("] = Alloc(") || line.starts_with('+') && line.contains(",+") => {
-            Some("it is from OSTEP's malloc.py; give its list of operations as --ops +10,-0,+20")
-        }
-        _ => None,
-    };
-    match strangers.iter().find_map(hint) {
-        Some(hint) => Err(TraceError::OtherKind(hint.into())),
+    match lines.iter().find_map(|line| advice_for(line.trim())) {
+        Some(advice) => Err(TraceError::OtherKind(advice.into())),
         None => Ok(Box::new(Script::new(lenient))),
     }
 }
 
-fn lines_of_no_script(head: &[u8]) -> std::io::Result<Vec<String>> {
-    let (mut lines, mut script, mut output) =
-        (Lines::new(head)?, Script::new(true), Output::default());
-    let mut strangers = Vec::new();
-    while (output.ops.len() < SURE_OPERATIONS || !strangers.is_empty())
-        && let Some(line) = lines.next_line(LongLine::KeepEnd)?
-    {
+fn finds_a_call(mut format: Box<dyn Format>, lines: &[String]) -> bool {
+    let mut output = Output::default();
+    for line in lines {
+        // The reader of a log skips what it does not know, and never fails.
+        let _ = format.read(line, &mut output);
+    }
+    format.finish(&mut output);
+    !output.ops.is_empty()
+        || output.notes.has(NoteKind::OtherProcess)
+        || output.notes.has(NoteKind::FailedInProgram)
+}
+
+/// What to tell the user, if this line shows which tool wrote a file that has no call in it.
+fn advice_for(line: &str) -> Option<&'static str> {
+    if line == "= Start" {
+        Some("it is an mtrace log with no call in it; the program must exit normally to flush it")
+    } else if line.starts_with("==") && line.contains("== Memcheck") {
+        Some("it is valgrind's output with no call in it; add --trace-malloc=yes")
+    } else if line.contains("+++ exited (status") {
+        Some(
+            "it is an ltrace log with no call in it. -e sees none in a program built with -fno-plt; record with -x, as docs/replay.md shows",
+        )
+    } else if line.contains("] = Alloc(") || line.starts_with('+') && line.contains(",+") {
+        Some("it is from OSTEP's malloc.py; give its list of operations as --ops +10,-0,+20")
+    } else {
+        None
+    }
+}
+
+/// The lines of `head` that a course's script could not have.
+fn non_script_lines(head: &[u8]) -> std::io::Result<Vec<String>> {
+    let mut lines = Lines::new(head)?;
+    let mut script = Script::new(true);
+    let mut output = Output::default();
+    let mut rejected = Vec::new();
+    while let Some(line) = lines.next_line(LongLine::KeepEnd)? {
         let line = String::from_utf8_lossy(line);
         if script.read(&line, &mut output).is_err() {
-            strangers.push(line.into());
+            rejected.push(line.into());
+        }
+        if rejected.is_empty() && output.ops.len() >= OPERATIONS_THAT_PROVE_A_SCRIPT {
+            break;
         }
     }
-    Ok(strangers)
+    Ok(rejected)
 }

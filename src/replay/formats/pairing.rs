@@ -1,173 +1,264 @@
-//! Gives each result in a valgrind log to its call.
+//! Matches each result in a valgrind log with its call.
 //!
-//! The log does not name threads, and one can be suspended between a call and its result, so
-//! several calls may be waiting. Valgrind packs its blocks, though: the distance to the next address
-//! tells a block's size. A result is therefore held back until later addresses are known.
+//! Usually a result follows its call at once. But valgrind may suspend a thread between the two, and
+//! the log does not name threads, so several calls can be waiting when a result comes:
+//!
+//! ```text
+//! malloc(5000)malloc(8) = 0x10000
+//! malloc(64) = 0x113D0
+//! ```
+//!
+//! Valgrind places its blocks close together, so the distance to the next address tells a block's
+//! size. Here it is 5,072 bytes, so 0x10000 belongs to `malloc(5000)`. To see the later addresses,
+//! the pairing works a few events behind the reader.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 use super::Output;
 use super::call::Call;
 use crate::replay::NoteKind;
 
-/// More can wait only if the log is damaged.
+/// More calls than this wait for a result only if the log is damaged.
 const MOST_WAITING: usize = 1024;
+/// How many later events are known when an event is handled.
 const LOOKAHEAD: usize = 32;
-/// A thread's whole turn makes fewer calls, so the neighbours of its last block are still known.
+/// A thread makes fewer calls than this in one turn. So when a suspended thread runs again, the
+/// neighbours of its block are still remembered.
 const RESULTS_REMEMBERED: usize = 1 << 16;
-/// From the end of a block to the next: the rounding, and the red zones.
+/// The most bytes between the end of a block and the next block: padding, and valgrind's red zones.
 const WIDEST_GAP: u64 = 112;
+/// A result below this is NULL, or a size from `malloc_usable_size`.
+const LOWEST_ADDRESS: u64 = 4096;
 
 #[derive(Clone, Copy)]
 pub enum Event {
-    /// `None` is a call that has a result, but allocates nothing.
-    Call(Option<Call>),
-    /// A call whose result some versions never print.
+    /// A call whose result will follow.
+    Call(PendingCall),
+    /// A request whose result some versions of valgrind never print.
     MaybeSilent(Call),
+    Free(u64),
     Result(u64),
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct PendingCall {
+    /// `None` for a call that prints a result but allocates nothing.
+    pub request: Option<Call>,
+    /// Whether valgrind prints this call's result twice.
+    pub repeats_result: bool,
+}
+
+impl PendingCall {
+    pub const WITHOUT_EFFECT: Self = Self { request: None, repeats_result: false };
+
+    fn size(self) -> u64 {
+        match self.request {
+            Some(Call::Request { size, .. }) => size,
+            _ => 0,
+        }
+    }
+}
+
+struct QueuedEvent {
+    event: Event,
+    line: u64,
+}
+
+struct WaitingCall {
+    call: PendingCall,
+    line: u64,
+}
+
+/// How well a request's size suits an address, worst first.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Fit {
+    /// The block would overlap a live one, or lack its alignment.
+    Impossible,
+    Possible,
+    /// The block would end just before one that has been freed.
+    BeforeFreedBlock,
+    /// The block would end just before a live one.
+    BeforeLiveBlock,
 }
 
 #[derive(Default)]
 pub struct Pairing {
-    /// Each with its line.
-    held: VecDeque<(Event, u64)>,
-    /// Newest last, each with its line.
-    waiting: Vec<(Option<Call>, u64)>,
-    /// Whether this valgrind has shown the result of a `MaybeSilent`.
+    /// The events that have been read but not yet handled, oldest first.
+    queue: VecDeque<QueuedEvent>,
+    /// The calls that have no result yet, oldest first.
+    waiting: Vec<WaitingCall>,
+    /// The results that valgrind will print a second time.
+    expected_repeats: BTreeSet<u64>,
+    /// Whether this valgrind has printed the result of a `MaybeSilent` request.
     prints_all_results: bool,
-    /// The recent results, in order, and whether each is still live.
+    /// The addresses of recent blocks, oldest first.
     recent: VecDeque<u64>,
+    /// For each address in `recent`, whether its block is still live.
     is_live: BTreeMap<u64, bool>,
 }
 
 impl Pairing {
     pub fn add(&mut self, event: Event, output: &mut Output) {
-        self.held.push_back((event, output.notes.line));
-        if self.held.len() > LOOKAHEAD {
-            self.settle_oldest(output);
+        self.queue.push_back(QueuedEvent { event, line: output.notes.line });
+        if self.queue.len() > LOOKAHEAD {
+            self.handle_oldest(output);
         }
     }
 
+    /// Handles the events that are still queued at the end of the log.
     pub fn finish(&mut self, output: &mut Output) {
-        while !self.held.is_empty() {
-            self.settle_oldest(output);
+        while !self.queue.is_empty() {
+            self.handle_oldest(output);
         }
-        self.give_up_all_but(0, output);
+        self.limit_waiting_calls(0, output);
     }
 
-    fn give_up_all_but(&mut self, newest: usize, output: &mut Output) {
-        for (_, line) in self.waiting.drain(..self.waiting.len().saturating_sub(newest)) {
-            output.at_line(line, |output| output.notes.count(NoteKind::NoResult));
+    /// Drops the oldest waiting calls, with a note, until at most `limit` remain.
+    fn limit_waiting_calls(&mut self, limit: usize, output: &mut Output) {
+        for dropped in self.waiting.drain(..self.waiting.len().saturating_sub(limit)) {
+            output.at_line(dropped.line, |output| output.notes.count(NoteKind::NoResult));
         }
     }
 
-    fn settle_oldest(&mut self, output: &mut Output) {
-        let Some((event, line)) = self.held.pop_front() else {
+    fn handle_oldest(&mut self, output: &mut Output) {
+        let Some(QueuedEvent { event, line }) = self.queue.pop_front() else {
             return;
         };
-        let has_result = matches!(self.held.front(), Some((Event::Result(_), _)));
-        self.prints_all_results |=
-            matches!(event, Event::MaybeSilent(_)) && has_result && self.waiting.is_empty();
         output.at_line(line, |output| match event {
-            Event::Call(Some(free @ Call::Free { address })) => {
-                self.forget(address);
-                free.finish(0, None, output);
+            Event::Call(call) => self.waiting.push(WaitingCall { call, line }),
+            Event::MaybeSilent(request) => self.handle_maybe_silent(request, line, output),
+            Event::Free(address) => {
+                self.mark_freed(address);
+                Call::Free { address }.emit(0, None, output);
             }
-            Event::Call(call) => self.waiting.push((call, line)),
-            Event::MaybeSilent(call) if self.prints_all_results => {
-                self.waiting.push((Some(call), line))
-            }
-            Event::MaybeSilent(call) => call.finish_unseen(None, output),
-            Event::Result(_) if self.waiting.is_empty() => output.notes.count(NoteKind::NoCall),
-            Event::Result(address) => {
-                if let (Some(call), _) = self.waiting.remove(self.owner_of(address, output)) {
-                    self.remember(call, address);
-                    call.finish(address, None, output);
-                }
-            }
+            Event::Result(address) => self.handle_result(address, output),
         });
-        self.give_up_all_but(MOST_WAITING, output);
+        self.limit_waiting_calls(MOST_WAITING, output);
     }
 
-    /// The index of the waiting call that fits best, and of equals the newest.
+    fn handle_maybe_silent(&mut self, request: Call, line: u64, output: &mut Output) {
+        let result_follows =
+            self.queue.front().is_some_and(|next| matches!(next.event, Event::Result(_)));
+        if result_follows && self.waiting.is_empty() {
+            self.prints_all_results = true;
+        }
+        if self.prints_all_results {
+            let call = PendingCall { request: Some(request), repeats_result: false };
+            self.waiting.push(WaitingCall { call, line });
+        } else {
+            request.emit_without_address(None, output);
+        }
+    }
+
+    fn handle_result(&mut self, address: u64, output: &mut Output) {
+        // No other call can return the address of a live block, but any call can return NULL.
+        let may_be_repeat = address != 0 || self.waiting.is_empty();
+        if may_be_repeat && self.expected_repeats.remove(&address) {
+            return;
+        }
+        if self.waiting.is_empty() {
+            output.notes.count(NoteKind::NoCall);
+            return;
+        }
+        let call = self.waiting.remove(self.owner_of(address, output)).call;
+        if let Some(request) = call.request {
+            self.remember(request, address);
+            request.emit(address, None, output);
+        }
+        if call.repeats_result {
+            self.expected_repeats.insert(address);
+        }
+    }
+
+    /// The index of the waiting call that fits `address` best. Among equals, the newest wins.
     fn owner_of(&self, address: u64, output: &mut Output) -> usize {
         let newest = self.waiting.len() - 1;
-        if self.waiting.iter().all(|&(call, _)| call == self.waiting[newest].0) {
+        let call = |index: usize| self.waiting[index].call;
+        if (0..newest).all(|index| call(index) == call(newest)) {
             return newest;
         }
-        let mut fits: Vec<Fit> =
-            self.waiting.iter().map(|&(call, _)| self.fit(call, address)).collect();
-        // A freed block may have been handed out again, as part of this very one.
-        let size = |index: usize| match self.waiting[index].0 {
-            Some(Call::Request { size, .. }) => size,
-            _ => 0,
-        };
-        let largest = (0..=newest).filter(|&index| fits[index] > Fit::Impossible).map(size).max();
+        let mut fits: Vec<Fit> = (0..=newest).map(|index| self.fit(call(index), address)).collect();
+        // A freed neighbour proves little for a small request, because a larger request may have
+        // reused that neighbour's memory. So it counts only for the largest request that fits.
+        let possible = (0..=newest).filter(|&index| fits[index] > Fit::Impossible);
+        let largest = possible.map(|index| call(index).size()).max();
         for (index, fit) in fits.iter_mut().enumerate() {
-            if *fit == Fit::BeforeFreedBlock && Some(size(index)) != largest {
+            if *fit == Fit::BeforeFreedBlock && Some(call(index).size()) != largest {
                 *fit = Fit::Possible;
             }
         }
         let best = (0..=newest).max_by_key(|&index| fits[index]).unwrap_or(newest);
-        let is_rival = |index: usize| {
-            fits[index] == fits[best] && self.waiting[index].0 != self.waiting[best].0
-        };
-        if (0..=newest).any(is_rival) {
+        if (0..=newest).any(|index| fits[index] == fits[best] && call(index) != call(best)) {
             output.notes.count(NoteKind::ResultGuessed);
         }
         best
     }
 
-    fn fit(&self, call: Option<Call>, address: u64) -> Fit {
-        let Some(Call::Request { size, alignment, .. }) = call.filter(|_| address != 0) else {
-            return if address < 4096 { Fit::Possible } else { Fit::Impossible };
+    fn fit(&self, call: PendingCall, address: u64) -> Fit {
+        let (size, alignment) = match call.request {
+            Some(Call::Request { size, alignment, .. }) if address != 0 => (size, alignment),
+            _ if address < LOWEST_ADDRESS => return Fit::Possible,
+            _ => return Fit::Impossible,
         };
         let end = address.saturating_add(size.max(1));
-        let (inside, behind) =
-            (address.saturating_add(1)..end, end..=end.saturating_add(WIDEST_GAP));
-        let frees_it = |event: Event| matches!(event, Event::Call(Some(Call::Free { address: at } | Call::Request { old: at, .. })) if at == address);
-        let result = |event: Event| if let Event::Result(at) = event { Some(at) } else { None };
-        let later = || self.held.iter().map(|&(event, _)| event);
-        let overlaps = self.is_live.range(inside.clone()).any(|(_, &is_live)| is_live)
-            || later()
-                .take_while(|&event| !frees_it(event))
-                .filter_map(result)
-                .any(|at| inside.contains(&at));
-        if overlaps || !address.is_multiple_of(alignment.unwrap_or(1)) {
-            Fit::Impossible
-        } else if later().filter_map(result).any(|at| behind.contains(&at))
-            || self.is_live.range(behind.clone()).any(|(_, &is_live)| is_live)
-        {
+        let inside = address.saturating_add(1)..end;
+        let just_behind = end..=end.saturating_add(WIDEST_GAP);
+        let later_events = || self.queue.iter().map(|queued| queued.event);
+
+        let covers_live_block = self.is_live.range(inside.clone()).any(|(_, &is_live)| is_live);
+        let covers_later_block = later_events()
+            .take_while(|event| event.freed_address() != Some(address))
+            .any(|event| matches!(event, Event::Result(later) if inside.contains(&later)));
+        let is_aligned = address.is_multiple_of(alignment.unwrap_or(1));
+        if covers_live_block || covers_later_block || !is_aligned {
+            return Fit::Impossible;
+        }
+        let precedes_later_block = later_events()
+            .any(|event| matches!(event, Event::Result(later) if just_behind.contains(&later)));
+        let mut neighbours = self.is_live.range(just_behind);
+        if precedes_later_block || neighbours.clone().any(|(_, &is_live)| is_live) {
             Fit::BeforeLiveBlock
-        } else if self.is_live.range(behind).next().is_some() {
+        } else if neighbours.next().is_some() {
             Fit::BeforeFreedBlock
         } else {
             Fit::Possible
         }
     }
 
-    fn forget(&mut self, address: u64) {
-        self.is_live.entry(address).and_modify(|is_live| *is_live = false);
+    fn mark_freed(&mut self, address: u64) {
+        if let Some(is_live) = self.is_live.get_mut(&address) {
+            *is_live = false;
+        }
+        if address != 0 {
+            self.expected_repeats.remove(&address);
+        }
     }
 
-    fn remember(&mut self, call: Call, address: u64) {
-        if let (Call::Request { old, .. }, 1..) = (call, address) {
-            self.forget(old);
-            if self.is_live.insert(address, true).is_none() {
-                self.recent.push_back(address);
-            }
-            if self.recent.len() > RESULTS_REMEMBERED {
-                self.recent.pop_front().inspect(|oldest| _ = self.is_live.remove(oldest));
-            }
+    /// Records which blocks are live, now that `request` has returned `address`.
+    fn remember(&mut self, request: Call, address: u64) {
+        if let Call::Request { old, size, .. } = request
+            && (address != 0 || size == 0)
+        {
+            self.mark_freed(old);
+        }
+        if address != 0 && self.is_live.insert(address, true).is_none() {
+            self.recent.push_back(address);
+        }
+        if self.recent.len() > RESULTS_REMEMBERED
+            && let Some(oldest) = self.recent.pop_front()
+        {
+            self.is_live.remove(&oldest);
         }
     }
 }
 
-/// How well a request's size suits an address, worst first.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Fit {
-    Impossible,
-    Possible,
-    BeforeFreedBlock,
-    BeforeLiveBlock,
+impl Event {
+    /// The address that this event frees or resizes.
+    fn freed_address(self) -> Option<u64> {
+        match self {
+            Self::Free(address) => Some(address),
+            Self::Call(PendingCall { request: Some(Call::Request { old, .. }), .. }) => Some(old),
+            _ => None,
+        }
+    }
 }

@@ -10,6 +10,7 @@ const HEADER_LINES: usize = 4;
 #[derive(Default)]
 pub struct Script {
     lenient: bool,
+    /// The numbers in front of the first operation. Of four, the third counts the operations.
     header: Vec<u128>,
     operations: u128,
     previous_size: Option<u64>,
@@ -20,6 +21,7 @@ impl Script {
         Self { lenient, ..Self::default() }
     }
 
+    /// Reads a request's size. A lenient script that leaves the size out gets the previous one.
     fn size(&mut self, field: Option<&str>, output: &mut Output) -> Result<u64, Problem> {
         let size = match (field, self.previous_size) {
             (None, Some(_)) if !self.lenient => return Err(Problem::SizeLeftOut),
@@ -27,9 +29,10 @@ impl Script {
                 output.notes.count(NoteKind::SizeReused);
                 previous
             }
-            _ => number(field, "size")?,
+            _ => parse_field(field, "size")?,
         };
-        Ok(*self.previous_size.insert(size))
+        self.previous_size = Some(size);
+        Ok(size)
     }
 }
 
@@ -43,28 +46,31 @@ impl Format for Script {
         let op = match fields.next() {
             None => return Ok(()),
             Some("a" | "A") => Some(Op::Allocate {
-                id: number(fields.next(), "id")?,
+                id: parse_field(fields.next(), "id")?,
                 size: self.size(fields.next(), output)?,
             }),
             Some("r" | "R") => Some(Op::Resize {
-                id: number(fields.next(), "id")?,
+                id: parse_field(fields.next(), "id")?,
                 size: self.size(fields.next(), output)?,
             }),
             Some("f" | "F") => Some(match fields.next() {
                 Some(id) if id.strip_prefix('-').and_then(parse_number).is_some() => Op::FreeNull,
-                id => Op::Free { id: number(id, "id")? },
+                id => Op::Free { id: parse_field(id, "id")? },
             }),
-            // MIT 6.172 writes to a region, which changes no heap.
+            // MIT 6.172's traces also write to regions. A write changes nothing in the heap.
             Some("w" | "W") => {
-                number(fields.next(), "id").and(number(fields.next(), "size")).map(|_| None)?
+                parse_field(fields.next(), "id")?;
+                parse_field(fields.next(), "size")?;
+                None
             }
             Some(field) => {
-                let is_header = self.operations == 0
+                let may_be_header = self.operations == 0
                     && self.header.len() < HEADER_LINES
                     && fields.next().is_none();
-                self.header.push(
-                    parse_number(field).filter(|_| is_header).ok_or(Problem::UnknownOperation)?,
-                );
+                match parse_number(field) {
+                    Some(number) if may_be_header => self.header.push(number),
+                    _ => return Err(Problem::UnknownOperation),
+                }
                 return Ok(());
             }
         };
@@ -72,7 +78,9 @@ impl Format for Script {
             return Err(Problem::ExtraField);
         }
         self.operations += 1;
-        op.into_iter().for_each(|op| output.push(op, None));
+        if let Some(op) = op {
+            output.push(op, None);
+        }
         Ok(())
     }
 
@@ -80,7 +88,8 @@ impl Format for Script {
         false
     }
 
-    /// Some public traces are off by a few, so only a shortfall of a tenth counts.
+    /// Compares the header's count with the operations read. The headers of some public traces are
+    /// off by a few, so there is a note only if over a tenth of the operations are missing.
     fn finish(&mut self, output: &mut Output) {
         if let [_, _, declared, _] = self.header[..]
             && self.operations < declared - declared / 10
@@ -93,12 +102,14 @@ impl Format for Script {
     }
 }
 
-/// Also the invisible marks that joining files, pasting and DOS editors leave behind.
+/// True for white space, and for the invisible marks that joined files, pasted text and DOS editors
+/// leave behind: a byte-order mark, a zero-width space and Ctrl-Z.
 pub fn is_blank(character: char) -> bool {
     character.is_whitespace() || matches!(character, '\u{feff}' | '\u{200b}' | '\u{1a}')
 }
 
-pub fn number(field: Option<&str>, name: &'static str) -> Result<u64, Problem> {
+/// Reads a 64-bit number. `name` is what an error calls the field: "id" or "size".
+pub fn parse_field(field: Option<&str>, name: &'static str) -> Result<u64, Problem> {
     let field = field.filter(|field| !field.is_empty()).ok_or(Problem::Missing(name))?;
     parse_number(field).and_then(|number| number.try_into().ok()).ok_or(Problem::BadNumber(name))
 }
