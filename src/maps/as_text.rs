@@ -1,32 +1,43 @@
 //! Recognises a map that was saved as text, and names a command only if it gives the map back.
 
+use super::resembles_a_map;
 use crate::input::text::from_hex;
-use crate::memmanager::bytes::arena::Image;
-use crate::memmanager::bytes::links::{Direction, headers};
-use crate::memmanager::{LinkStyle, MAP_SIZE};
+use crate::memmanager::MAP_SIZE;
 
 const BASE64_LENGTH: usize = MAP_SIZE.div_ceil(3) * 4;
 
-/// What the text is, and the command that turns it back, reading standard input.
-pub fn undoing(text: &str) -> Option<(&'static str, String)> {
+/// A way of writing bytes as text.
+pub struct TextEncoding {
+    pub name: &'static str,
+    /// The shell command that reads the text on standard input, and prints the bytes.
+    pub decoder: String,
+}
+
+/// The bytes in xxd's rows, and how many of them a row has.
+struct XxdDump {
+    bytes: Vec<u8>,
+    columns: usize,
+}
+
+/// If `text` is a whole map in an encoding that one command decodes, returns that encoding.
+pub fn encoding_of_map(text: &str) -> Option<TextEncoding> {
     let packed: String = text.split_ascii_whitespace().collect();
     let is_base64 = |digits: &str| {
         digits.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"+/".contains(&byte))
     };
     if packed.len() == BASE64_LENGTH && packed.strip_suffix("==").is_some_and(is_base64) {
-        return Some(("base64", "base64 -di".into()));
+        return Some(TextEncoding { name: "base64", decoder: "base64 -di".into() });
     }
-    if from_hex(&packed).is_some_and(|bytes| is_in_order(&bytes)) {
-        return Some(("a plain hex dump", "xxd -r -p".into()));
+    // A dump of 16-bit words has its bytes swapped, so xxd would not give the map back.
+    if from_hex(&packed).is_some_and(|bytes| resembles_a_map(&bytes)) {
+        return Some(TextEncoding { name: "a plain hex dump", decoder: "xxd -r -p".into() });
     }
-    let (_, columns) = from_xxd(text).filter(|(bytes, _)| is_in_order(bytes))?;
-    Some((
-        "a hex dump by xxd",
-        if columns == 16 { "xxd -r".into() } else { format!("xxd -r -c {columns}") },
-    ))
+    let XxdDump { columns, .. } = parse_xxd(text).filter(|dump| resembles_a_map(&dump.bytes))?;
+    let decoder = if columns == 16 { "xxd -r".into() } else { format!("xxd -r -c {columns}") };
+    Some(TextEncoding { name: "a hex dump by xxd", decoder })
 }
 
-/// Most words of a dump are digits, whatever offsets and text columns it has besides.
+/// Whether over two thirds of the words are hex numbers. The rest may be a dump's text column.
 pub fn looks_like_a_dump(text: &str) -> bool {
     let words: Vec<&str> = text
         .split(|next: char| next.is_whitespace() || ",:".contains(next))
@@ -37,18 +48,10 @@ pub fn looks_like_a_dump(text: &str) -> bool {
     3 * words.iter().filter(|word| word.len() >= 2 && is_hex(word)).count() > 2 * words.len()
 }
 
-/// Dumps by words have the bytes swapped. Even a damaged map has most of its headers right.
-fn is_in_order(bytes: &[u8]) -> bool {
-    <&Image>::try_from(bytes).is_ok_and(|image| {
-        let style = LinkStyle::detect(image);
-        2 * headers().filter(|&header| style.is_mirrored(image, Direction::Forward, header)).count()
-            > headers().count()
-    })
-}
-
-/// The bytes, and how many of them a line has. A `*` stands for lines of zeros.
-fn from_xxd(text: &str) -> Option<(Vec<u8>, usize)> {
-    let (mut bytes, mut columns) = (Vec::new(), 0);
+/// Reads the text just as `xxd -r` would. A `*` stands for rows of zeros.
+fn parse_xxd(text: &str) -> Option<XxdDump> {
+    let mut bytes = Vec::new();
+    let mut columns = 0;
     for line in text.lines().filter(|line| !["", "*"].contains(&line.trim())) {
         let (offset, rest) = line.split_once(": ")?;
         let offset = usize::from_str_radix(offset, 16)
@@ -59,5 +62,5 @@ fn from_xxd(text: &str) -> Option<(Vec<u8>, usize)> {
         bytes.resize(offset, 0);
         bytes.extend(row);
     }
-    Some((bytes, columns))
+    Some(XxdDump { bytes, columns })
 }

@@ -1,4 +1,5 @@
-//! A map or a dumped heap with its faults, grouped by cause, and what each of its words is.
+//! The result of `--check`: the faults of a map or of a dumped heap, grouped by their cause. It can
+//! also label the words around a fault, such as "trailing tag of the chunk at 72".
 
 use std::convert::Infallible;
 use std::fmt;
@@ -20,30 +21,41 @@ pub struct CheckResult {
     pub roots: Vec<RootFault>,
 }
 
+/// What was checked: a map with its link style, or a heap with its place in a dump.
 #[derive(Clone, Copy)]
 pub enum MemoryKind {
     Map(LinkStyle),
     Dump(Site),
 }
 
-/// A fault of its own, with the faults that follow from it.
+/// A fault that no other fault explains, with the faults that follow from it.
 pub struct RootFault {
     pub fault: DescribedFault,
     pub consequences: Vec<DescribedFault>,
 }
 
+/// One of the words that are shown around a fault.
+pub struct ContextWord {
+    pub offset: usize,
+    /// Its bytes, as in "11 00".
+    pub hex: String,
+    /// What the word is, as in "leading tag of the chunk at 88".
+    pub label: String,
+}
+
 impl CheckResult {
-    /// Those that do not merely follow from another.
+    /// The root faults, without their consequences.
     pub fn faults(&self) -> impl Iterator<Item = &DescribedFault> {
         self.roots.iter().map(|root| &root.fault)
     }
 
     pub fn of_map(image: &Image) -> Self {
         let links = LinkStyle::detect(image);
-        let (tiling, mut findings) = (find_chunks(image, links), Vec::new());
+        let tiling = find_chunks(image, links);
+        let mut faults = Vec::new();
         let ControlFlow::Continue(()) =
             faults_against::<Infallible>(image, &tiling, links, |fault| {
-                findings.push(fault.into());
+                faults.push(fault.into());
                 ControlFlow::Continue(())
             });
         let snapshot = Snapshot {
@@ -52,20 +64,20 @@ impl CheckResult {
             bytes: image.into(),
             pieces: tiling.pieces().collect(),
         };
-        Self::new(snapshot, MemoryKind::Map(links), findings)
+        Self::new(snapshot, MemoryKind::Map(links), faults)
     }
 
     pub fn of_dump(DumpedHeap { site, snapshot, findings }: DumpedHeap) -> Self {
         Self::new(snapshot, MemoryKind::Dump(site), findings)
     }
 
-    fn new(snapshot: Snapshot, kind: MemoryKind, findings: Vec<DescribedFault>) -> Self {
+    fn new(snapshot: Snapshot, kind: MemoryKind, faults: Vec<DescribedFault>) -> Self {
         let mut roots: Vec<RootFault> = Vec::new();
-        for fault in findings {
-            match fault
+        for fault in faults {
+            let cause = fault
                 .follows_from
-                .and_then(|cause| roots.iter_mut().rfind(|root| root.fault.offset == cause))
-            {
+                .and_then(|offset| roots.iter_mut().rfind(|root| root.fault.offset == offset));
+            match cause {
                 Some(root) => root.consequences.push(fault),
                 None => roots.push(RootFault { fault, consequences: Vec::new() }),
             }
@@ -73,9 +85,10 @@ impl CheckResult {
         Self { snapshot, kind, roots }
     }
 
-    /// The words around a fault: the offset of each, its bytes, and what it is.
-    pub fn context(&self, centre: usize) -> impl Iterator<Item = (usize, String, String)> {
-        let (word, reach) = (self.snapshot.word, CONTEXT_WORDS * self.snapshot.word);
+    /// The word at the offset `centre`, and those on each side of it.
+    pub fn context(&self, centre: usize) -> impl Iterator<Item = ContextWord> {
+        let word = self.snapshot.word;
+        let reach = CONTEXT_WORDS * word;
         (centre.saturating_sub(reach)..=centre + reach).step_by(word).filter_map(move |offset| {
             let hex: Vec<String> = self
                 .snapshot
@@ -83,7 +96,7 @@ impl CheckResult {
                 .iter()
                 .map(|byte| format!("{byte:02x}"))
                 .collect();
-            Some((offset, hex.join(" "), self.label(offset)))
+            Some(ContextWord { offset, hex: hex.join(" "), label: self.label(offset) })
         })
     }
 

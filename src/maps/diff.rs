@@ -1,4 +1,4 @@
-//! Compares two memories by meaning.
+//! Compares the chunks of two memories, and the data in their regions.
 
 use std::collections::BTreeMap;
 
@@ -8,11 +8,12 @@ use crate::memmanager::{Chunk, Memory};
 pub enum Difference {
     /// The chunks that start at one offset differ, or only one side has one there.
     Chunk { start: usize, a: Option<Chunk>, b: Option<Chunk> },
-    /// Both have this region, with other data in it.
+    /// Both sides have this chunk in use, but `bytes` bytes of its data differ.
     Data { chunk: Chunk, bytes: usize, first_offset: usize },
 }
 
-/// Link style, order among equal sizes and the bytes of free chunks do not count.
+/// The differences, by address. The link style, the order of equal chunks in a bin, and the bytes
+/// inside free chunks are ignored, since two correct solutions may differ in those.
 pub fn differences(a: &Memory, b: &Memory) -> Vec<Difference> {
     let pairs = side_by_side(a.chunks(), b.chunks()).into_iter();
     let compare = |(start, pair): (usize, [Option<Chunk>; 2])| match pair {
@@ -22,7 +23,7 @@ pub fn differences(a: &Memory, b: &Memory) -> Vec<Difference> {
     pairs.filter_map(compare).collect()
 }
 
-/// The chunks of both sides, by their start.
+/// For each offset at which a chunk starts in `a` or in `b`: the chunk of `a`, and that of `b`.
 pub fn side_by_side(
     a: impl IntoIterator<Item = Chunk>,
     b: impl IntoIterator<Item = Chunk>,
@@ -37,9 +38,8 @@ pub fn side_by_side(
 
 /// Compares the data of a chunk that both sides have.
 pub fn data_difference(a: &Memory, b: &Memory, chunk: Chunk) -> Option<Difference> {
-    let Chunk { address, capacity, .. } = Some(chunk).filter(|chunk| chunk.in_use)?;
-    let region = address.0..address.0 + capacity;
-    if a.as_bytes()[region.clone()] == b.as_bytes()[region.clone()] {
+    let region = chunk.address.0..chunk.address.0 + chunk.capacity;
+    if !chunk.in_use || a.as_bytes()[region.clone()] == b.as_bytes()[region.clone()] {
         return None;
     }
     let mut unequal = region.filter(|&offset| a.as_bytes()[offset] != b.as_bytes()[offset]);

@@ -1,4 +1,5 @@
-//! The commands that change a memory. They leave no stale bytes.
+//! Allocate, free and resize, as the command line does them. Each zeroes the old tags, links and
+//! data that it leaves behind, so the same commands always give the same file.
 
 use crate::memmanager::bytes::arena::Image;
 use crate::memmanager::{Address, Error, Memory, Place, Policy};

@@ -1,12 +1,17 @@
-//! What can be wrong with a file.
+//! Why a map file could not be loaded or saved.
 
 use std::path::{Path, PathBuf};
 use std::{fmt, io};
 
+use super::symptoms::Symptom;
 use crate::dump::DumpError;
 use crate::input::text::{quoted, shown};
 use crate::memmanager::{Fault, LoadError, MAP_SIZE};
 
+/// What to tell someone who may have meant a file as a dump of RAM.
+pub const NO_HEAP_FOUND: &str = "No GlobalHeap was found in it. If it is a dump of RAM, the heap's header may have been overwritten, or the heap was never used";
+
+/// What is wrong with a file. [`Cause::at`] adds the file's name.
 #[derive(Debug, thiserror::Error)]
 pub enum Cause {
     #[error("{0}")]
@@ -19,9 +24,13 @@ pub enum Cause {
     NotAFile(&'static str),
     #[error(
         "not a map: it has {length} bytes, and a map has exactly {MAP_SIZE}{}",
-        likely.as_ref().map(|reason| format!("; {reason}")).unwrap_or_default()
+        symptom.as_ref().map(|symptom| format!("; {symptom}")).unwrap_or_default()
     )]
-    WrongLength { length: u64, likely: Option<String> },
+    WrongLength { length: u64, symptom: Option<Symptom> },
+    #[error(
+        "neither a map nor a heap: it has {length} bytes, and a map has exactly {MAP_SIZE}. {NO_HEAP_FOUND}"
+    )]
+    NeitherMapNorHeap { length: u64 },
     #[error("not a map: its numbers are big-endian, and must be little-endian (low byte first)")]
     BigEndian,
     #[error("{}", LoadError::Damaged(*.0))]
@@ -35,7 +44,7 @@ pub enum Cause {
     #[error("the heap is damaged: {0}")]
     DamagedDump(String),
     #[error("it exists and is not {wanted} (it has {length} bytes); add --force to replace it")]
-    Guarded { wanted: &'static str, length: u64 },
+    NeedsForce { wanted: &'static str, length: u64 },
 }
 
 impl From<io::Error> for Cause {
@@ -55,6 +64,7 @@ impl Cause {
             self,
             Self::NotAFile(_)
                 | Self::WrongLength { .. }
+                | Self::NeitherMapNorHeap { .. }
                 | Self::BigEndian
                 | Self::Damaged(_)
                 | Self::IsDump

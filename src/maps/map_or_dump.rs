@@ -1,23 +1,33 @@
-//! A file that is only to be looked at. A sound map is a map, and any other file that holds a sealed
-//! heap is a dump.
+//! Opens the file of `-s`, `--check` or `--read`, which take a map or a dump of a device's RAM.
+//!
+//! A sound map is always a map, even if one of its regions holds a copy of a heap. Any other file in
+//! which a heap is found is a dump.
 
+use std::io::Read;
 use std::path::Path;
 
+use super::LARGEST_TO_DIAGNOSE;
+use super::symptoms::{self, Symptom};
 use crate::dump::{self, DumpError, DumpedHeap, Pick};
+use crate::input::open_stream;
 use crate::maps::{self, Cause, Map};
 use crate::memmanager::bytes::arena::Image;
 
 pub enum MapOrDump {
-    /// Its bytes, and the map or the reason why they are none.
-    Map(Box<Image>, Result<Map, Cause>),
+    /// A file of a map's length. `map` is the error if the bytes are not a sound map.
+    Map {
+        image: Box<Image>,
+        map: Result<Map, Cause>,
+    },
     Dump(DumpedHeap),
 }
 
+/// `pick` chooses among the heaps of a dump that has several.
 pub fn open(path: &Path, pick: Pick) -> Result<MapOrDump, Cause> {
     let not_a_map = match maps::read(path).map_err(|error| error.cause) {
         Ok(image) => match Map::from_image(&image) {
             Err(Cause::IsDump) => Cause::IsDump,
-            map => return Ok(MapOrDump::Map(image, map)),
+            map => return Ok(MapOrDump::Map { image, map }),
         },
         Err(cause @ (Cause::WrongLength { .. } | Cause::IsDump)) => cause,
         Err(cause) => return Err(cause),
@@ -26,8 +36,42 @@ pub fn open(path: &Path, pick: Pick) -> Result<MapOrDump, Cause> {
         Ok(bytes) if dump::has_signature(&bytes) => {
             DumpedHeap::in_dump(&bytes, pick).map(MapOrDump::Dump).map_err(Cause::BadDump)
         }
-        Ok(_) | Err(DumpError::TooLong) => Err(not_a_map),
+        Ok(_) => Err(explain_neither(not_a_map, path)),
+        Err(DumpError::TooLong) => Err(with_symptom(not_a_map, path)),
         Err(DumpError::Io(error)) => Err(error.into()),
-        Err(error) => Err(Cause::BadDump(error)),
+        // The file has rows of hex, but no heap. It may still be a map saved by xxd, or a log.
+        Err(error) => match with_symptom(not_a_map, path) {
+            cause @ Cause::WrongLength {
+                symptom:
+                    Some(Symptom::MapAsText { .. } | Symptom::AllocatorSource(_) | Symptom::Trace(_)),
+                ..
+            } => Err(cause),
+            _ => Err(Cause::BadDump(error)),
+        },
+    }
+}
+
+/// The error for a file that is not a map, and in which no heap was found.
+fn explain_neither(not_a_map: Cause, path: &Path) -> Cause {
+    match with_symptom(not_a_map, path) {
+        Cause::WrongLength { length, symptom: None } => Cause::NeitherMapNorHeap { length },
+        cause => cause,
+    }
+}
+
+/// A large file is refused as a map without being read. This looks at its start after all, since
+/// logs are often large.
+fn with_symptom(not_a_map: Cause, path: &Path) -> Cause {
+    let Cause::WrongLength { length, symptom: None } = not_a_map else {
+        return not_a_map;
+    };
+    let mut head = Vec::new();
+    let read = open_stream(path)
+        .and_then(|(file, _)| file.take(LARGEST_TO_DIAGNOSE).read_to_end(&mut head));
+    match read {
+        Ok(_) => {
+            Cause::WrongLength { length, symptom: symptoms::input_of_another_command(&head, path) }
+        }
+        Err(error) => error.into(),
     }
 }

@@ -1,4 +1,14 @@
-//! Maps as files: reading them with care, and replacing them so that none is ever lost.
+//! Map files. A *map* is the 65,536 bytes of one 64 KB memory, saved in a file.
+//!
+//! In goes a path. Out comes a sound [`Map`], or a [`Cause`] that says what the file is instead. A
+//! changed map is written back in a way that no crash can leave half done. Read this file first.
+//!
+//! | Job | Files |
+//! |---|---|
+//! | load | this one; `map_or_dump.rs` for the commands that also take a dump of RAM |
+//! | explain a file that is no map | `error.rs`, `symptoms.rs`, `as_text.rs` |
+//! | save | `replace.rs`, which locks and renames; `staging.rs`, which writes the new file |
+//! | change, check, compare | `edit.rs`, `check.rs`, `diff.rs` |
 
 mod as_text;
 pub mod check;
@@ -18,12 +28,14 @@ use std::path::Path;
 use crate::dump::holds_a_heap;
 use crate::input::open_at_once;
 use crate::memmanager::bytes::arena::Image;
+use crate::memmanager::bytes::links::{Direction, headers};
 use crate::memmanager::{LinkStyle, MAP_SIZE, Memory};
-pub use error::{Cause, FileError};
+pub use error::{Cause, FileError, NO_HEAP_FOUND};
 pub use replace::{LockedFile, create_new, store, store_map};
 use symptoms::is_big_endian;
 
-/// A larger file is refused unread. A hex dump of a map is about a quarter of this.
+/// A file of the wrong length is read, to tell what it is, only up to this size. A map's hex dump
+/// has about a quarter of it.
 const LARGEST_TO_DIAGNOSE: u64 = 1 << 20;
 
 /// A sound map, and the style in which its file has the links.
@@ -53,20 +65,32 @@ impl Map {
     }
 }
 
-/// The bytes of a file of the right length, sound or not.
+/// Whether these bytes are probably a map, sound or not. Even a damaged map has most of its bins'
+/// headers linked correctly, and other data has hardly any.
+pub fn resembles_a_map(bytes: &[u8]) -> bool {
+    let Ok(image) = <&Image>::try_from(bytes) else {
+        return false;
+    };
+    let style = LinkStyle::detect(image);
+    let linked = headers().filter(|&header| style.is_mirrored(image, Direction::Forward, header));
+    2 * linked.count() > headers().count()
+}
+
+/// Reads a file that has a map's length. It does not check that the map is sound.
 pub fn read(path: &Path) -> Result<Box<Image>, FileError> {
     open_regular(path, false)
         .and_then(|file| read_image(&file, path))
         .map_err(|cause| cause.at(path))
 }
 
-/// Whether both names lead to one existing file. Writers replace the inode, so names are compared.
+/// Whether both names lead to one existing file. It compares the resolved paths and not the inodes,
+/// because another memMapMgr may replace the inode at any moment.
 pub fn is_same_file(a: &Path, b: &Path) -> bool {
     matches!((a.canonicalize(), b.canonicalize()), (Ok(a), Ok(b)) if a == b)
 }
 
 fn open_regular(path: &Path, writable: bool) -> Result<File, Cause> {
-    // Look first, because merely opening a device can set it going.
+    // Check before opening too, because merely opening a device can have an effect.
     require_regular(&fs::metadata(path)?)?;
     let file = open_at_once(path, writable)?;
     require_regular(&file.metadata()?)?;
@@ -89,15 +113,16 @@ fn require_regular(metadata: &Metadata) -> Result<(), Cause> {
 fn read_image(file: &File, name: &Path) -> Result<Box<Image>, Cause> {
     let length = file.metadata()?.len();
     if length > LARGEST_TO_DIAGNOSE {
-        return Err(Cause::WrongLength { length, likely: None });
+        return Err(Cause::WrongLength { length, symptom: None });
     }
     let mut bytes = Vec::with_capacity(MAP_SIZE);
     file.take(LARGEST_TO_DIAGNOSE).read_to_end(&mut bytes)?;
-    bytes.into_boxed_slice().try_into().map_err(|bytes: Box<[u8]>| match holds_a_heap(&bytes) {
-        true => Cause::IsDump,
-        false => Cause::WrongLength {
+    match bytes.into_boxed_slice().try_into() {
+        Ok(image) => Ok(image),
+        Err(bytes) if holds_a_heap(&bytes) => Err(Cause::IsDump),
+        Err(bytes) => Err(Cause::WrongLength {
             length: bytes.len() as u64,
-            likely: symptoms::reason_for_length(&bytes, name),
-        },
-    })
+            symptom: symptoms::diagnose(&bytes, name),
+        }),
+    }
 }

@@ -1,4 +1,8 @@
-//! Atomic, durable and exclusive replacement of a file.
+//! Replaces a file so that it is never lost or left half written.
+//!
+//! The new bytes go into a temporary file, which is synced to the disk and then renamed over the
+//! old one. A rename is atomic, so a crash leaves the old file or the new one. A lock makes two
+//! writers take turns.
 
 use std::fs::{self, File, TryLockError};
 use std::io::{self, ErrorKind};
@@ -16,7 +20,7 @@ use crate::memmanager::MAP_SIZE;
 use crate::memmanager::bytes::arena::Image;
 
 /// How long one holder may keep a file locked before we give up.
-const LOCK_PATIENCE: Duration = Duration::from_secs(30);
+const LOCK_TIMEOUT: Duration = Duration::from_secs(30);
 const LOCK_RETRY: Duration = Duration::from_millis(4);
 const MOST_SYMLINKS: usize = 40;
 
@@ -38,7 +42,8 @@ impl LockedFile {
         loop {
             let found = fs::metadata(path)?;
             require_regular(&found)?;
-            // Looked up, since root may write to anything, and a rename may replace anything.
+            // The system would not stop us: root may write to a read-only file, and a rename needs
+            // only the folder to be writable.
             if found.permissions().readonly() {
                 return Err(Cause::ReadOnly);
             }
@@ -46,7 +51,8 @@ impl LockedFile {
             let file = open_regular(&target, true)?;
             let is_locked = wait_for_lock(&file)?;
             // The last holder may have renamed a new file into place, and left us the old one.
-            let (held, current) = (file.metadata()?, fs::metadata(&target)?);
+            let held = file.metadata()?;
+            let current = fs::metadata(&target)?;
             if (held.dev(), held.ino()) == (current.dev(), current.ino()) {
                 if !is_locked {
                     note(format_args!(
@@ -78,8 +84,8 @@ impl LockedFile {
     }
 }
 
-/// Writes a file, whether it exists or not. Without `force`, `guard` must accept the length of
-/// what is there, or name what it should have been.
+/// Writes a file, whether it exists or not. Unless `force` is set, a file with contents is replaced
+/// only if `guard` accepts its length. To refuse, `guard` names what was expected, such as "a map".
 pub fn store(
     path: &Path,
     bytes: &[u8],
@@ -92,7 +98,7 @@ pub fn store(
     let mut locked = LockedFile::open(path)?;
     let length = locked.file.metadata().map_err(|error| Cause::Io(error).at(path))?.len();
     if !force && length != 0 {
-        guard(length).map_err(|wanted| Cause::Guarded { wanted, length }.at(path))?;
+        guard(length).map_err(|wanted| Cause::NeedsForce { wanted, length }.at(path))?;
     }
     locked.replace(bytes)
 }
@@ -131,8 +137,8 @@ pub fn create_new(path: &Path, bytes: &[u8]) -> Result<bool, FileError> {
     create().map_err(|cause| cause.at(path))
 }
 
-/// Where neither a rename nor a link can refuse to replace: claims the name with an empty file,
-/// which any writer may replace, and then is such a writer.
+/// Creates a file on a file system that cannot rename without replacing. The first step claims the
+/// name with an empty file. The second replaces that under its lock, unless another writer was faster.
 fn create_in_two_steps(target: &Path, bytes: &[u8]) -> Result<bool, Cause> {
     match File::create_new(target) {
         Err(error) if error.kind() == ErrorKind::AlreadyExists => return Ok(false),
@@ -142,21 +148,21 @@ fn create_in_two_steps(target: &Path, bytes: &[u8]) -> Result<bool, Cause> {
     if locked.file.metadata()?.len() != 0 {
         return Ok(false);
     }
-    locked
-        .replace(bytes)
-        .inspect_err(|_| _ = fs::remove_file(target))
-        .map_err(|error| error.cause)?;
+    if let Err(error) = locked.replace(bytes) {
+        let _ = fs::remove_file(target);
+        return Err(error.cause);
+    }
     Ok(true)
 }
 
-/// Returns whether the file is locked now, which it is not on a file system without locks.
+/// Waits for the file's lock. Returns false, at once, if the file system has no locks.
 fn wait_for_lock(file: &File) -> Result<bool, Cause> {
     let started = Instant::now();
     loop {
         match try_lock(file) {
             Err(error) if error.kind() != ErrorKind::WouldBlock => return Err(error.into()),
-            Err(_) if started.elapsed() < LOCK_PATIENCE => sleep(LOCK_RETRY),
-            Err(_) => return Err(Cause::Locked(LOCK_PATIENCE.as_secs())),
+            Err(_) if started.elapsed() < LOCK_TIMEOUT => sleep(LOCK_RETRY),
+            Err(_) => return Err(Cause::Locked(LOCK_TIMEOUT.as_secs())),
             Ok(is_locked) => return Ok(is_locked),
         }
     }

@@ -1,4 +1,5 @@
-//! Puts a new file on the disk beside its target, on whatever file system that is.
+//! Writes the temporary file that will replace a target. It lies in the target's folder, because a
+//! rename cannot cross file systems. A step that the file system does not support is skipped.
 
 use std::fs::{File, Permissions};
 use std::io::{self, Write};
@@ -8,12 +9,13 @@ use std::path::Path;
 use rustix::io::Errno;
 use tempfile::NamedTempFile;
 
-/// Names the step that failed, and keeps the kind of the error.
+/// For `map_err`: puts "cannot STEP: " in front of an error's message, and keeps the error's kind.
 pub fn failed(step: &'static str) -> impl Fn(io::Error) -> io::Error {
     move |error| io::Error::new(error.kind(), format!("cannot {step}: {error}"))
 }
 
-/// Whether the file system lacks the call, or answers with `also` to say so.
+/// Whether the error means that the file system lacks the call. `also` is one more error number
+/// that means so for this particular call.
 pub fn is_unsupported(error: &io::Error, also: Errno) -> bool {
     let lacking = [Errno::NOTSUP, Errno::OPNOTSUPP, Errno::NOSYS, Errno::INVAL, also];
     Errno::from_io_error(error).is_some_and(|errno| lacking.contains(&errno))
@@ -27,7 +29,8 @@ pub fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
-/// The new file has the owner, the permissions and the ACL of the one that it replaces.
+/// Writes and syncs the temporary file. It gets the owner, the permissions and the access control
+/// list (ACL) of the file that it `replaces`.
 pub fn stage(target: &Path, bytes: &[u8], replaces: Option<&File>) -> io::Result<NamedTempFile> {
     let staged = tempfile::Builder::new()
         .prefix(".memMapMgr-")
@@ -40,7 +43,8 @@ pub fn stage(target: &Path, bytes: &[u8], replaces: Option<&File>) -> io::Result
         // Only root may give a file away. Others keep the group if they are in it.
         let _ = fchown(file, Some(metadata.uid()), Some(metadata.gid()))
             .or_else(|_| fchown(file, None, Some(metadata.gid())));
-        // First, since a mode's group bits are the mask of an ACL, and the group's rights without one.
+        // The ACL goes first. With an ACL, the mode's group bits are only an upper limit, so setting
+        // them on a file without the ACL would briefly give the group too many rights.
         copy_acl(old, file).map_err(failed("keep its ACL"))?;
         // FAT and WSL's drives have one mode for all files.
         unless_unsupported(file.set_permissions(metadata.permissions()), Errno::PERM)
@@ -51,11 +55,12 @@ pub fn stage(target: &Path, bytes: &[u8], replaces: Option<&File>) -> io::Result
     Ok(staged)
 }
 
-/// Network shares may lack the full sync, or any. An error that means lost data still fails.
+/// Syncs as well as the file system can. A network share may support only a weaker sync, or none.
+/// Any other error means that data may be lost, and is returned.
 fn sync(file: &File) -> io::Result<()> {
     match file.sync_all() {
         Err(error) if is_unsupported(&error, Errno::NOTTY) => {
-            // On macOS, the standard library's two syncs are both the full one.
+            // On macOS, `sync_data` is the same full sync that has just failed.
             let weaker = if cfg!(target_os = "linux") {
                 file.sync_data()
             } else {

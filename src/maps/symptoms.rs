@@ -1,12 +1,45 @@
-//! Recognises the usual accidents that happen to a map on its way to us.
+//! Says what a file is, when it is not the map that a command expected. Usually it is another of
+//! memMapMgr's inputs, or a map that had an accident on its way here.
 
 use std::path::Path;
 
-use super::as_text;
+use super::{as_text, resembles_a_map};
 use crate::input::packing;
 use crate::input::text::quoted;
 use crate::memmanager::bytes::arena::Image;
 use crate::memmanager::{MAP_SIZE, Memory};
+use crate::replay::Trace;
+
+const SOURCE_EXTENSIONS: [&str; 6] = ["c", "h", "cc", "cpp", "cxx", "hpp"];
+
+/// What a file of the wrong length seems to be.
+#[derive(Debug, thiserror::Error)]
+pub enum Symptom {
+    #[error("the file is empty (-c makes a new map)")]
+    Empty,
+    #[error(
+        "it is a C or C++ source. To find the bugs of an allocator, run: memMapMgr --audit {0}"
+    )]
+    AllocatorSource(String),
+    #[error("it is a trace or a log. To replay it, run: memMapMgr --replay {0}")]
+    Trace(String),
+    #[error("it is {kind}, and not the bytes themselves; `{command}` gives the map back")]
+    MapAsText { kind: &'static str, command: String },
+    #[error(
+        "it looks like a text hex dump, such as hexdump's or od's, that no simple command undoes; copy the binary file itself"
+    )]
+    HexDump,
+    #[error("it is text, and a map is binary")]
+    Text,
+    #[error("{0}")]
+    Compressed(String),
+    #[error("it was saved as UTF-16 text, as PowerShell's `>` does")]
+    Utf16,
+    #[error("CRLF conversion seems to have added bytes (write it in binary mode, \"wb\")")]
+    CrlfAdded,
+    #[error("it may be several maps in a row (was it opened for appending?)")]
+    SeveralMaps,
+}
 
 /// Whether the map would be sound with the two bytes of each word swapped.
 #[cold]
@@ -15,36 +48,59 @@ pub fn is_big_endian(image: &Image) -> bool {
     Memory::from_bytes(&swapped).is_ok()
 }
 
-/// Why `bytes` do not have a map's length, where that is evident.
-pub fn reason_for_length(bytes: &[u8], name: &Path) -> Option<String> {
-    let text = str::from_utf8(bytes).ok().filter(|text| !text.contains('\0'));
-    if let Some((kind, command)) = text.and_then(as_text::undoing) {
-        let (name, restored) =
-            (quoted(name), quoted(Path::new(&format!("{}.map", name.display()))));
-        return Some(format!(
-            "it is {kind}, and not the bytes themselves; `{command} <{name} >{restored}` gives the map back"
-        ));
-    }
-    packing(bytes).or_else(|| accident(bytes, text).map(Into::into))
-}
-
-fn accident(bytes: &[u8], text: Option<&str>) -> Option<&'static str> {
-    let line_ends = bytes.windows(2).filter(|pair| pair == b"\r\n").count();
+/// What the file `name` is, where its `bytes` make that evident.
+pub fn diagnose(bytes: &[u8], name: &Path) -> Option<Symptom> {
     if bytes.is_empty() {
-        Some("the file is empty (-c makes a new map)")
-    } else if text.is_some_and(as_text::looks_like_a_dump) {
-        Some(
-            "it looks like a text hex dump, such as hexdump's or od's, that no simple command undoes; copy the binary file itself",
-        )
-    } else if text.is_some() {
-        Some("it is text, and a map is binary")
-    } else if bytes.starts_with(&[0xff, 0xfe]) {
-        Some("it was saved as UTF-16 text, as PowerShell's `>` does")
+        return Some(Symptom::Empty);
+    }
+    if let Some(advice) = packing(bytes) {
+        return Some(Symptom::Compressed(advice));
+    }
+    if let Some(symptom) = input_of_another_command(bytes, name) {
+        return Some(symptom);
+    }
+    if let Ok(text) = str::from_utf8(bytes)
+        && !text.contains('\0')
+    {
+        return Some(diagnose_text(text, name));
+    }
+    let line_ends = bytes.windows(2).filter(|pair| pair == b"\r\n").count();
+    if bytes.starts_with(&[0xff, 0xfe]) {
+        Some(Symptom::Utf16)
     } else if (MAP_SIZE + 1..=MAP_SIZE + line_ends).contains(&bytes.len()) {
-        Some("CRLF conversion seems to have added bytes (write it in binary mode, \"wb\")")
-    } else if bytes.len().is_multiple_of(MAP_SIZE) {
-        Some("it may be several maps in a row (was it opened for appending?)")
+        Some(Symptom::CrlfAdded)
+    } else if bytes.len().is_multiple_of(MAP_SIZE) && resembles_a_map(&bytes[..MAP_SIZE]) {
+        Some(Symptom::SeveralMaps)
     } else {
         None
+    }
+}
+
+/// Recognises a file that belongs with `--audit` or `--replay`, from its name and its first bytes.
+pub fn input_of_another_command(head: &[u8], name: &Path) -> Option<Symptom> {
+    // Text has no two zeros in a row, not even in UTF-16.
+    if head.as_chunks().0.contains(&[0, 0]) {
+        return None;
+    }
+    let is_named_as_source = name.extension().is_some_and(|extension| {
+        SOURCE_EXTENSIONS.iter().any(|known| extension.eq_ignore_ascii_case(known))
+    });
+    let has_include = head.split(|&byte| byte == b'\n').any(|line| line.starts_with(b"#include"));
+    if is_named_as_source || has_include {
+        return Some(Symptom::AllocatorSource(quoted(name)));
+    }
+    let first_step = Trace::from_reader(head, true).ok()?.next()?;
+    if first_step.is_ok() { Some(Symptom::Trace(quoted(name))) } else { None }
+}
+
+fn diagnose_text(text: &str, name: &Path) -> Symptom {
+    if let Some(encoding) = as_text::encoding_of_map(text) {
+        let restored = quoted(Path::new(&format!("{}.map", name.display())));
+        let command = format!("{} <{} >{restored}", encoding.decoder, quoted(name));
+        Symptom::MapAsText { kind: encoding.name, command }
+    } else if as_text::looks_like_a_dump(text) {
+        Symptom::HexDump
+    } else {
+        Symptom::Text
     }
 }

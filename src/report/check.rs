@@ -9,14 +9,14 @@ use super::Report;
 use crate::dump::Pick;
 use crate::dump::snapshot::DescribedFault;
 use crate::input::text::{count, shown};
-use crate::maps::Cause;
-use crate::maps::check::{CheckResult, MemoryKind, RootFault};
+use crate::maps::check::{CheckResult, ContextWord, MemoryKind, RootFault};
 use crate::maps::map_or_dump::{self, MapOrDump};
+use crate::maps::{Cause, NO_HEAP_FOUND, resembles_a_map};
 
-/// One bad map can have thousands. `--json` has them all.
+/// One bad map can have thousands of faults. `--json` has them all.
 const MOST_FAULTS_SHOWN: usize = 20;
 
-/// Of one file.
+/// The report on one file.
 pub struct CheckReport<'a> {
     path: &'a Path,
     pub outcome: Result<CheckResult, Cause>,
@@ -25,8 +25,8 @@ pub struct CheckReport<'a> {
 impl<'a> CheckReport<'a> {
     pub fn of(path: &'a Path, pick: Pick) -> Self {
         let outcome = map_or_dump::open(path, pick).and_then(|opened| match opened {
-            MapOrDump::Map(_, Err(Cause::BigEndian)) => Err(Cause::BigEndian),
-            MapOrDump::Map(image, _) => Ok(CheckResult::of_map(&image)),
+            MapOrDump::Map { map: Err(Cause::BigEndian), .. } => Err(Cause::BigEndian),
+            MapOrDump::Map { image, .. } => Ok(CheckResult::of_map(&image)),
             MapOrDump::Dump(heap) => Ok(CheckResult::of_dump(heap)),
         });
         Self { path, outcome }
@@ -47,9 +47,16 @@ impl fmt::Display for CheckReport<'_> {
             Ok(map) => map,
         };
         writeln!(f, "damaged, {} ({})", count(map.roots.len(), "fault"), map.kind)?;
+        // A dump of 64 KB of RAM has a map's length, so it ends up here if its heap is not found.
+        if let MemoryKind::Map(_) = map.kind
+            && !resembles_a_map(&map.snapshot.bytes)
+        {
+            writeln!(f, "Most of its bins' headers are wrong, so it may not be a map at all.")?;
+            writeln!(f, "{NO_HEAP_FOUND}.")?;
+        }
         for (number, root) in (1..=MOST_FAULTS_SHOWN).zip(&map.roots) {
             write!(f, "\n  {number}. ")?;
-            map.write_root(f, root)?;
+            write_root(f, map, root)?;
         }
         if let more @ 1.. = map.roots.len().saturating_sub(MOST_FAULTS_SHOWN) {
             writeln!(f, "\n  and {more} more, which --json lists")?;
@@ -58,65 +65,70 @@ impl fmt::Display for CheckReport<'_> {
     }
 }
 
-impl CheckResult {
-    fn write_root(
-        &self,
-        f: &mut fmt::Formatter<'_>,
-        RootFault { fault, consequences }: &RootFault,
-    ) -> fmt::Result {
-        writeln!(f, "{}", fault.message)?;
-        writeln!(f, "     rule {}: {}", fault.rule, fault.rule_text)?;
-        let expected = fault
-            .expected
-            .map_or("no one value would mend it".into(), |value| format!("expected {value}"));
-        let noun = if let MemoryKind::Map(_) = self.kind { "offset" } else { "address" };
-        writeln!(
-            f,
-            "     {noun} {}: found {}, {expected}",
-            self.snapshot.spell(fault.offset),
-            fault.found
-        )?;
-        for (offset, hex, label) in self.context(fault.offset) {
-            let (pointer, width) =
-                (if offset == fault.offset { ">" } else { " " }, 5 * self.snapshot.word / 2);
-            let (place, value) = (self.snapshot.spell(offset), self.snapshot.word_at(offset));
-            writeln!(f, "     {pointer} {place:>5}  {hex} = {value:<width$}  {label}")?;
-        }
-        if !consequences.is_empty() {
-            writeln!(
-                f,
-                "     folded away: {} from this",
-                count(consequences.len(), "consequence")
-            )?;
-        }
-        Ok(())
+fn write_root(f: &mut fmt::Formatter<'_>, result: &CheckResult, root: &RootFault) -> fmt::Result {
+    let RootFault { fault, consequences } = root;
+    let snapshot = &result.snapshot;
+    writeln!(f, "{}", fault.message)?;
+    writeln!(f, "     rule {}: {}", fault.rule, fault.rule_text)?;
+    let expected = match fault.expected {
+        Some(value) => format!("expected {value}"),
+        None => "no one value would mend it".into(),
+    };
+    let noun = if let MemoryKind::Map(_) = result.kind { "offset" } else { "address" };
+    writeln!(f, "     {noun} {}: found {}, {expected}", snapshot.spell(fault.offset), fault.found)?;
+    // A word of 2 bytes has up to 5 decimal digits, and one of 4 bytes has up to 10.
+    let digits = 5 * snapshot.word / 2;
+    for ContextWord { offset, hex, label } in result.context(fault.offset) {
+        let marker = if offset == fault.offset { ">" } else { " " };
+        let place = snapshot.spell(offset);
+        let value = snapshot.word_at(offset);
+        writeln!(f, "     {marker} {place:>5}  {hex} = {value:<digits$}  {label}")?;
     }
-
-    fn root_json(&self, root: &RootFault) -> Value {
-        let word = |(offset, hex, label)| json!({"offset": offset, "hex": hex, "label": label});
-        let mut entry = fault_json(&root.fault);
-        entry["context"] = self.context(root.fault.offset).map(word).collect();
-        entry["consequences"] = root.consequences.iter().map(fault_json).collect();
-        entry
+    if !consequences.is_empty() {
+        writeln!(f, "     folded away: {} from this", count(consequences.len(), "consequence"))?;
     }
+    Ok(())
 }
 
-fn fault_json(
-    DescribedFault { rule, offset, found, expected, message, region, .. }: &DescribedFault,
-) -> Value {
-    let mut entry = json!({"rule": rule, "offset": offset, "found": found, "expected": expected, "message": message});
-    region.inspect(|&region| entry["region"] = region.into());
+fn root_json(result: &CheckResult, root: &RootFault) -> Value {
+    let mut entry = fault_json(&root.fault);
+    entry["context"] = result
+        .context(root.fault.offset)
+        .map(|word| json!({"offset": word.offset, "hex": word.hex, "label": word.label}))
+        .collect();
+    entry["consequences"] = root.consequences.iter().map(fault_json).collect();
+    entry
+}
+
+fn fault_json(fault: &DescribedFault) -> Value {
+    let mut entry = json!({
+        "rule": fault.rule,
+        "offset": fault.offset,
+        "found": fault.found,
+        "expected": fault.expected,
+        "message": fault.message,
+    });
+    if let Some(region) = fault.region {
+        entry["region"] = region.into();
+    }
     entry
 }
 
 impl Report for CheckReport<'_> {
     fn json(&self) -> Value {
-        let map = self.outcome.as_ref().ok();
+        let links = match self.outcome {
+            Ok(CheckResult { kind: MemoryKind::Map(links), .. }) => Some(links.name()),
+            _ => None,
+        };
+        let faults: Vec<Value> = match &self.outcome {
+            Ok(result) => result.roots.iter().map(|root| root_json(result, root)).collect(),
+            Err(_) => Vec::new(),
+        };
         json!({
             "file": self.path.to_string_lossy(),
             "sound": self.is_sound(),
-            "links": map.and_then(|map| if let MemoryKind::Map(links) = map.kind { Some(links.name()) } else { None }),
-            "faults": Value::from_iter(map.iter().flat_map(|map| map.roots.iter().map(|root| map.root_json(root)))),
+            "links": links,
+            "faults": faults,
             "error": self.outcome.as_ref().err().map(Cause::to_string),
         })
     }

@@ -42,7 +42,8 @@ impl fmt::Display for DiffReport<'_> {
 
 impl Report for DiffReport<'_> {
     fn json(&self) -> Value {
-        let (mut chunks, mut regions) = (Vec::new(), Vec::new());
+        let mut chunks = Vec::new();
+        let mut regions = Vec::new();
         for &difference in &self.differences {
             match difference {
                 Difference::Chunk { start, a, b } => {

@@ -1,4 +1,8 @@
-//! Results as text for people, as JSON for scripts, and as a page.
+//! Everything that the commands print.
+//!
+//! In goes the result of a command. Out comes text for people, JSON for scripts, or with `html/` a
+//! web page. Each file holds one command's report, as a type that implements [`Report`]. Read
+//! `repair.rs` first, since it is the shortest.
 
 pub mod audit;
 mod batch;
@@ -15,7 +19,7 @@ use serde_json::{Value, json};
 
 use crate::memmanager::Chunk;
 
-/// A result that can be shown both ways. `Display` gives the text.
+/// A result that can be shown as text, through `Display`, or as JSON.
 pub trait Report: std::fmt::Display {
     fn json(&self) -> Value;
 

@@ -15,6 +15,7 @@ use crate::memmanager::{Chunk, MAP_SIZE, Statistics};
 const CELLS: usize = 256;
 const CELLS_PER_ROW: usize = 64;
 
+/// The summary that `-i` prints.
 pub fn one_line(path: &Path, map: &Map) -> String {
     let totals = map.memory.statistics();
     format!(
@@ -94,7 +95,14 @@ pub(super) fn write_totals(f: &mut fmt::Formatter<'_>, totals: Statistics) -> fm
     )
 }
 
-/// A snapshot of a memory, in four rows of marks.
+/// The kinds of chunk that one mark of a [`UsageBar`] covers.
+#[derive(Clone, Copy, Default, PartialEq)]
+struct Cell {
+    has_free: bool,
+    has_used: bool,
+}
+
+/// A picture of a memory in four rows of marks, such as `[####+.......]`.
 pub(super) struct UsageBar {
     pub name: &'static str,
     pub start: usize,
@@ -103,6 +111,7 @@ pub(super) struct UsageBar {
 }
 
 impl UsageBar {
+    /// `label` turns the address at which a row starts into the text in front of that row.
     pub fn write(
         &self,
         f: &mut fmt::Formatter<'_>,
@@ -110,12 +119,13 @@ impl UsageBar {
         label: fn(usize) -> String,
     ) -> fmt::Result {
         let cell_bytes = self.size.div_ceil(CELLS);
-        // For each cell: whether it touches a free chunk, and whether it touches one in use.
-        let mut cells = vec![[false; 2]; self.size.div_ceil(cell_bytes)];
+        let mut cells = vec![Cell::default(); self.size.div_ceil(cell_bytes)];
         for chunk in chunks {
-            let (start, end) = (chunk.start - self.start, chunk.end() - self.start);
-            for cell in &mut cells[start / cell_bytes..end.div_ceil(cell_bytes)] {
-                cell[usize::from(chunk.in_use)] = true;
+            let first = (chunk.start - self.start) / cell_bytes;
+            let end = (chunk.end() - self.start).div_ceil(cell_bytes);
+            for cell in &mut cells[first..end] {
+                cell.has_used |= chunk.in_use;
+                cell.has_free |= !chunk.in_use;
             }
         }
         writeln!(
@@ -127,9 +137,9 @@ impl UsageBar {
             write!(f, "{} [", label(self.start + row * CELLS_PER_ROW * cell_bytes))?;
             for run in cells.chunk_by(PartialEq::eq) {
                 let (mark, colour) = match run[0] {
-                    [false, _] => ("#", AnsiColor::Blue),
-                    [true, true] => ("+", AnsiColor::Yellow),
-                    [true, false] => (".", AnsiColor::BrightBlack),
+                    Cell { has_free: false, .. } => ("#", AnsiColor::Blue),
+                    Cell { has_used: true, .. } => ("+", AnsiColor::Yellow),
+                    Cell { has_used: false, .. } => (".", AnsiColor::BrightBlack),
                 };
                 let style = if self.colour { colour.on_default() } else { Style::new() };
                 write!(f, "{style}{}{style:#}", mark.repeat(run.len()))?;

@@ -28,7 +28,9 @@ fn drive(folder: &Folder, scenario: &str) -> Value {
     ]);
     chromium.args(["--disable-background-networking", "--disable-component-update"]);
     chromium.args(["--window-size=1300,900", "--virtual-time-budget=20000", "--dump-dom"]);
-    chromium.args(rustix::process::geteuid().is_root().then_some("--no-sandbox"));
+    if rustix::process::geteuid().is_root() {
+        chromium.arg("--no-sandbox");
+    }
     chromium.arg(format!("--user-data-dir={}", folder.path("profile").display()));
     let output = chromium
         .arg(folder.path("driven.html"))
@@ -40,7 +42,7 @@ fn drive(folder: &Folder, scenario: &str) -> Value {
     serde_json::from_str(result.split_once("</script>").unwrap().0).unwrap()
 }
 
-/// What driver.js reads off a panel, as the library has it.
+/// What driver.js should read off a panel that shows this memory.
 fn snapshot(memory: &Memory) -> Value {
     let sums = memory.statistics();
     let mut free = memory.free_chunks();
@@ -57,7 +59,8 @@ fn snapshot(memory: &Memory) -> Value {
 
 /// The snapshot before the first line, and after each.
 fn pictures(trace: &str, policy: Policy) -> Vec<Value> {
-    let (mut memory, mut regions) = (Memory::new(), HashMap::new());
+    let mut memory = Memory::new();
+    let mut regions = HashMap::new();
     let mut pictures = vec![snapshot(&memory)];
     for line in trace.lines() {
         let fields: Vec<_> = line.split(' ').collect();
@@ -79,7 +82,8 @@ fn pictures(trace: &str, policy: Policy) -> Vec<Value> {
 #[test]
 #[ignore = "needs Chromium"]
 fn every_step_is_drawn_as_the_library_has_it() {
-    let (folder, trace) = (Folder::new(), random_trace(5, 300, 14_000));
+    let folder = Folder::new();
+    let trace = random_trace(5, 300, 14_000);
     folder.write("t", &trace);
     folder.stdout("--replay t --policy all --html page.html", 1);
     let seen = drive(
@@ -136,11 +140,10 @@ fn operations_are_told_in_words_and_highlighted() {
 #[test]
 #[ignore = "needs Chromium"]
 fn a_map_shows_its_real_tags_and_links_and_its_name_as_text() {
-    let (folder, memory) = (Folder::new(), busy(4));
-    let (name, image) = (
-        "<!--<script><img src=x onerror=alert(1)>\"DATA\"&amp;",
-        memory.to_bytes(LinkStyle::Crossed),
-    );
+    let folder = Folder::new();
+    let memory = busy(4);
+    let name = "<!--<script><img src=x onerror=alert(1)>\"DATA\"&amp;";
+    let image = memory.to_bytes(LinkStyle::Crossed);
     folder.write(name, image);
     assert!(folder.command("--html page.html -s").arg(name).output().unwrap().status.success());
     let seen = drive(
@@ -191,7 +194,8 @@ fn a_dump_is_drawn_at_the_devices_addresses() {
 #[test]
 #[ignore = "needs Chromium"]
 fn a_window_starts_from_the_heap_as_it_was_there() {
-    let (folder, trace) = (Folder::new(), random_trace(5, 200, 900));
+    let folder = Folder::new();
+    let trace = random_trace(5, 200, 900);
     folder.write("t", &trace);
     folder.ok("--replay t --policy worst --html page.html --steps 101-150");
     let found = drive(

@@ -111,6 +111,95 @@ fn the_help_starts_with_the_six_commands_and_fits_a_terminal() {
 }
 
 #[test]
+fn the_audit_and_the_replay_have_a_help_of_their_own() {
+    let folder = Folder::new();
+    let full = folder.ok("--help");
+    assert_contains(full.lines().next().unwrap(), "find bugs in your own malloc");
+    assert_contains(&full, "Finding bugs in your own malloc:\n      --audit");
+    assert_eq!(folder.ok("--check --help"), full);
+    for (command, own, foreign) in
+        [("--audit", "--cflags", "--smallest"), ("--replay", "--smallest", "--cflags")]
+    {
+        let help = folder.ok(&format!("{command} --help"));
+        for part in [own, "--json", "Examples:"] {
+            assert_contains(&help, part);
+        }
+        assert!(!help.contains(foreign) && !help.contains("--create"), "{help}");
+        assert!(help.lines().all(|line| line.len() <= 80), "{help}");
+        assert_eq!(folder.ok(&format!("-h {command} file")), help);
+    }
+    folder.ok("-c m");
+    folder.ok("-a m -b 8");
+    folder.ok("--write m -p 74 --text --help");
+    assert_eq!(folder.ok("--read m -p 74"), "--help\0\0");
+}
+
+#[test]
+fn the_examples_of_those_helps_run() {
+    if !has("valgrind") {
+        return;
+    }
+    let folder = Folder::new();
+    folder.write("dmm.c", "this is not C");
+    folder.write("prog.c", "#include <stdlib.h>\nint main(void) { return !malloc(10); }");
+    folder.shell("cc -fno-builtin prog.c -o prog; mkdir class; cp dmm.c class").success();
+    // Status 3 shows that the audit got as far as compiling. A real audit would take too long here.
+    for (command, status) in [("--audit", 3), ("--replay", 0)] {
+        let help = folder.ok(&format!("{command} --help"));
+        let examples = help.split_once("Examples:\n").unwrap().1.split_once("\n\n").unwrap().0;
+        for line in examples.lines() {
+            let example = line.trim().split_once("  ").unwrap().0;
+            folder.shell(&example.replace("memMapMgr", "$M")).code(status);
+        }
+    }
+}
+
+#[test]
+fn a_command_without_its_hyphens_is_suggested() {
+    let folder = Folder::with(&Memory::new());
+    for (typed, meant) in [
+        ("audit x.c", "--audit x.c"),
+        ("-audit x.c --strict", "--audit x.c --strict"),
+        ("—replay log", "--replay log"),
+        ("check m", "--check m"),
+        ("statistics m", "--stats m"),
+        ("free m -p 74", "--free m -p 74"),
+        ("help", "--help"),
+    ] {
+        folder.fails(typed, 2, &format!("memMapMgr {meant}\n"));
+    }
+    folder.write("audit", folder.read("m"));
+    assert_contains(&folder.ok("audit --check"), "audit: sound");
+}
+
+#[test]
+fn a_check_of_another_kind_of_file_says_what_to_try() {
+    let folder = Folder::new();
+    let call = "--7-- malloc(8) = 0x4A8B040\n";
+    let mut overwritten = include_bytes!("../../test_maps/dump1/sound.dump").to_vec();
+    overwritten[..64].fill(b'X');
+    let padded = |length: usize| [&overwritten[..], &vec![0; length - overwritten.len()]].concat();
+    let header = "header may have been overwritten";
+    for (name, bytes, advice) in [
+        ("x.c", b"void *my_malloc(unsigned long);".to_vec(), "memMapMgr --audit x.c"),
+        ("source", b"// Mine\n#include <stddef.h>\n".to_vec(), "memMapMgr --audit source"),
+        ("log", call.into(), "memMapMgr --replay log"),
+        ("long", call.repeat(50_000).into(), "memMapMgr --replay long"),
+        ("script", b"a 0 100\nf 0\n".to_vec(), "memMapMgr --replay script"),
+        ("ram", overwritten.clone(), "neither a map nor a heap"),
+        ("ram", overwritten.clone(), header),
+        ("ram", padded(64 << 10), header),
+        ("ram", padded(128 << 10), header),
+        ("ram", padded(2 << 20), header),
+    ] {
+        folder.write(name, bytes);
+        assert_contains(&folder.stdout(&format!("--check {name}"), 3), advice);
+    }
+    folder.write("m", with_words(&busy(1), LinkStyle::Chunk, &[(72, 0)]));
+    assert!(!folder.stdout("--check m", 3).contains(header));
+}
+
+#[test]
 fn export_alone_never_wipes_a_map() {
     let folder = Folder::with(&busy(1));
     folder.fails("-e m", 0, "left as it is");

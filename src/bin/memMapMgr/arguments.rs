@@ -1,13 +1,15 @@
-//! The options, and their help. Each is declared here and nowhere else.
+//! Every command and option. The doc comment of each field is its line in `--help`.
 //!
-//! A command is in the group [`COMMAND`], and in a group `+NAME` for each option that it takes.
+//! A run has one command, such as `--allocate`. Commands are the members of clap's group
+//! [`COMMAND`]. A command also joins a group `+NAME` for each option that it takes: `--allocate` is
+//! in `+bytes`, because it takes `--bytes`. [`takes_option`] looks that up.
 
 use std::ffi::OsString;
 use std::ops::RangeInclusive;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use clap::{ArgAction, Parser};
+use clap::{ArgAction, Command, Parser};
 use clap_complete::Shell;
 use memmanager::audit::Rule;
 use memmanager::{LinkStyle, Policy};
@@ -26,20 +28,22 @@ Examples:
   memMapMgr --replay prog.log --smallest  size a heap
 
 Numbers are decimal or 0x hex.
+`--audit --help` and `--replay --help` have more examples.
 
 Exit status: 0 done; 1 refused, different or failed; 2 usage;
 3 a bad map, trace, dump or source; 4 I/O.
 After any failure the map is unchanged.";
 
-pub const COMMAND: &str = "command";
+const COMMAND: &str = "command";
 
 const ASSIGNMENT: &str = "The assignment's commands";
 const MAPS: &str = "More on maps";
-const FAULTS: &str = "Finding faults";
+const FAULTS: &str = "Finding faults in maps and dumps";
+const AUDIT: &str = "Finding bugs in your own malloc";
 const TRACES: &str = "Traces and logs";
 const GENERAL: &str = "General";
 
-/// Manage, check and replay the 64 KB memory maps of the CMPT201 memory manager
+/// Manage CMPT201's 64 KB memory maps, and find bugs in your own malloc
 #[derive(Parser)]
 #[command(name = "memMapMgr", version, after_help = EXAMPLES, arg_required_else_help = true)]
 #[command(override_usage = "memMapMgr COMMAND FILE [OPTIONS]", disable_help_flag = true, disable_version_flag = true)]
@@ -114,36 +118,37 @@ pub struct Arguments {
     #[arg(long, value_name = "DUMP", help_heading = FAULTS)]
     #[arg(groups = [COMMAND, "+export", "+pointer", "+json", "+force"])]
     pub extract: Option<PathBuf>,
+
     /// Test an allocator's source or program, in no sandbox
-    #[arg(long, value_name = "FILE", num_args = 1.., help_heading = FAULTS)]
+    #[arg(long, value_name = "FILE", num_args = 1.., help_heading = AUDIT)]
     #[arg(groups = [COMMAND, "+interface", "+cflags", "+keep", "+trace", "+lenient", "+seed", "+runs", "+timeout", "+skip", "+strict", "+json"])]
     pub audit: Option<Vec<PathBuf>>,
     /// Rules not to check, such as realloc,merging
-    #[arg(long, value_name = "RULES", value_delimiter = ',', ignore_case = true, value_parser = values::rule(), hide_possible_values = true, help_heading = FAULTS)]
+    #[arg(long, value_name = "RULES", value_delimiter = ',', ignore_case = true, value_parser = values::rule(), hide_possible_values = true, help_heading = AUDIT)]
     pub skip: Vec<Rule>,
     /// Fail on a warning too
-    #[arg(long, help_heading = FAULTS)]
+    #[arg(long, help_heading = AUDIT)]
     pub strict: bool,
-    /// Leave the adapter there, and each fault as a program
-    #[arg(long, value_name = "FOLDER", help_heading = FAULTS)]
+    /// Save the adapter there, and a program for each fault
+    #[arg(long, value_name = "FOLDER", help_heading = AUDIT)]
     pub keep: Option<PathBuf>,
     /// Also audit with this trace, and shrink it if it fails
-    #[arg(long, value_name = "TRACE", help_heading = FAULTS)]
+    #[arg(long, value_name = "TRACE", help_heading = AUDIT)]
     pub trace: Option<PathBuf>,
     /// More flags for the compiler, which is CC or CXX
-    #[arg(long, value_name = "FLAGS", allow_hyphen_values = true, value_parser = values::words, help_heading = FAULTS)]
+    #[arg(long, value_name = "FLAGS", allow_hyphen_values = true, value_parser = values::words, help_heading = AUDIT)]
     pub cflags: Vec<Words>,
     /// The source's interface, if it is not recognised
-    #[arg(long, value_name = "NAME", ignore_case = true, value_parser = values::interface(), hide_possible_values = true, help_heading = FAULTS)]
+    #[arg(long, value_name = "NAME", ignore_case = true, value_parser = values::interface(), hide_possible_values = true, help_heading = AUDIT)]
     pub interface: Option<&'static str>,
     /// The seed of the audit's random runs
-    #[arg(long, value_name = "N", default_value = "1", value_parser = values::whole::<u64>, help_heading = FAULTS)]
+    #[arg(long, value_name = "N", default_value = "1", value_parser = values::whole::<u64>, help_heading = AUDIT)]
     pub seed: u64,
-    /// The number of random runs, however long they take
-    #[arg(long, value_name = "N", value_parser = values::whole::<u32>, help_heading = FAULTS)]
+    /// The number of random runs
+    #[arg(long, value_name = "N", value_parser = values::whole::<u32>, help_heading = AUDIT)]
     pub runs: Option<u32>,
     /// How long one call may take
-    #[arg(long, value_name = "SECONDS", default_value = "2", value_parser = values::seconds, help_heading = FAULTS)]
+    #[arg(long, value_name = "SECONDS", default_value = "2", value_parser = values::seconds, help_heading = AUDIT)]
     pub timeout: Duration,
 
     /// Run a trace, or an mtrace, valgrind or ltrace log
@@ -165,7 +170,7 @@ pub struct Arguments {
     /// Apply the trace to this map, all or nothing
     #[arg(long, value_name = "MAP", help_heading = TRACES)]
     pub map: Option<PathBuf>,
-    /// Let pass the mistakes that the courses' drivers do
+    /// Accept a trace's mistakes, as courses' drivers do
     #[arg(long, help_heading = TRACES)]
     pub lenient: bool,
     /// The steps that --html draws
@@ -196,6 +201,20 @@ pub struct Arguments {
     /// Print the version
     #[arg(short = 'V', long, action = ArgAction::Version, help_heading = GENERAL)]
     version: Option<bool>,
+}
+
+/// Whether the argument with this id, which is its field's name, is a command.
+pub fn is_command(all: &Command, id: &str) -> bool {
+    is_in_group(all, COMMAND, id)
+}
+
+pub fn takes_option(all: &Command, command_id: &str, option_id: &str) -> bool {
+    is_in_group(all, &format!("+{option_id}"), command_id)
+}
+
+fn is_in_group(all: &Command, group: &str, id: &str) -> bool {
+    all.get_groups()
+        .any(|each| each.get_id() == group && each.get_args().any(|member| member == id))
 }
 
 impl Arguments {

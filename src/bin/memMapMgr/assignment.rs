@@ -17,7 +17,7 @@ use crate::output;
 use crate::status::Status;
 use crate::values::Number;
 
-/// Out of line, so that only the commands that need them pay for its 128 KB of stack.
+/// This function needs 128 KB of stack. If it were inlined, every command would pay for touching that.
 #[inline(never)]
 fn new_map(arguments: &Arguments) -> Box<[u8; MAP_SIZE]> {
     Box::new(Memory::new().to_bytes(arguments.links.unwrap_or_default()))
@@ -41,6 +41,7 @@ pub fn import(path: &Path, arguments: &Arguments) -> Result<Status> {
     })
 }
 
+/// `-e` without `-i`. There is no memory to export, so this must never overwrite an existing map.
 pub fn export(path: &Path, arguments: &Arguments) -> Result<Status> {
     let outcome = if maps::create_new(path, &*new_map(arguments))? {
         "did not exist, so it now holds a new map"
@@ -109,6 +110,7 @@ pub fn read(path: &Path, memory: &Memory, pointer: &Number) -> Result<Status> {
     Ok(Status::Done)
 }
 
+/// The region in use that `-p` names. `verb` goes into the error, as in "cannot free 74".
 fn region(memory: &Memory, pointer: &Number, verb: &str) -> Result<Address> {
     edit::region_at(memory, pointer.value)
         .map_err(|place| anyhow!("cannot {verb} {pointer}: it is {place}"))
@@ -120,8 +122,8 @@ fn change(
     arguments: &Arguments,
     action: impl FnOnce(&mut Memory) -> Result<String>,
 ) -> Result<Status> {
-    // A region whose address nobody learnt would be lost.
-    rewrite(path, output::deliver, |image| {
+    // If the new region's address cannot be printed, nobody could ever free the region.
+    rewrite(path, output::print_or_fail, |image| {
         let mut map = Map::from_image(image).map_err(|cause| cause.at(path))?;
         let answer = action(&mut map.memory).with_context(|| shown(path))?;
         map.export(image, arguments.links);
@@ -143,7 +145,7 @@ pub fn rewrite(
         file.replace(&*image)?;
     }
     let printed = print(answer.clone());
-    // A failure must change nothing.
+    // A command that fails must leave the map as it was, so the change is taken back.
     if let Err(error) = &printed
         && image != original
     {

@@ -25,64 +25,70 @@ use crate::status::Status;
 use crate::values::Number;
 use crate::{assignment, output, usage};
 
+/// Which of a dump's heaps `-p` picks.
 fn pick(arguments: &Arguments) -> Pick {
     arguments.pointer.as_ref().map_or(Pick::Only, |pointer| Pick::Start(pointer.value as u64))
 }
 
+/// With `-s` and `--check`, `-p` makes sense only for a dump. Call this if the file is a map.
 fn refuse_pick(arguments: &Arguments) -> Result<()> {
-    let misuse =
-        || usage::error("--pointer cannot be used with a map here: it picks one of a dump's heaps");
-    arguments.pointer.as_ref().map_or(Ok(()), |_| Err(misuse().into()))
+    if arguments.pointer.is_some() {
+        let message = "--pointer cannot be used with a map here: it picks one of a dump's heaps";
+        return Err(usage::error(message).into());
+    }
+    Ok(())
 }
 
 pub fn statistics(path: &Path, arguments: &Arguments) -> Result<Status> {
-    let (title, colour) = (shown(path), output::wants_colour());
-    let (text, page) =
-        match map_or_dump::open(path, pick(arguments)).map_err(|cause| cause.at(path))? {
-            MapOrDump::Map(_, map) => {
-                refuse_pick(arguments)?;
-                let map = map.map_err(|cause| cause.at(path))?;
-                let page =
-                    arguments.html.as_ref().map(|_| Page::of_map(&title, &map.memory, map.links));
-                (StatisticsReport { path, map: &map, colour }.render(arguments.json), page)
+    let title = shown(path);
+    let colour = output::wants_colour();
+    let mut page = None;
+    let text = match map_or_dump::open(path, pick(arguments)).map_err(|cause| cause.at(path))? {
+        MapOrDump::Map { map, .. } => {
+            refuse_pick(arguments)?;
+            let map = map.map_err(|cause| cause.at(path))?;
+            if arguments.html.is_some() {
+                page = Some(Page::of_map(&title, &map.memory, map.links));
             }
-            MapOrDump::Dump(heap) => {
-                if let Some(first) = heap.findings.first() {
-                    return Err(Cause::DamagedDump(first.message.clone()).at(path).into());
-                }
-                let text = DumpReport { path, heap: &heap, colour }.render(arguments.json);
-                (
-                    text,
-                    arguments
-                        .html
-                        .as_ref()
-                        .map(|_| Page::of_check_result(&title, &CheckResult::of_dump(heap))),
-                )
+            StatisticsReport { path, map: &map, colour }.render(arguments.json)
+        }
+        MapOrDump::Dump(heap) => {
+            if let Some(first) = heap.findings.first() {
+                return Err(Cause::DamagedDump(first.message.clone()).at(path).into());
             }
-        };
-    if let Some((destination, page)) = arguments.html.as_ref().zip(page) {
+            let text = DumpReport { path, heap: &heap, colour }.render(arguments.json);
+            if arguments.html.is_some() {
+                page = Some(Page::of_check_result(&title, &CheckResult::of_dump(heap)));
+            }
+            text
+        }
+    };
+    if let Some(destination) = &arguments.html
+        && let Some(page) = page
+    {
         output::write_page(destination, page, &[Some(path)], arguments.force)?;
     }
     output::print(text)?;
     Ok(Status::Done)
 }
 
-/// A damaged heap is read all the same, since that is when its data is wanted.
+/// Prints a region's bytes. A dump's heap may be damaged, since that is just when its data is wanted.
 pub fn read(path: &Path, pointer: &Number) -> Result<Status> {
     let heap = match map_or_dump::open(path, Pick::Around(pointer.value as u64))
         .map_err(|cause| cause.at(path))?
     {
-        MapOrDump::Map(_, map) => {
+        MapOrDump::Map { map, .. } => {
             return assignment::read(path, &map.map_err(|cause| cause.at(path))?.memory, pointer);
         }
         MapOrDump::Dump(heap) => heap,
     };
-    let (address, name) = (pointer.value, shown(path));
+    let address = pointer.value;
+    let name = shown(path);
     let place = match heap.chunks().find(|chunk| (chunk.start..chunk.end()).contains(&address)) {
         Some(chunk) if chunk.in_use && [chunk.start, chunk.address.0].contains(&address) => {
-            heap.findings.first().inspect(|first| {
-                output::note(format_args!("{name}: the heap is damaged: {}", first.message))
-            });
+            if let Some(first) = heap.findings.first() {
+                output::note(format_args!("{name}: the heap is damaged: {}", first.message));
+            }
             output::print(
                 heap.snapshot.bytes_at(chunk.address.0, chunk.capacity).unwrap_or_default(),
             )?;
@@ -95,15 +101,19 @@ pub fn read(path: &Path, pointer: &Number) -> Result<Status> {
     bail!("{name}: cannot read {pointer}: it is {place}")
 }
 
-/// Each report is printed and dropped before the next map is read, so any number of maps will do.
+/// Each report is printed before the next map is read, so that any number of maps fits in memory.
+/// That is why the outer braces of the JSON are printed by hand.
 pub fn check(paths: &[PathBuf], arguments: &Arguments) -> Result<Status> {
-    let (mut sound, mut any_unreadable) = (0, false);
+    let mut sound = 0;
+    let mut any_unreadable = false;
     for (index, path) in paths.iter().enumerate() {
         let report = CheckReport::of(path, pick(arguments));
         if let Ok(CheckResult { kind: MemoryKind::Map(_), .. }) = report.outcome {
             refuse_pick(arguments)?;
         }
-        if let (Some(destination), Ok(map)) = (&arguments.html, &report.outcome) {
+        if let Some(destination) = &arguments.html
+            && let Ok(map) = &report.outcome
+        {
             let page = Page::of_check_result(&shown(path), map);
             output::write_page(destination, page, &[Some(path)], arguments.force)?;
         }
@@ -125,11 +135,10 @@ pub fn check(paths: &[PathBuf], arguments: &Arguments) -> Result<Status> {
     } else if paths.len() > 1 {
         output::print(format!("{sound} of {} maps are sound\n", paths.len()))?;
     }
-    Ok(match (any_unreadable, all_sound) {
-        (true, _) => Status::Io,
-        (_, true) => Status::Done,
-        _ => Status::BadInput,
-    })
+    if any_unreadable {
+        return Ok(Status::Io);
+    }
+    Ok(if all_sound { Status::Done } else { Status::BadInput })
 }
 
 pub fn extract(path: &Path, destination: &Path, arguments: &Arguments) -> Result<Status> {
@@ -146,13 +155,15 @@ pub fn extract(path: &Path, destination: &Path, arguments: &Arguments) -> Result
     output::print(
         ExtractReport { dump: path, output: destination, heap: &heap }.render(arguments.json),
     )?;
-    heap.notes.iter().for_each(|note| output::note(format_args!("{}: {note}", shown(path))));
+    for note in &heap.notes {
+        output::note(format_args!("{}: {note}", shown(path)));
+    }
     Ok(Status::Done)
 }
 
 pub fn repair(path: &Path, destination: &Path, arguments: &Arguments) -> Result<Status> {
     assignment::copy(path, destination, arguments.force, |image| {
-        // Their tags are all there, and would be thrown away as unreadable.
+        // A big-endian map and a dump are not damaged maps. A repair would destroy their tags.
         if let Err(cause @ (Cause::BigEndian | Cause::IsDump)) = Map::from_image(image) {
             return Err(cause.at(path).into());
         }

@@ -1,10 +1,14 @@
-//! memMapMgr: manages, checks and replays 64 KB memory maps.
+//! memMapMgr: manages 64 KB memory maps, replays traces, and finds bugs in other allocators.
+//!
+//! In goes the command line. Out come a report and an exit status. The library does the work, and
+//! this program only connects it to the user. Read `arguments.rs` first, and then [`run`], which
+//! hands each command to `assignment.rs`, `inspect.rs`, `replay.rs` or `audit.rs`.
 
 mod arguments;
 mod assignment;
 mod audit;
+mod help;
 mod inspect;
-mod manual;
 mod output;
 mod replay;
 mod status;
@@ -24,17 +28,23 @@ use values::Policies;
 
 fn main() -> ExitCode {
     let arguments = usage::parse().unwrap_or_else(|error| error.exit());
-    let status = run(&arguments).unwrap_or_else(|error| {
-        let error = error.downcast().map_or_else(|other| other, |usage: clap::Error| usage.exit());
-        output::note(format_args!("{error:#}"));
-        Status::of(&error)
-    });
+    let status = match run(&arguments) {
+        Ok(status) => status,
+        Err(error) => {
+            if let Some(usage_error) = error.downcast_ref::<clap::Error>() {
+                usage_error.exit();
+            }
+            output::note(format_args!("{error:#}"));
+            Status::of(&error)
+        }
+    };
     ExitCode::from(status as u8)
 }
 
-/// Does the one job of a run, if it has the values that it cannot do without.
+/// Runs the command that was given, or fails with a usage error if it lacks an option that it needs.
 fn run(given: &Arguments) -> Result<Status> {
-    // With a handler, a file size limit is an error that we clean up after, and not a kill.
+    // Passing `ulimit -f` would kill the process. With a handler, the write just fails, and the
+    // temporary file is removed.
     signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Arc::default())?;
     let misuse = |message: &str| Err(usage::error(message).into());
     let size =
@@ -84,10 +94,10 @@ fn run(given: &Arguments) -> Result<Status> {
         }
         Arguments { replay: Some(_), .. } => misuse("give one trace: --replay TRACE or --ops LIST"),
 
-        // After the commands that it is an option of.
+        // `-e` is a command only if none of the commands above has taken it as an option.
         Arguments { export: Some(map), .. } => assignment::export(map, given),
-        Arguments { completions: Some(shell), .. } => manual::completions(*shell),
-        Arguments { man: true, .. } => manual::man_page(),
+        Arguments { completions: Some(shell), .. } => help::completions(*shell),
+        Arguments { man: true, .. } => help::man_page(),
         _ => misuse("there is nothing to do: add a command, such as -c, -a, -f or -s, and its MAP"),
     }
 }

@@ -1,4 +1,4 @@
-//! Standard output, standard error and the page.
+//! Where results go: standard output, standard error, and the file of `--html`.
 
 use std::io::{self, ErrorKind, IsTerminal, Write};
 use std::path::Path;
@@ -11,16 +11,19 @@ use memmanager::input::text::shown;
 use memmanager::maps;
 use memmanager::report::html::Page;
 
-/// A reader that has seen enough, such as `head`, is no error.
+/// Writes to standard output. It is no error if the reader, such as `head`, has closed the pipe.
 pub fn print(bytes: impl AsRef<[u8]>) -> Result<()> {
     let is_closed = |error: &anyhow::Error| {
         error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == ErrorKind::BrokenPipe)
     };
-    deliver(bytes).or_else(|error| if is_closed(&error) { Ok(()) } else { Err(error) })
+    match print_or_fail(bytes) {
+        Err(error) if is_closed(&error) => Ok(()),
+        outcome => outcome,
+    }
 }
 
-/// Prints what must not go unread, so a closed pipe is an error too.
-pub fn deliver(bytes: impl AsRef<[u8]>) -> Result<()> {
+/// Like `print`, for an answer that must not be lost: here a closed pipe is an error too.
+pub fn print_or_fail(bytes: impl AsRef<[u8]>) -> Result<()> {
     let mut stdout = io::stdout().lock();
     stdout
         .write_all(bytes.as_ref())
@@ -35,14 +38,15 @@ pub fn wants_colour() -> bool {
         && std::env::var_os("TERM").is_none_or(|term| term != "dumb")
 }
 
-/// It is drawn on standard error, and only if that is a terminal.
+/// A progress bar on standard error. It is drawn only if that is a terminal.
 pub fn progress_bar(length: u64) -> ProgressBar {
     let style = ProgressStyle::with_template("{bar:30} {percent:>3}% {wide_msg}")
         .expect("a valid template");
     ProgressBar::new(length).with_style(style).with_finish(ProgressFinish::AndClear)
 }
 
-/// Not even `force` lets the page replace one of the `inputs` that it was made from.
+/// Writes the page. Without `force`, it replaces only an empty file or another page. Even with
+/// `force`, it never replaces one of the `inputs` that it was made from.
 pub fn write_page(path: &Path, page: Page, inputs: &[Option<&Path>], force: bool) -> Result<()> {
     let is_input = inputs.iter().flatten().any(|input| maps::is_same_file(input, path));
     ensure!(

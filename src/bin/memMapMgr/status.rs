@@ -1,4 +1,4 @@
-//! Exit statuses. Clap gives the 2 of a usage error.
+//! The exit statuses, and which error gives which. Clap itself exits with 2 on a usage error.
 
 use std::io;
 
@@ -11,7 +11,7 @@ use memmanager::replay::TraceError;
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Status {
     Done = 0,
-    /// Also: the maps differ, the audit failed, a replayed request failed.
+    /// The request was refused, the maps differ, the audit failed, or a replayed request failed.
     Refused = 1,
     BadInput = 3,
     Io = 4,
@@ -27,21 +27,24 @@ impl Status {
     pub fn of(error: &anyhow::Error) -> Self {
         if let Some(FileError { cause, .. }) = error.downcast_ref() {
             return match cause {
-                Cause::Guarded { .. } => Self::Refused,
+                Cause::NeedsForce { .. } => Self::Refused,
                 _ if cause.is_bad_map() => Self::BadInput,
                 _ => Self::Io,
             };
         }
-        if let Some(error) = error.downcast_ref() {
+        if let Some(error) = error.downcast_ref::<DumpError>() {
             return if let DumpError::Io(_) = error { Self::Io } else { Self::BadInput };
         }
-        match (error.downcast_ref(), error.downcast_ref()) {
-            (Some(TraceError::Bad { .. } | TraceError::OtherKind(_)), _) => Self::BadInput,
-            (_, Some(AuditError::Interrupted)) => Self::Interrupted,
-            (_, Some(error)) if AuditError::is_bad_source(error) => Self::BadInput,
-            (Some(_), _) | (_, Some(_)) => Self::Io,
-            _ if error.is::<io::Error>() || error.is::<HeapError>() => Self::Io,
-            _ => Self::Refused,
+        if let Some(error) = error.downcast_ref::<TraceError>() {
+            return if let TraceError::Io(_) = error { Self::Io } else { Self::BadInput };
         }
+        if let Some(error) = error.downcast_ref::<AuditError>() {
+            return match error {
+                AuditError::Interrupted => Self::Interrupted,
+                _ if error.is_bad_source() => Self::BadInput,
+                _ => Self::Io,
+            };
+        }
+        if error.is::<io::Error>() || error.is::<HeapError>() { Self::Io } else { Self::Refused }
     }
 }

@@ -12,7 +12,7 @@ use memmanager::replay::{Trace, TraceError};
 
 use crate::output;
 
-/// A shorter trace is over before a progress bar could be read.
+/// Only a trace of this size takes long enough to need a progress bar.
 const LONG_TRACE_BYTES: u64 = 4 << 20;
 
 #[derive(Clone, Copy)]
@@ -24,7 +24,7 @@ pub enum TraceSource<'a> {
 pub struct TraceInput<'a> {
     source: TraceSource<'a>,
     lenient: bool,
-    /// What a pipe gave, once `spool` has read it.
+    /// A pipe can be read only once, so `spool` keeps a copy of its bytes here.
     copy: Option<File>,
 }
 
@@ -45,6 +45,7 @@ impl<'a> TraceInput<'a> {
         self.copy.is_some() || self.path().is_none_or(Path::is_file)
     }
 
+    /// Starts reading from the beginning. `activity` is the label of the progress bar.
     pub fn open(&self, activity: &'static str) -> Result<Trace<'a>> {
         self.open_with(activity, None).with_context(|| self.name())
     }
@@ -83,20 +84,23 @@ impl<'a> TraceInput<'a> {
     /// Reads the whole trace. After this, even a pipe can be opened again.
     pub fn spool(&mut self, alignment: Option<u64>) -> Result<Spool> {
         const CONTEXT: &str = "cannot keep the trace in a temporary file";
-        let copy = (!self.can_reopen()).then(tempfile::tempfile).transpose().context(CONTEXT)?;
+        let copy =
+            if self.can_reopen() { None } else { Some(tempfile::tempfile().context(CONTEXT)?) };
         let copy_to = copy.as_ref().map(File::try_clone).transpose().context(CONTEXT)?;
         let mut spool = Spool::default();
         let trace = self.open_with("reading", copy_to).with_context(|| self.name())?;
-        // A course's trace has no types.
-        let usual = alignment.or((!trace.is_log()).then_some(1));
+        // A course's trace asks for plain bytes, so no alignment needs to be assumed for it.
+        let default_alignment = if trace.is_log() { alignment } else { alignment.or(Some(1)) };
         for step in trace {
-            spool.record(step.with_context(|| self.name())?.action, usual).context(CONTEXT)?;
+            let action = step.with_context(|| self.name())?.action;
+            spool.record(action, default_alignment).context(CONTEXT)?;
         }
         self.copy = self.copy.take().or(copy);
         Ok(spool)
     }
 }
 
+/// A reader that also writes all that it reads to a file, like the `tee` command.
 struct Tee<R> {
     from: R,
     to: Option<File>,
@@ -105,7 +109,9 @@ struct Tee<R> {
 impl<R: Read> Read for Tee<R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let length = self.from.read(buffer)?;
-        self.to.iter_mut().try_for_each(|copy| copy.write_all(&buffer[..length]))?;
+        if let Some(copy) = &mut self.to {
+            copy.write_all(&buffer[..length])?;
+        }
         Ok(length)
     }
 }

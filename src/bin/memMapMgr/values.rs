@@ -1,4 +1,4 @@
-//! The values that options take.
+//! Parsers for the values that options take. An error's text becomes part of the usage error.
 
 use std::fmt;
 use std::ops::RangeInclusive;
@@ -14,7 +14,8 @@ use memmanager::{HeapError, LinkStyle, MAX_HEAP_SIZE, MIN_HEAP_SIZE, Policy};
 
 const NOT_A_NUMBER: &str = "expected a whole number, in decimal or 0x hex";
 
-/// A size or an address. However large, it is no usage error: the memory refuses it.
+/// A size or an address. A huge number is not a usage error: the allocator refuses it like any other
+/// that is too large, and the message quotes it as it was typed.
 #[derive(Clone)]
 pub struct Number {
     pub value: usize,
@@ -42,9 +43,12 @@ pub fn whole<T: TryFrom<u128>>(text: &str) -> Result<T, &'static str> {
 }
 
 pub fn alignment(text: &str) -> Result<u64, &'static str> {
-    Some(whole::<u64>(text)?)
-        .filter(|number| number.is_power_of_two())
-        .ok_or("expected a power of two, such as 4 or 8")
+    let number: u64 = whole(text)?;
+    if number.is_power_of_two() {
+        Ok(number)
+    } else {
+        Err("expected a power of two, such as 4 or 8")
+    }
 }
 
 pub fn seconds(text: &str) -> Result<Duration, &'static str> {
@@ -55,11 +59,12 @@ pub fn seconds(text: &str) -> Result<Duration, &'static str> {
         .ok_or("expected seconds above 0, such as 2 or 0.5")
 }
 
+/// Reads a size such as 4096, 512K, 4MB or 1GiB.
 pub fn heap_size(text: &str) -> Result<usize, String> {
     let text = text.to_ascii_uppercase();
     let with_unit = [("K", 10), ("M", 20), ("G", 30)].into_iter().find_map(|(letter, shift)| {
         let (number, rest) = text.split_once(letter)?;
-        ["", "B", "IB"].contains(&rest).then_some((number, shift))
+        if ["", "B", "IB"].contains(&rest) { Some((number, shift)) } else { None }
     });
     let (number, shift) = with_unit.unwrap_or((&text, 0));
     let number =
@@ -72,7 +77,7 @@ pub fn heap_size(text: &str) -> Result<usize, String> {
     }
 }
 
-/// `FIRST-LAST`, where either may be left out.
+/// Reads `FIRST-LAST`. FIRST defaults to 1, and LAST to as many steps as a page holds.
 pub fn steps(text: &str) -> Result<RangeInclusive<u64>, String> {
     let (first, last) =
         ["..", "-", ":"].iter().find_map(|between| text.split_once(between)).unwrap_or((text, ""));
@@ -93,7 +98,7 @@ pub fn link_style() -> impl TypedValueParser<Value = LinkStyle> {
         .map(|name| STYLES.into_iter().find(|style| style.name() == name).unwrap_or_default())
 }
 
-/// Gives the first of the course's names.
+/// Accepts any of a course's names, and gives its main one.
 pub fn interface() -> impl TypedValueParser<Value = &'static str> {
     let all = || COURSES.iter().map(|course| course.names);
     let value = |names: &[&'static str]| PossibleValue::new(names[0]).aliases(names[1..].to_vec());
@@ -125,6 +130,7 @@ pub fn words(text: &str) -> Result<Words, &'static str> {
     shlex::split(text).map(Words).ok_or("a quote is not closed")
 }
 
+/// The value of `--policy`.
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 pub enum Policies {
     Best,

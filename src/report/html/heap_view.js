@@ -18,12 +18,12 @@ function chunkElement(chunk, label) {
 }
 
 class HeapView {
-  /** @param {PageData} data @param {Run} run @param {HTMLElement} panel */
+  /** @param {PageData} data @param {PolicyRun} run @param {HTMLElement} panel */
   constructor(data, run, panel) {
     this.data = data;
     this.panel = panel;
     this.timeline = new Timeline(data, run);
-    /** Kept from step to step, so that a step only touches the chunks that it changes. @type {Map<Chunk, HTMLElement>} */
+    /** Each chunk's element. A step replaces only those of the chunks that it changes. @type {Map<Chunk, HTMLElement>} */
     this.boxes = new Map();
     this.part("h2").textContent = run.policy ? `${run.policy} fit` : data.kind;
   }
@@ -81,6 +81,7 @@ class HeapView {
       }
       box.classList.toggle("changed", changed.has(chunk));
     }
+    // Scroll to the change if it is out of sight.
     const box = heap.querySelector(".changed");
     const depth = box ? box.offsetTop - heap.scrollTop : 0;
     if (depth < 0 || depth > heap.clientHeight - 24) heap.scrollTop += depth - heap.clientHeight / 2;

@@ -1,4 +1,8 @@
-//! One self-contained page that shows a memory, or a replay step by step.
+//! The page that `--html` writes. It shows a memory, or a replay step by step.
+//!
+//! In goes a memory, a check's result or a replay's steps. Out comes one HTML file that needs no
+//! network: `page.html` with the style, the scripts and the data pasted in. Read this file first,
+//! and then `timeline.js`, which describes the data as the scripts see it. `page.js` starts them.
 
 mod recorder;
 
@@ -16,22 +20,39 @@ use crate::replay::simulation::Effect;
 
 pub use recorder::{MOST_OPERATIONS, PageRecorder};
 
-/// What the page's script gets. A chunk is two numbers, its start and its tag.
+/// The data for the page's scripts. To keep the page small, a chunk is just two numbers in a flat
+/// list: its start and its tag.
 pub struct Page {
+    /// What does not change from step to step, such as the title and the bins' limits.
     setup: Value,
-    /// For each step, its line and its operation.
-    steps: Vec<(u64, String)>,
+    steps: Vec<PageStep>,
     runs: Vec<PolicyRun>,
 }
 
+struct PageStep {
+    line: u64,
+    /// The operation as a script would have it, such as "a 7 100".
+    operation: String,
+}
+
+/// The memory that one panel of the page starts from.
+struct PanelStart<'a, A, F> {
+    /// `None` on a page without steps.
+    policy: Option<Policy>,
+    memory: &'a Manager<A, F>,
+}
+
+/// One panel of the page: a memory, and what each step did to it under one policy.
 #[derive(Default)]
 struct PolicyRun {
     policy: Option<Policy>,
-    /// The chunks before the first step, and the starts of the free ones in fit order.
+    /// The chunks before the first step.
     chunks: Vec<usize>,
+    /// The starts of the free chunks before the first step, in the order of the bins' lists.
     list_order: Vec<usize>,
     /// For each step, the chunks that it made. The script drops the ones that these overlap.
     made: Vec<Vec<usize>>,
+    /// For each step, the size of the largest free chunk after it.
     largest_free: Vec<usize>,
     failed_steps: Vec<usize>,
 }
@@ -41,15 +62,15 @@ fn numbers(chunk: Span, in_use: bool) -> [usize; 2] {
 }
 
 impl Page {
-    /// A still snapshot. `links` is the style in which to show link values.
+    /// A page without steps. `links` is the style in which to show link values.
     pub fn of_map(title: &str, memory: &Memory, links: LinkStyle) -> Self {
-        Self::new(title, &[(None, memory)], Some(links))
+        Self::new(title, &[PanelStart { policy: None, memory }], Some(links))
     }
 
-    /// Has a run for each memory. Those that are no map have no `links`.
+    /// `links` is `None` for a 32-bit heap, whose links have no stored form to show.
     fn new<A: Arena, F: Finder<A>>(
         title: &str,
-        memories: &[(Option<Policy>, &Manager<A, F>)],
+        panels: &[PanelStart<'_, A, F>],
         links: Option<LinkStyle>,
     ) -> Self {
         let encode = |chunk: Chunk| numbers(Span::between(chunk.start, chunk.end()), chunk.in_use);
@@ -64,20 +85,20 @@ impl Page {
             }),
             "stepsBefore": 0,
         });
-        let run = |&(policy, memory): &(Option<Policy>, &Manager<A, F>)| PolicyRun {
+        let run = |&PanelStart { policy, memory }: &PanelStart<'_, A, F>| PolicyRun {
             policy,
             chunks: memory.chunks().flat_map(encode).collect(),
             list_order: memory.free_chunks().map(|chunk| chunk.start).collect(),
             ..PolicyRun::default()
         };
-        Self { setup, steps: Vec::new(), runs: memories.iter().map(run).collect() }
+        Self { setup, steps: Vec::new(), runs: panels.iter().map(run).collect() }
     }
 
-    /// A still snapshot of a map or a dump, with its faults marked if it has any.
+    /// A page without steps, of a map or a dump. Any faults are marked.
     pub fn of_check_result(title: &str, checked: &CheckResult) -> Self {
         let snapshot = &checked.snapshot;
-        if let (MemoryKind::Map(links), Ok(memory)) =
-            (checked.kind, Memory::from_bytes(&snapshot.bytes))
+        if let MemoryKind::Map(links) = checked.kind
+            && let Ok(memory) = Memory::from_bytes(&snapshot.bytes)
         {
             return Self::of_map(title, &memory, links);
         }
@@ -89,11 +110,11 @@ impl Page {
             "limits": [],
             "stepsBefore": 0,
         });
+        // An entry of a JSON object, from a chunk's start to its two tags.
         let tags = |&Piece { span, .. }: &Piece| {
-            (
-                span.start.to_string(),
-                json!([span.start, span.end() - snapshot.word].map(|tag| snapshot.word_at(tag))),
-            )
+            let leading = snapshot.word_at(span.start);
+            let trailing = snapshot.word_at(span.end() - snapshot.word);
+            (span.start.to_string(), json!([leading, trailing]))
         };
         let faults: Vec<Value> = checked
             .faults()
@@ -145,9 +166,9 @@ impl Page {
             })
         });
         let mut data = self.setup;
-        data["steps"] = json!(self.steps);
+        data["steps"] = self.steps.iter().map(|step| json!([step.line, step.operation])).collect();
         data["runs"] = runs.collect();
-        // With no `<` in it, no name can end the element that holds the data.
+        // Escape every `<`, so that a `</script>` in a file's name cannot end the data's element.
         let data = data.to_string().replace('<', "\\u003c");
         let script = [
             include_str!("timeline.js"),

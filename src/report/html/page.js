@@ -45,7 +45,7 @@ function playOrPause() {
   byId("play").textContent = "Pause";
 }
 
-/** Shows the table of the chunk at `target`, and returns whether it is one. @type {(target: any) => boolean} */
+/** If the element `target` is a chunk, shows its table and returns true. @type {(target: any) => boolean} */
 function showDetails(target) {
   document.querySelectorAll(".selected, .linked").forEach((box) => box.classList.remove("selected", "linked"));
   const view = target?.dataset?.start && views.find((view) => view.panel.contains(target));

@@ -5,22 +5,24 @@ const themeColour = (name) => getComputedStyle(document.documentElement).getProp
 
 /**
  * Clears a canvas, and makes it sharp at its present size.
- * @type {(canvas: HTMLCanvasElement) => [CanvasRenderingContext2D, number, number]}
+ * @type {(canvas: HTMLCanvasElement) => {pen: CanvasRenderingContext2D, width: number, height: number}}
  */
 function freshCanvas(canvas) {
-  const [width, height] = [canvas.clientWidth, canvas.clientHeight];
+  const { clientWidth: width, clientHeight: height } = canvas;
   canvas.width = width * devicePixelRatio;
   canvas.height = height * devicePixelRatio;
   const pen = /** @type {CanvasRenderingContext2D} */ (canvas.getContext("2d"));
   pen.scale(devicePixelRatio, devicePixelRatio);
-  return [pen, width, height];
+  return { pen, width, height };
 }
 
 /** `top` is the number of bytes at the upper edge. @type {(canvas: HTMLCanvasElement, timeline: Timeline, top: number) => void} */
 function drawPlot(canvas, timeline, top) {
-  const [pen, width, height] = freshCanvas(canvas);
+  const { pen, width, height } = freshCanvas(canvas);
   const steps = timeline.usedBytes.length - 1;
-  const [left, upper, lower] = [5, 14, height - 3];
+  const left = 5;
+  const upper = 14;
+  const lower = height - 3;
   /** @type {(step: number) => number} */
   const xOf = (step) => left + (step / Math.max(steps, 1)) * (width - 2 * left);
 
@@ -52,7 +54,7 @@ function drawPlot(canvas, timeline, top) {
 
 /** @type {(canvas: HTMLCanvasElement, timeline: Timeline, changed: Set<Chunk>) => void} */
 function drawStrip(canvas, timeline, changed) {
-  const [pen, width, height] = freshCanvas(canvas);
+  const { pen, width, height } = freshCanvas(canvas);
   const scale = width / timeline.capacity;
   /** @type {(chunk: Chunk, y: number, thickness: number) => void} */
   const bar = (chunk, y, thickness) => {

@@ -1,8 +1,8 @@
-//! Runs steps on replays, and puts those in a window on a page.
+//! Applies a trace's steps to the replays, and records for the page those that `--steps` picks.
 
 use std::ops::RangeInclusive;
 
-use super::Page;
+use super::{Page, PageStep, PanelStart};
 use crate::memmanager::LinkStyle;
 use crate::replay::Step;
 use crate::replay::simulation::{Bytes, Finder, Replay};
@@ -24,9 +24,11 @@ pub struct PageRecorder<'a> {
     title: &'a str,
     unit: &'static str,
     links: Option<LinkStyle>,
-    /// Steps count from 1.
+    /// The steps to record, counted from 1.
     window: RangeInclusive<u64>,
+    /// How many steps have been applied.
     steps: u64,
+    /// `None` until the window begins.
     page: Option<Page>,
 }
 
@@ -40,10 +42,13 @@ impl<'a> PageRecorder<'a> {
         Self { title, unit, links, window: window.unwrap_or(1..=u64::MAX), steps: 0, page: None }
     }
 
+    /// A page that starts from the replays' memories as they are now.
     fn open<A: Bytes, F: Finder<A>>(&self, replays: &[Replay<A, F>]) -> Page {
-        let memories: Vec<_> =
-            replays.iter().map(|replay| (Some(replay.score.policy), &*replay.memory)).collect();
-        let mut page = Page::new(self.title, &memories, self.links);
+        let panels: Vec<_> = replays
+            .iter()
+            .map(|replay| PanelStart { policy: Some(replay.score.policy), memory: &*replay.memory })
+            .collect();
+        let mut page = Page::new(self.title, &panels, self.links);
         page.setup["unit"] = self.unit.into();
         page.setup["stepsBefore"] = (self.window.start() - 1).into();
         page
@@ -58,16 +63,18 @@ impl<'a> PageRecorder<'a> {
         if self.steps == *self.window.start() {
             self.page = Some(self.open(replays));
         }
-        let mut page = self.page.as_mut().filter(|_| self.window.contains(&self.steps));
+        let mut page = if self.window.contains(&self.steps) { self.page.as_mut() } else { None };
         if let Some(page) = &mut page {
             if page.steps.len() as u64 == MOST_OPERATIONS {
                 return Err(WindowError::TooMany);
             }
-            page.steps.push((step.line, step.op.to_string()));
+            page.steps.push(PageStep { line: step.line, operation: step.op.to_string() });
         }
         for (run, replay) in replays.iter_mut().enumerate() {
             let effect = replay.apply(step);
-            page.iter_mut().for_each(|page| page.record(run, effect, replay.largest_free_chunk()));
+            if let Some(page) = &mut page {
+                page.record(run, effect, replay.largest_free_chunk());
+            }
         }
         Ok(())
     }
@@ -78,6 +85,7 @@ impl<'a> PageRecorder<'a> {
     ) -> Result<Page, WindowError> {
         match (self.page.take(), *self.window.start()) {
             (Some(page), _) => Ok(page),
+            // The trace was empty.
             (None, 1) => Ok(self.open(replays)),
             (None, first) => Err(WindowError::PastTheEnd { first, operations: self.steps }),
         }

@@ -2,15 +2,16 @@
 
 /**
  * @typedef {{start: number, size: number, used: boolean, born: number, id?: string}} Chunk
- *   Among free chunks of one size, the one with the highest `born` is first in its list.
+ *   `born` counts up as chunks are made. Among free chunks of one size, the newest is first in its list.
  * @typedef {{index: number, removed: Chunk[], added: Chunk}} Edit
+ *   At `index` in the array of chunks, `added` took the place of `removed`.
  * @typedef {{policy: ?string, chunks: number[], listOrder: number[], made: number[][], largestFree: number[],
- *   failedSteps: number[]}} Run
+ *   failedSteps: number[]}} PolicyRun
  * @typedef {{name: string, toHeader: number[], toChunk: number[]}} Links
  * @typedef {{faults: {offset: number, start: ?number, message: string}[], unreadable: number[],
  *   tags: Object<number, number[]>}} Damage
  * @typedef {{title: string, kind: ?string, isDump?: boolean, word: number, limits: number[], links: ?Links, stepsBefore: number,
- *   unit: string, steps: [number, string][], runs: Run[], damage?: Damage}} PageData
+ *   unit: string, steps: [number, string][], runs: PolicyRun[], damage?: Damage}} PageData
  */
 
 /** @type {(chunk: Chunk) => number} */
@@ -19,7 +20,7 @@ const endOf = (chunk) => chunk.start + chunk.size;
 /** @type {(chunks: Chunk[], used: boolean) => number} */
 const bytesIn = (chunks, used) => chunks.reduce((sum, chunk) => sum + (chunk.used === used ? chunk.size : 0), 0);
 
-/** @type {(numbers: number[]) => Chunk[]} */
+/** Each chunk is stored as its start and its tag. An odd tag means in use. @type {(numbers: number[]) => Chunk[]} */
 function decodeChunks(numbers) {
   return Array.from({ length: numbers.length / 2 }, (_, i) => {
     const tag = numbers[2 * i + 1];
@@ -28,11 +29,11 @@ function decodeChunks(numbers) {
 }
 
 class Timeline {
-  /** @param {PageData} data @param {Run} run */
+  /** @param {PageData} data @param {PolicyRun} run */
   constructor(data, run) {
     this.limits = data.limits;
     this.failedSteps = new Set(run.failedSteps);
-    /** By address. */
+    /** The chunks at the current step, by address. */
     this.chunks = decodeChunks(run.chunks);
     run.listOrder.forEach((start, rank) => (this.chunks[this.indexAt(start)].born = -rank));
     this.capacity = endOf(this.chunks[this.chunks.length - 1]) - this.chunks[0].start;
@@ -57,7 +58,8 @@ class Timeline {
 
   /** The index of the first chunk that ends after `offset`. @type {(offset: number) => number} */
   indexAt(offset) {
-    let [low, high] = [0, this.chunks.length];
+    let low = 0;
+    let high = this.chunks.length;
     while (low < high) {
       const middle = (low + high) >> 1;
       if (endOf(this.chunks[middle]) > offset) high = middle;
@@ -74,7 +76,7 @@ class Timeline {
     return { index, added, removed: this.chunks.splice(index, past - index, added) };
   }
 
-  /** @param {number} step */
+  /** Redoes or undoes edits until the chunks are those after `step`. @param {number} step */
   seek(step) {
     while (this.step < step) {
       for (const edit of this.edits[++this.step]) this.chunks.splice(edit.index, edit.removed.length, edit.added);

@@ -1,4 +1,4 @@
-// Operations, and what they did, in words.
+// The page's sentences: what an operation asks for, what it did, and what a chunk holds.
 
 /** @type {(number: number | bigint) => string} */
 const grouped = (number) => number.toLocaleString("en-US");
