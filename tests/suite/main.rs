@@ -24,4 +24,5 @@ mod manual;
 mod pool;
 mod repair;
 mod replay;
+mod text_dumps;
 mod trace;

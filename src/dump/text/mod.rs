@@ -1,152 +1,186 @@
-//! RAM as debuggers write it out: Intel HEX, S-records, and the rows that they print.
+//! Turns a dump that was saved as text back into bytes.
+//!
+//! In goes a file, and out come the bytes of the RAM, in the order of their addresses. Read this
+//! file first. `rows.rs` parses the rows that debuggers and hex viewers print, and `records.rs`
+//! parses Intel HEX and S-records.
 
+mod records;
+mod rows;
+
+use super::LARGEST_DUMP;
 use super::sites::{self, DumpError, NEVER_USED};
 use crate::input::lines::{Lines, LongLine};
-use crate::input::text::from_hex;
+use crate::memmanager::MAP_SIZE;
+use rows::{DigitOrder, Row};
 
-/// An address, and the bytes from there on.
-type Run = (u64, Vec<u8>);
+const ROWS: &str = "rows of hex values";
 
-/// `None` if it is no such text. Other lines, such as prompts, are passed over.
+/// Bytes at consecutive addresses.
+struct Segment {
+    address: u64,
+    bytes: Vec<u8>,
+    /// The last line of the file that added to these bytes.
+    last_line: u64,
+}
+
+/// What one pass over the file has found.
+#[derive(Default)]
+struct Contents {
+    /// The name of the file's form, for messages. `None` until a line holds data.
+    form: Option<&'static str>,
+    segments: Vec<Segment>,
+    total_bytes: u64,
+    /// The first line that starts like one of gdb's rows, but is not one.
+    unreadable_line: Option<u64>,
+}
+
+/// Returns `None` if the file is not a dump in text. Lines without data, such as a debugger's
+/// banner and commands, are skipped.
+///
+/// # Errors
+/// If a line is damaged, if the text holds no heap, or if a part of a heap is missing.
 pub fn decode(file: &[u8]) -> Result<Option<Vec<u8>>, DumpError> {
-    let (mut lines, mut number, mut base) = (Lines::new(file)?, 0, 0);
-    let (mut runs, mut form, mut unreadable): (Vec<Run>, _, _) = (Vec::new(), None, None);
+    let contents = read(file, DigitOrder::LittleEndian)?;
+    let Some(form) = contents.form else {
+        return Ok(None);
+    };
+    let unreadable_line = contents.unreadable_line;
+    let mut bytes = join(contents.segments)?;
+    // Rows do not say which order they use, but only the right order spells a heap's signature.
+    if form == ROWS && !super::has_signature(&bytes) {
+        bytes = join(read(file, DigitOrder::AsPrinted)?.segments)?;
+    }
+    if super::has_signature(&bytes) {
+        return Ok(Some(bytes));
+    }
+    if let Some(line) = unreadable_line {
+        let reason = "its values are not all hex, and the other rows hold no heap";
+        return Err(DumpError::BadLine(line, reason));
+    }
+    let length = bytes.len();
+    let if_map = if length == MAP_SIZE { ". If it is a map, give its binary file" } else { "" };
+    Err(DumpError::NoHeap(format!(
+        ", in the {length} bytes that it gives as {form}. {NEVER_USED}{if_map}"
+    )))
+}
+
+fn read(file: &[u8], order: DigitOrder) -> Result<Contents, DumpError> {
+    let mut contents = Contents::default();
+    if let Some(bytes) = rows::values_without_addresses(file, order)? {
+        contents.add(ROWS, Row { address: 0, bytes }, 1);
+        return Ok(contents);
+    }
+    let mut lines = Lines::new(file)?;
+    let mut line_number = 0;
+    let mut intel_base = 0;
+    // The row on the previous line, and whether a `*` has followed it.
+    let mut previous_row: Option<Row> = None;
+    let mut repeats = false;
     while let Some(line) = lines.next_line(LongLine::KeepEnd)? {
-        number += 1;
-        let line = without_colour(&String::from_utf8_lossy(line));
-        let line = line.trim();
-        let is_record = |start: char| {
-            line.len() >= 10
-                && line
-                    .strip_prefix(start)
-                    .is_some_and(|rest| rest.bytes().all(|digit| digit.is_ascii_hexdigit()))
-        };
-        let (name, row) = match printed_row(line) {
-            Some(row) => ("a debugger's rows of memory", Ok(Some(row))),
-            None if is_record(':') => ("Intel HEX", intel_record(&line[1..], &mut base)),
-            None if is_record('S') => ("S-records", s_record(&line[1..])),
-            None => {
-                unreadable =
-                    unreadable.or((line.starts_with("0x") && line.contains(':')).then_some(number));
-                continue;
-            }
-        };
-        form = Some(name);
-        match (row.map_err(|reason| DumpError::BadLine(number, reason))?, runs.last_mut()) {
-            (Some((address, bytes)), Some((start, run)))
-                if address.checked_sub(*start) == Some(run.len() as u64) =>
-            {
-                run.extend(bytes)
-            }
-            (row, _) => runs.extend(row),
+        line_number += 1;
+        let line = String::from_utf8_lossy(line);
+        let line = rows::without_prompts(&line);
+        if line.is_empty() {
+            continue;
+        }
+        if line == "*" {
+            repeats = true;
+            continue;
+        }
+        let row = rows::parse(line, order);
+        // hexdump's last line has only an address, at which a repetition may end.
+        let address =
+            row.as_ref().map_or_else(|| rows::lone_address(line), |row| Some(row.address));
+        if repeats && let (Some(repeated), Some(end)) = (&previous_row, address) {
+            contents.repeat(repeated, end, line_number)?;
+        }
+        repeats = false;
+        previous_row.clone_from(&row);
+
+        let damaged = |reason| DumpError::BadLine(line_number, reason);
+        if let Some(row) = row {
+            contents.add(ROWS, row, line_number);
+        } else if let Some(digits) = records::digits_after(':', line) {
+            let row = records::intel_hex(digits, &mut intel_base).map_err(damaged)?;
+            contents.add("Intel HEX", row, line_number);
+        } else if let Some(digits) = records::digits_after('S', line) {
+            contents.add("S-records", records::s_record(digits).map_err(damaged)?, line_number);
+        } else if line.starts_with("0x") && line.contains(':') {
+            contents.unreadable_line.get_or_insert(line_number);
         }
     }
-    let Some(form) = form else {
-        return Ok(None);
-    };
-    let bytes = join(runs)?;
-    if sites::all(&bytes).next().is_none() {
-        if let Some(number) = unreadable {
-            return Err(DumpError::BadLine(
-                number,
-                "its values are not all hex, and the other rows hold no heap",
-            ));
+    Ok(contents)
+}
+
+impl Contents {
+    fn add(&mut self, form: &'static str, row: Row, line: u64) {
+        self.form = Some(form);
+        self.total_bytes += row.bytes.len() as u64;
+        if row.bytes.is_empty() {
+            return;
         }
-        let length = bytes.len();
-        return Err(DumpError::NoHeap(format!(
-            ", in the {length} bytes that it gives as {form}. {NEVER_USED}"
-        )));
-    }
-    Ok(Some(bytes))
-}
-
-/// gdb colours addresses and symbols on a terminal.
-fn without_colour(line: &str) -> String {
-    let mut parts = line.split("\x1b[");
-    let first = parts.next().unwrap_or_default();
-    parts.fold(first.into(), |plain, part| {
-        plain + part.split_once('m').map_or(part, |(_, text)| text)
-    })
-}
-
-/// By address, and with the gaps closed. A heap with a gap in it is cut off there.
-fn join(mut runs: Vec<Run>) -> Result<Vec<u8>, DumpError> {
-    runs.sort_by_key(|&(start, _)| start);
-    let (mut all, mut from, mut first_address) = (Vec::new(), 0, 0);
-    for (start, run) in runs {
-        let mut at =
-            usize::try_from(start - first_address).unwrap_or(usize::MAX).saturating_add(from);
-        if at > all.len() || all.is_empty() {
-            for site in sites::all(&all[from..]).flat_map(|(_, site)| site) {
-                site.bytes_in(&all[from..])?;
-            }
-            (from, at, first_address) = (all.len(), all.len(), start);
-        }
-        all.resize(all.len().max(at + run.len()), 0);
-        all[at..][..run.len()].copy_from_slice(&run);
-    }
-    Ok(all)
-}
-
-/// gdb's `0x20000000 <HEAP>: 0x6d6d89`, OpenOCD's `0x20000000: 006d6d89` and J-Link's `20000000 = 89 6D`.
-fn printed_row(line: &str) -> Option<Run> {
-    // gdb's pager leaves its prompt in front of a row.
-    let line = line.rsplit("--").next()?.trim_start();
-    let (address, values) = match line.strip_prefix("0x") {
-        Some(rest) => (rest.split([' ', ':']).next()?, rest.rsplit_once(':')?.1),
-        None => line.split_once(" = ").filter(|(address, _)| address.len() >= 8)?,
-    };
-    // J-Link's own column of text starts behind 16 bytes, or behind a wide gap.
-    let (values, most) = if line.starts_with("0x") {
-        (values, usize::MAX)
-    } else {
-        (values.split("   ").next()?, 16)
-    };
-    let mut bytes = Vec::new();
-    for value in values.split_whitespace() {
-        let value = from_hex(value.trim_start_matches("0x"))
-            .filter(|value| value.len().is_power_of_two())?;
-        bytes.extend(value.iter().rev());
-        if bytes.len() >= most {
-            break;
+        if let Some(last) = self.segments.last_mut()
+            && row.address.checked_sub(last.address) == Some(last.bytes.len() as u64)
+        {
+            last.bytes.extend(row.bytes);
+            last.last_line = line;
+        } else {
+            self.segments.push(Segment { address: row.address, bytes: row.bytes, last_line: line });
         }
     }
-    Some((u64::from_str_radix(address, 16).ok()?, bytes)).filter(|(_, bytes)| !bytes.is_empty())
-}
 
-/// `base` is what earlier records have added to every address.
-fn intel_record(digits: &str, base: &mut u64) -> Result<Option<Run>, &'static str> {
-    match &checked(digits, 5, 0)?[..] {
-        [_, high, low, 0, data @ .., _] => {
-            return Ok(Some((*base + number(&[*high, *low]), data.into())));
+    /// Handles a `*`, which stands for copies of the row before it, up to the address `end`.
+    fn repeat(&mut self, row: &Row, end: u64, line: u64) -> Result<(), DumpError> {
+        let row_length = row.bytes.len() as u64;
+        let address = row.address.saturating_add(row_length);
+        let length = end.saturating_sub(address);
+        if self.total_bytes.saturating_add(length) > LARGEST_DUMP {
+            return Err(DumpError::BadLine(line, "the `*` before it stands for over 256 MB"));
         }
-        [_, _, _, 2, high, low, _] => *base = number(&[*high, *low]) << 4,
-        [_, _, _, 4, high, low, _] => *base = number(&[*high, *low]) << 16,
-        _ => {}
+        let bytes = row.bytes.iter().copied().cycle().take(length as usize).collect();
+        self.add(ROWS, Row { address, bytes }, line);
+        Ok(())
     }
-    Ok(None)
 }
 
-fn s_record(line: &str) -> Result<Option<Run>, &'static str> {
-    let record = checked(&line[1..], 1, 0xff)?;
-    let kind @ 1..=3 = line.as_bytes()[0] - b'0' else {
-        return Ok(None);
-    };
-    let (address, data) = record[1..record.len() - 1]
-        .split_at_checked(usize::from(kind) + 1)
-        .ok_or("it is too short")?;
-    Ok(Some((number(address), data.into())))
-}
+/// Puts the segments one behind the other, by address. The gaps between them are left out, since a
+/// device's banks of RAM may lie gigabytes apart. A gap inside a heap is therefore an error.
+fn join(mut segments: Vec<Segment>) -> Result<Vec<u8>, DumpError> {
+    /// A place in the joined bytes where some addresses are missing.
+    struct Gap {
+        offset: usize,
+        after_line: u64,
+    }
 
-/// A record's first byte counts all but `uncounted` of them, and they add up to `sum`.
-fn checked(digits: &str, uncounted: usize, sum: u8) -> Result<Vec<u8>, &'static str> {
-    let bytes = from_hex(digits)
-        .filter(|bytes| usize::from(bytes[0]) + uncounted == bytes.len())
-        .ok_or("its length is wrong")?;
-    let is_right = bytes.iter().fold(0, |sum: u8, &byte| sum.wrapping_add(byte)) == sum;
-    if is_right { Ok(bytes) } else { Err("its checksum is wrong") }
-}
-
-fn number(big_endian: &[u8]) -> u64 {
-    big_endian.iter().fold(0, |number, &byte| number << 8 | u64::from(byte))
+    segments.sort_by_key(|segment| segment.address);
+    let mut joined = Vec::new();
+    let mut gaps = Vec::new();
+    // The address just behind the bytes joined so far, and the line that reached it.
+    let mut end_address = 0;
+    let mut end_line = 0;
+    for Segment { address, bytes, last_line } in segments {
+        if address > end_address {
+            gaps.push(Gap { offset: joined.len(), after_line: end_line });
+            end_address = address;
+        }
+        // A session may show some memory twice. The segment that starts later then wins.
+        let overlap = bytes.len().min((end_address - address) as usize);
+        let offset = joined.len() - (end_address - address) as usize;
+        joined[offset..][..overlap].copy_from_slice(&bytes[..overlap]);
+        if overlap < bytes.len() {
+            joined.extend(&bytes[overlap..]);
+            end_address = address.saturating_add(bytes.len() as u64);
+            end_line = last_line;
+        }
+    }
+    for site in sites::all(&joined).flat_map(|(_, site)| site) {
+        let next_gap = gaps.get(gaps.partition_point(|gap| gap.offset <= site.offset));
+        if let Some(gap) = next_gap
+            && gap.offset < site.offset + site.geometry.size
+        {
+            let reason = "the heap is cut off there, since no line has the next address (in hex)";
+            return Err(DumpError::BadLine(gap.after_line, reason));
+        }
+    }
+    Ok(joined)
 }
