@@ -1,10 +1,12 @@
-//! Writing maps where calls are missing or fail, which strace plays.
+//! Writing maps when a system call is missing, fails or is the program's last. strace injects these.
+
+use std::collections::HashMap;
 
 use memmanager::Memory;
 
 use crate::support::*;
 
-/// A command under strace, with each of `faults` as `CALL:error=NAME`.
+/// A shell command that runs memMapMgr under strace. Each word of `faults` is like `fsync:error=EIO`.
 fn faulty(faults: &str, arguments: &str) -> String {
     let injections: String =
         faults.split_whitespace().map(|fault| format!("-e inject={fault} ")).collect();
@@ -68,6 +70,36 @@ fn a_real_failure_names_its_step_and_changes_nothing() {
     }
 }
 
+/// A file changes only in a system call, so a kill at each of them covers every moment.
+#[test]
+fn a_kill_at_any_moment_leaves_the_old_map_or_the_new_one() {
+    if !has("strace") {
+        return;
+    }
+    let folder = Folder::with(&busy(1));
+    let old = folder.read("m");
+    folder.shell("strace -o calls $M -a m -b 3000").success();
+    let new = folder.read("m");
+    let calls = String::from_utf8(folder.read("calls")).unwrap();
+
+    let mut times_called = HashMap::new();
+    let mut kills_that_left_new = Vec::new();
+    // The first call is the execve that starts the program.
+    for (call, _) in calls.lines().skip(1).filter_map(|line| line.split_once('(')) {
+        let time = times_called.entry(call).and_modify(|time| *time += 1).or_insert(1);
+        let kill = format!("{call}:signal=KILL:when={time}");
+        folder.write("m", &old);
+        let was_killed = folder.shell(&faulty(&kill, "-a m -b 3000")).try_success().is_err();
+        let left = folder.read("m");
+        assert!(left == old || left == new, "{kill}");
+        if was_killed {
+            kills_that_left_new.push(left == new);
+        }
+    }
+    assert!(kills_that_left_new.contains(&false) && kills_that_left_new.contains(&true));
+    folder.ok("-a m -b 1");
+}
+
 #[test]
 fn the_file_is_synced_before_its_rename_and_the_folder_after() {
     if !has("strace") {
@@ -94,10 +126,11 @@ fn the_file_is_synced_before_its_rename_and_the_folder_after() {
 #[test]
 fn a_map_keeps_its_acl_and_gains_none() {
     let folder = Folder::with(&Memory::new());
-    if !has("setfacl")
-        || folder.shell("chmod 640 m; cp -p m plain; setfacl -m u:4242:rw m").try_success().is_err()
-    {
+    if !has("setfacl") {
         return;
+    }
+    if folder.shell("chmod 640 m; cp -p m plain; setfacl -m u:4242:rw m").try_success().is_err() {
+        return skip("the temporary folder's file system has no ACLs");
     }
     folder.shell("setfacl -d -m u:4343:rw .; getfacl m plain >before").success();
     folder.shell("$M -a m -b 4 && $M -a plain -b 4 && getfacl m plain | diff before -").success();

@@ -4,7 +4,6 @@ use std::collections::BTreeSet;
 use std::fs::{self, File, Permissions};
 use std::os::unix::fs::{PermissionsExt, symlink};
 use std::process::Stdio;
-use std::time::Instant;
 
 use memmanager::{LinkStyle, Memory};
 
@@ -153,26 +152,6 @@ fn a_hundred_concurrent_allocations_get_a_hundred_regions() {
 }
 
 #[test]
-fn a_kill_at_any_moment_leaves_the_old_map_or_the_new_one() {
-    let folder = Folder::with(&busy(1));
-    let started = Instant::now();
-    folder.ok("-a m -b 3000");
-    let (whole_run, new) = (started.elapsed(), folder.read("m"));
-    let old = busy(1).as_bytes().to_vec();
-    let mut killed = 0;
-    for moment in 0..150 {
-        folder.write("m", &old);
-        let mut child = folder.command("-a m -b 3000").stdout(Stdio::null()).spawn().unwrap();
-        std::thread::sleep(whole_run * moment / 150);
-        child.kill().unwrap();
-        killed += usize::from(!child.wait().unwrap().success());
-        assert!([&old, &new].contains(&&folder.read("m")), "moment {moment}");
-    }
-    assert!(killed > 0);
-    folder.ok("-a m -b 1");
-}
-
-#[test]
 fn a_command_is_advised_for_a_map_as_text_only_if_it_gives_the_map_back() {
     if !has("xxd hexdump") {
         return;
@@ -197,8 +176,8 @@ fn a_command_is_advised_for_a_map_as_text_only_if_it_gives_the_map_back() {
         let message = stderr(refusal);
         let advice = message.split('`').nth(1);
         assert_eq!(advice.is_some(), is_undone, "{save}: {message}");
-        advice.inspect(|advice| {
-            _ = folder.shell(&format!("{advice} && cmp m 'my text.map'")).success()
-        });
+        if let Some(advice) = advice {
+            folder.shell(&format!("{advice} && cmp m 'my text.map'")).success();
+        }
     }
 }
