@@ -1,5 +1,5 @@
 #!/bin/sh
-# The ways in which the project reaches a user. Slow, so `make test-install` runs it apart.
+# Tests each way to install the project. They are slow, so only `make test-install` runs them.
 # Usage, from the top folder: tests/install.sh MEMMAPMGR
 . tests/harness.sh
 
@@ -37,8 +37,8 @@ cargo_installs_from_a_git_url() {
     bin/memMapMgr -i "$maps/churn.map"
 }
 
-check make_install_serves_pkg_config
+check make_install_serves_pkg_config pkg-config
 check the_dist_tar_is_source_only_and_complete
 check cargo_installs_the_packaged_crate
-check cargo_installs_from_a_git_url
+check cargo_installs_from_a_git_url git
 finish

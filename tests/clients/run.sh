@@ -10,6 +10,7 @@ if command -v valgrind >/dev/null; then
     checker="valgrind --quiet --error-exitcode=99 --leak-check=full"
     strict="$checker --show-leak-kinds=all --errors-for-leak-kinds=all"
 else
+    skip 'the checks under valgrind' 'it is missing, so AddressSanitizer takes its place'
     sanitizer=-fsanitize=address checker='' strict=''
 fi
 
@@ -144,7 +145,7 @@ the_hole_manager_follows_the_course() {
     $strict ./client
 }
 
-# It is about the pool itself, which a sanitizer turns off.
+# A sanitizer would turn the pool off, so this test is built without one.
 the_pool_returns_every_slab() {
     sanitizer=''
     build "$cxx" "$clients/pool.cpp" pool
@@ -194,11 +195,11 @@ check a_library_with_a_pool_can_be_unloaded
 check the_pools_links_and_the_users_stores_stay_in_order
 check the_pool_gets_as_much_of_a_limited_memory_as_plain_new
 check a_memory_checker_sees_through_the_pool
-check only_our_own_symbols_are_global_so_another_rust_library_links_too
+check only_our_own_symbols_are_global_so_another_rust_library_links_too nm rustc
 check the_hole_manager_follows_the_course
 check the_pool_returns_every_slab
 check one_program_links_all_four
-# The audit sets its own level.
+# The audit chooses its own optimisation level, so it need not run again for another LEVEL.
 [ -n "${LEVEL-}" ] || check the_audit_passes_our_own_libraries
 check the_examples_in_the_docs_run
 finish
