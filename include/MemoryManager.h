@@ -4,8 +4,10 @@
 // of uint16_t: the number of holes, then the offset and the length of each, in words, by offset.
 // A hole of 65,536 words is listed as 65,535.
 //
-// While there is no block, each call returns nullptr, -1 or 0, except getWordSize. Below, H is the
-// number of holes. Not thread-safe.
+// The *block* is the memory that initialize takes from the system. Before initialize and after
+// shutdown there is none, and each call but getWordSize returns nullptr, -1 or 0.
+//
+// Below, H is the number of holes. Not thread-safe.
 #ifndef MEMMANAGER_MEMORY_MANAGER_CLASS_H
 #define MEMMANAGER_MEMORY_MANAGER_CLASS_H
 
@@ -43,7 +45,7 @@ public:
     void shutdown();
 
     // Allocates where the allocator says, which may be in the middle of a hole.
-    // sizeInBytes: rounded up to words. The allocator is told 65,535 for all 65,536 words.
+    // sizeInBytes: rounded up to words. A request for all 65,536 words reaches the allocator as 65,535.
     // Result: the region; nullptr, with nothing changed, if the size is 0 or the allocator's answer
     //         does not fit in a hole.
     // Cost:   O(H), and the allocator.
@@ -57,7 +59,7 @@ public:
     void setAllocator(std::function<int(int, void *)> allocator);
 
     // Writes the holes as "[0, 10] - [12, 2]", with no newline, by open, write and close.
-    // filename: created, or truncated.
+    // filename: opened with O_RDWR | O_CREAT | O_TRUNC. A new file gets the mode 0777, less the umask.
     // Result: 0, or -1 on an error. Cost: O(H).
     int dumpMemoryMap(const char *filename);
 

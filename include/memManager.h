@@ -1,7 +1,7 @@
 /* The CMPT201 memory manager: best fit with boundary tags, in 64 KB. Link with -lmemManager.
  *
- * The 65,536 bytes at myMemory are the only state, and a sound map after every call. Export them
- * with fwrite and import them with fread, in any link style; memMapMgr reads the same files.
+ * The manager keeps all of its state in the 65,536 bytes at myMemory, which are called the map. Save
+ * them with fwrite and load them with fread. memMapMgr reads and writes the same files.
  *
  * Every call first checks the map, in time linear in the number of chunks. On a damaged map it
  * changes nothing, names the first fault on stderr, and fails. Not thread-safe.
@@ -24,7 +24,7 @@ typedef unsigned short RELP;
 /* The map. It is static storage: do not pass it to free. */
 extern char *myMemory;
 
-/* Starts afresh, under any of these names.
+/* Makes a new, empty map. The three names do the same.
  * Pre:  none; it may be called again.
  * Post: myMemory is a new map, with one free chunk of 65,464 bytes. Earlier regions are gone.
  * Cost: clears 64 KB.

@@ -2,9 +2,12 @@
  *
  * In C++, the only change is the base class:  class Complex : public Pooled<Complex> { ... };
  *
- * Blocks are carved from slabs: 32 in the first, and twice as many in each next one, up to 1 MB or a
- * 32nd of the pool. If the system refuses a slab, smaller ones are tried. Free blocks form a last-in,
- * first-out list that runs through the blocks themselves. As with malloc, a double free is undefined.
+ * The pool takes memory from the system in large pieces, called slabs, and cuts them into blocks. The
+ * first slab has 32 blocks, and each later one twice as many. A slab has at most 1 MB, or a 32nd of the
+ * pool if that is more. If the system refuses a slab, smaller ones are tried.
+ *
+ * Each free block holds a pointer to the next, and the block freed last is reused first. As with
+ * malloc, a double free is undefined.
  *
  * New and delete are several times as fast as the default ones, and most so if objects are deleted
  * in the order in which they were made. docs/performance.md has figures, which vary by processor.
@@ -49,7 +52,9 @@
 extern "C" {
 #endif
 
-/* A link lies where the user's object was, so the compiler must keep the stores of both in order. */
+/* A free block. Its link overwrites the user's object, which has another type. Without may_alias,
+ * the compiler could move the object's last store behind the link's, and so destroy the link.
+ */
 struct __attribute__((may_alias)) memmanager_block {
     struct memmanager_block *next;
 };
@@ -65,16 +70,21 @@ typedef struct memmanager_pool {
 /* The initialiser of an empty pool. alignment must be a power of two, or every allocation fails. */
 #define MEMMANAGER_POOL(size, alignment) {NULL, NULL, (size), (alignment)}
 
-/* For the inline code below: these two add a slab, and return the new head of the free list. */
+/* Private: the pool of one Pooled class. */
 struct memmanager_class_pool {
     memmanager_pool pool;
+    /* These pools form a list, so that they can be destroyed when the program ends. */
     struct memmanager_class_pool *older;
     bool enlisted;
+    /* The last distance seen from a free block to the next. See Pooled::successor. */
     uintptr_t stride;
 };
+/* Private: these two add a slab, and return the new head of the free list. */
 struct memmanager_block *memmanager_pool_grow(memmanager_pool *pool);
 struct memmanager_block *memmanager_class_pool_grow(struct memmanager_class_pool *pool);
-/* These two give a block a slab of its own. Until the pool is lost too, it is no leak to a checker. */
+/* Private: under a memory checker, these two give each block a slab of its own. The pool still points
+ * to that slab, so the checker reports a block as leaked only if its pool is lost too.
+ */
 void *memmanager_pool_allocate_alone(memmanager_pool *pool);
 void memmanager_pool_free_alone(memmanager_pool *pool, void *block);
 
@@ -117,15 +127,16 @@ void memmanager_pool_destroy(memmanager_pool *pool);
 /* Makes `new T` and `delete` use a pool that belongs to T. It adds nothing to the size of T.
  *
  * A derived class that is larger or more aligned than T, and any array, uses the global allocator.
- * When the program ends, the pool returns all of its memory, undeleted objects included. That takes
- * a moment after the last static destructor, which is known only with glibc, and only if libpool.a
- * is linked into the program itself. Elsewhere, as in a shared library, which may be unloaded, a
- * pool with a live object is left alone.
+ *
+ * When the program ends, the pool returns all of its memory, undeleted objects included. That is safe
+ * only after the last static destructor. The pool can wait for that moment only with glibc, and only
+ * if libpool.a is linked into the program itself. Elsewhere, as in a shared library, a pool that
+ * still has a live object keeps its memory.
  */
 template <class T> class Pooled {
 public:
-    /* Result: memory for one object. Like plain new, it calls the new_handler while there is none,
-     * and then throws std::bad_alloc. Cost: amortised constant.
+    /* Result: memory for one object. If memory runs out, it calls the new_handler and tries again,
+     * like plain new. With no handler, it throws std::bad_alloc. Cost: amortised constant.
      */
     static void *operator new(size_t size) {
         return fits(size) ? take_or_throw() : ::operator new(size);
@@ -139,7 +150,7 @@ public:
             ::operator delete(object);
     }
 
-    /* A class's operator new hides every global form, so the others follow. */
+    /* A class's operator new hides every global form, so the other forms must be declared too. */
     static void *operator new(size_t, void *place) noexcept { return place; }
     static void operator delete(void *, void *) noexcept {}
 
@@ -168,7 +179,9 @@ public:
 #endif
 
 private:
-    /* Plain new does not pass the alignment, and a derived class of the same size may raise it. */
+    /* The blocks' alignment. A derived class of the same size may need more than T does, and plain
+     * new would not tell us. So the blocks get max_align_t's alignment wherever their size allows it.
+     */
     static constexpr size_t alignment() {
         return alignof(T) < alignof(max_align_t) && sizeof(T) % alignof(max_align_t) == 0
                    ? alignof(max_align_t)
@@ -196,13 +209,15 @@ private:
         return block;
     }
 
-    /* block->next, without the wait for that load. Objects that were deleted in order lie evenly
-     * spaced in the list, so the processor runs ahead on a guess while the load confirms it.
+    /* Returns block->next, but lets the processor go on before that load has finished. Objects that
+     * were deleted in order are evenly spaced in the list, so the next block is usually one stride
+     * away. The processor predicts that the guess is right, and the load only has to confirm it.
      */
     static memmanager_block *successor(memmanager_block *block) noexcept {
         uintptr_t guess = reinterpret_cast<uintptr_t>(block) + state().stride;
         uintptr_t disguised = guess;
-        __asm__("" : "+r"(disguised)); /* Or the compiler would see that the load alone suffices. */
+        /* Hide that the two are equal, or the compiler would simplify all this to the plain load. */
+        __asm__("" : "+r"(disguised));
         if (__builtin_expect(reinterpret_cast<uintptr_t>(block->next) != disguised, 0)) {
             guess = reinterpret_cast<uintptr_t>(block->next);
             state().stride = guess - reinterpret_cast<uintptr_t>(block);
@@ -210,7 +225,7 @@ private:
         return reinterpret_cast<memmanager_block *>(guess);
     }
 
-    /* Null once there is no handler. One may have freed objects of this class, or other memory. */
+    /* Calls the new_handler, which may free memory, until a block is found. Null if there is no handler. */
     __attribute__((cold, noinline)) static void *take_after_handlers() {
         while (std::new_handler handler = std::get_new_handler()) {
             handler();

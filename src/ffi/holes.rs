@@ -1,16 +1,22 @@
-//! Behind MemoryManager.h. The C++ side calls the user's allocator itself, so that no exception
-//! passes through Rust, and makes the arrays, which must come from `new[]`.
+//! The Rust side of MemoryManager.h. Two jobs are left to shims/MemoryManager.cpp. It calls the
+//! user's allocator, so that an exception never passes through Rust. It also makes the arrays that
+//! the user gets, because the user releases them with `delete[]`.
 
 use std::ffi::{CStr, OsStr, c_char, c_int};
+use std::fs::OpenOptions;
+use std::io::Write;
 use std::os::unix::ffi::OsStrExt;
-use std::{fs, ptr, slice};
+use std::os::unix::fs::OpenOptionsExt;
+use std::{ptr, slice};
 
 use super::guarded;
 use crate::holes::{Hole, HoleManager, best_fit, worst_fit};
 
+/// `struct memmanager_holes` in the header.
 struct Block {
     manager: HoleManager,
-    /// Taken once: C++ holds pointers into the block, so no later reference may cover it.
+    /// The block's first byte. Its address is taken only once, because a new Rust reference to the
+    /// block would make the pointers that C++ holds into it invalid.
     start: *mut u8,
 }
 
@@ -49,7 +55,7 @@ extern "C" fn memmanager_holes_free(Block { manager, start }: &mut Block, pointe
     guarded((), || {
         let byte = pointer.addr().wrapping_sub(start.addr());
         if byte.is_multiple_of(manager.word_size()) {
-            // The course has a bad free do nothing, silently.
+            // The course specifies that a bad free does nothing, and prints nothing.
             let _ = manager.free(byte / manager.word_size());
         }
     });
@@ -92,7 +98,14 @@ unsafe extern "C" fn memmanager_holes_dump(
 ) -> c_int {
     // SAFETY: promised by the caller.
     let path = OsStr::from_bytes(unsafe { CStr::from_ptr(filename) }.to_bytes());
-    guarded(-1, || fs::write(path, manager.to_string()).map_or(-1, |()| 0))
+    guarded(-1, || {
+        // The course's handout prescribes `O_RDWR | O_CREAT | O_TRUNC`, and the mode 0777.
+        let mut options = OpenOptions::new();
+        options.read(true).write(true).create(true).truncate(true).mode(0o777);
+        let written =
+            options.open(path).and_then(|mut file| file.write_all(manager.to_string().as_bytes()));
+        if written.is_ok() { 0 } else { -1 }
+    })
 }
 
 /// # Safety

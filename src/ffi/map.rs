@@ -1,5 +1,5 @@
-//! Behind memManager.h. The program may have overwritten the map since the last call, so every
-//! call checks it.
+//! The Rust side of memManager.h. The program may have overwritten the map since the last call, so
+//! every call checks the whole map.
 
 use super::{Print, complain, emit, guarded};
 use crate::memmanager::bytes::arena::Image;
@@ -39,7 +39,7 @@ extern "C" fn memmanager_map_print_bins(map: Option<&mut Image>, print: Print) {
     with_memory("outputBins", map, |memory| emit(print, &BinTable(memory).to_string()));
 }
 
-/// Runs `action` if the map is sound. If not, it says why, and the result is 0.
+/// Runs `action` if the map is sound. Otherwise prints the reason, and returns 0 or `()`.
 fn with_memory<T: Default>(
     function: &str,
     map: Option<&mut Image>,

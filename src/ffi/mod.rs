@@ -1,8 +1,11 @@
-//! The entry points behind the headers in include/. No allocator has global state here.
+//! The Rust side of the four C and C++ libraries, whose headers are in include/.
 //!
-//! The names that the courses fix, and the globals that they imply, are in the small C and C++
-//! files of shims/. Each library gets only its own, so a program that links one is free to use the
-//! names of the other three.
+//! In go C's pointers and sizes, and out come the results that the courses specify. Each library
+//! has one file here and one in shims/. Read `map.rs` and shims/memManager.c first.
+//!
+//! The Rust functions are all named `memmanager_...`, and keep no global state. The names that a
+//! course prescribes, such as `myMalloc`, and its global variables are in the shim. Each library
+//! contains only its own shim, so a program that links one may use the other three's names itself.
 #![allow(unsafe_code)]
 
 mod dmm;
@@ -19,9 +22,9 @@ use std::sync::Once;
 /// Writes text through C's stdio, so that it keeps its place among the program's own output.
 type Print = unsafe extern "C" fn(text: *const c_char, length: usize);
 
-/// Turns a panic, which would be a bug of ours, into the call's failure value. Rust's own
-/// message would mean nothing to a C user, so it is replaced. These libraries have a Rust runtime
-/// to themselves, so that reaches no other code.
+/// Runs `call`, and returns `failure` if it panics, which would be a bug of ours. Rust's panic
+/// message would mean nothing to a C programmer, so a hook replaces it. The hook affects no other
+/// code, because these libraries have their own copy of the Rust runtime.
 fn guarded<T>(failure: T, call: impl FnOnce() -> T) -> T {
     static QUIETED: Once = Once::new();
     QUIETED.call_once(|| {

@@ -1,4 +1,5 @@
-//! Behind pool.h: the slow paths. The header takes and returns blocks inline.
+//! The Rust side of pool.h. Only the rare operations are here, such as adding a slab. For speed, the
+//! header's inline code allocates and frees blocks by itself.
 
 use std::ptr::NonNull;
 
@@ -22,7 +23,11 @@ extern "C" fn memmanager_pool_destroy(pool: &mut RawPool) {
 
 #[unsafe(no_mangle)]
 extern "C" fn memmanager_pool_destroy_if_idle(pool: &mut RawPool) {
-    guarded((), || _ = pool.is_idle().then(|| pool.clear()));
+    guarded((), || {
+        if pool.is_idle() {
+            pool.clear();
+        }
+    });
 }
 
 #[unsafe(no_mangle)]

@@ -14,6 +14,7 @@ pub fn worst_fit(words: usize, holes: &[Hole]) -> Option<usize> {
     first_by(words, holes, |hole| Reverse(hole.words))
 }
 
+/// The offset of the hole with the lowest `rank`, among those of at least `words`.
 fn first_by<Rank: Ord>(
     words: usize,
     holes: &[Hole],

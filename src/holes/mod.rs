@@ -1,7 +1,10 @@
 //! A manager of words and holes, after the University of Florida's COP4600.
 //!
-//! The bookkeeping lives outside the managed block, so every word is usable. Which hole to use is
-//! up to the caller: [`best_fit`], [`worst_fit`], or any other function of the list of holes.
+//! The manager owns one block of equal *words*, and a *hole* is a run of free words. In goes a size
+//! in bytes, and out comes the offset of a region, in words. The bookkeeping lives outside the block,
+//! so every word is usable. Start with [`HoleManager`].
+//!
+//! The caller chooses the hole, with [`best_fit`], [`worst_fit`], or a function of its own.
 //!
 //! ```
 //! use memmanager::holes::{HoleManager, best_fit};
@@ -73,7 +76,7 @@ pub struct HoleManager {
     block: MmapMut,
     word_size: usize,
     words: usize,
-    /// By offset. No two are neighbours.
+    /// Sorted by offset. No two holes touch, because `free` merges them.
     holes: Vec<Hole>,
     /// From the offset of each region in use to its length in words.
     regions: BTreeMap<usize, usize>,
@@ -178,7 +181,7 @@ impl fmt::Display for HoleManager {
     }
 }
 
-/// Holes as the course's dump has them.
+/// Writes holes in the format of the course's dump: `[0, 10] - [12, 2]`.
 pub(crate) fn spelt(holes: &[Hole]) -> String {
     let each = holes.iter().map(|hole| format!("[{}, {}]", hole.offset, hole.words));
     each.collect::<Vec<_>>().join(" - ")

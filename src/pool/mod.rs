@@ -1,7 +1,12 @@
 //! A pool of equal blocks for one type, after IIT Bombay's C347.
 //!
-//! Blocks are carved from slabs: 32 in the first, and twice as many in each next one, up to 1 MB
-//! or a 32nd of the pool. Free blocks form a last-in, first-out list that runs through the blocks themselves.
+//! In goes a value, and out comes a [`Handle`] that owns it, like a `Box`. Start with [`Pool`]; the
+//! allocator behind it, which pool.h shares, is in `raw.rs`.
+//!
+//! The pool takes memory from the system in large pieces, called *slabs*, and cuts them into blocks.
+//! The first slab has 32 blocks, and each later one twice as many. A slab has at most 1 MB, or a
+//! 32nd of the pool if that is more. Each free block holds a pointer to the next, and the block
+//! freed last is reused first.
 //!
 //! ```
 //! use memmanager::pool::Pool;
@@ -53,7 +58,7 @@ impl<T> Pool<T> {
         self.try_allocate(value).unwrap_or_else(|_| handle_alloc_error(Layout::new::<T>()))
     }
 
-    /// Like [`allocate`](Self::allocate).
+    /// Like [`allocate`](Self::allocate), but does not abort.
     ///
     /// # Errors
     /// Gives `value` back if the system has no memory.

@@ -1,16 +1,21 @@
-//! Blocks without a type: the part of the pool that Rust, C and C++ share.
+//! The pool's allocator, which Rust, C and C++ share. It knows a block's size, but not its type.
+//!
+//! ```text
+//! newest_slab -> [header | in use | free | free ] -older-> [header | free | in use ]
+//! free --------------------------->  *--->  *----------------------> None
+//! ```
 
 use alloc::alloc::{Layout, alloc, dealloc};
 use core::cell::Cell;
 use core::ptr::NonNull;
 
 const FIRST_SLAB_BLOCKS: usize = 32;
-/// A slab has no more than this, or a 32nd of the pool if that is more. So little lies unused,
-/// and even a huge pool has few slabs.
+/// A slab has at most this many bytes, or a 32nd of the pool if that is more. The first limit keeps
+/// the unused memory small, and the second keeps the slabs of a huge pool few.
 const SLAB_BYTES: usize = 1 << 20;
 const SHARE_OF_POOL: usize = 32;
 
-/// `struct memmanager_pool` in pool.h, which pops and pushes `free` inline.
+/// This must match `struct memmanager_pool` in pool.h, whose inline code changes `free` directly.
 #[repr(C)]
 pub struct RawPool {
     /// The newest free block. Each free block begins with the address of the next.
@@ -22,7 +27,7 @@ pub struct RawPool {
 
 type Link = Option<NonNull<u8>>;
 
-/// Stands at the start of a slab, in front of its blocks.
+/// The header at the start of a slab, in front of its blocks.
 #[derive(Clone, Copy)]
 struct Slab {
     older: Option<NonNull<Slab>>,
@@ -59,8 +64,8 @@ impl RawPool {
         unsafe { block.cast::<Link>().write(self.free.replace(Some(block))) };
     }
 
-    /// Adds a slab, and returns the new head of the free list. It is twice as large as the last,
-    /// up to the cap, or smaller if the system refuses that.
+    /// Adds a slab, and returns the new head of the free list. The slab is twice as large as the
+    /// last one, up to the limit. If the system refuses that size, it is halved until one works.
     #[cold]
     pub fn grow(&self) -> Link {
         let block_size = self.block()?.size();
@@ -69,11 +74,15 @@ impl RawPool {
             .next()
             .map_or(FIRST_SLAB_BLOCKS, |(_, last)| last.blocks.saturating_mul(2));
         let cap = (SLAB_BYTES / block_size).max(self.capacity() / SHARE_OF_POOL).max(1);
-        let mut counts = core::iter::successors(Some(doubled.min(cap)), |&blocks| {
-            (blocks > 1).then_some(blocks / 2)
-        });
-        let (first, blocks) = counts.find_map(|blocks| Some((self.add_slab(blocks)?, blocks)))?;
-        // Last first, so that they are handed out in the order of their addresses.
+        let mut blocks = doubled.min(cap);
+        let first = loop {
+            match self.add_slab(blocks) {
+                Some(first) => break first,
+                None if blocks > 1 => blocks /= 2,
+                None => return None,
+            }
+        };
+        // The last block is pushed first, so that blocks are handed out in the order of their addresses.
         for index in (0..blocks).rev() {
             // SAFETY: the slab has that many blocks, and none is in use.
             unsafe { self.release(first.add(index * block_size)) };
@@ -81,6 +90,7 @@ impl RawPool {
         self.free.get()
     }
 
+    /// The layout of a block. It must hold an object while in use, and a link while free.
     fn block(&self) -> Option<Layout> {
         let object =
             Layout::from_size_align(self.object_size.max(size_of::<Link>()), self.object_align)
@@ -96,20 +106,24 @@ impl RawPool {
         Layout::new::<Slab>().extend(all_blocks).ok()
     }
 
-    /// Returns its first block. None of its blocks is put in the free list.
+    /// Allocates a slab, and returns its first block. None of its blocks is put in the free list.
     pub fn add_slab(&self, blocks: usize) -> Link {
         let (layout, first_block) = self.slab_layout(blocks)?;
         // SAFETY: the layout is not empty, and has room for the header and the blocks, aligned.
-        // The slab before it is allocated.
+        // The older slab is still allocated.
         unsafe {
             let start = NonNull::new(alloc(layout))?;
             let older = self.newest_slab.replace(Some(start.cast()));
             start.cast().write(Slab { older, newer: None, layout, blocks });
-            older.inspect(|older| (*older.as_ptr()).newer = Some(start.cast()));
+            if let Some(older) = older {
+                (*older.as_ptr()).newer = Some(start.cast());
+            }
             Some(start.add(first_block))
         }
     }
 
+    /// Returns the slab of a single block to the system.
+    ///
     /// # Safety
     /// `block` came from `add_slab(1)` of this pool, and is not used after this call.
     #[cfg(feature = "ffi")]
@@ -119,9 +133,12 @@ impl RawPool {
             unsafe {
                 let start = block.sub(first_block);
                 let Slab { older, newer, .. } = start.cast().read();
-                // First, so that a memory checker stops a double free before the links are followed.
+                // Deallocate before unlinking. On a double free, a memory checker then stops the
+                // program before the stale links are followed.
                 dealloc(start.as_ptr(), layout);
-                older.inspect(|older| (*older.as_ptr()).newer = newer);
+                if let Some(older) = older {
+                    (*older.as_ptr()).newer = newer;
+                }
                 match newer {
                     Some(newer) => (*newer.as_ptr()).older = older,
                     None => self.newest_slab.set(older),
@@ -141,7 +158,7 @@ impl RawPool {
         let free =
             core::iter::successors(self.free.get(), |block| unsafe { block.cast::<Link>().read() });
         let capacity = self.capacity();
-        // A double free makes the list a circle.
+        // The walk is bounded, because a double free turns the list into a circle.
         free.take(capacity + 1).count() == capacity
     }
 
@@ -162,7 +179,7 @@ impl RawPool {
         }
     }
 
-    /// Newest first.
+    /// The address and the header of each slab, newest first.
     fn slabs(&self) -> impl Iterator<Item = (NonNull<Slab>, Slab)> {
         // SAFETY: every slab in the chain is allocated, and begins with its header.
         let read = |start: NonNull<Slab>| (start, unsafe { start.read() });

@@ -1,4 +1,4 @@
-/* dmm.h, in its default 1,024 bytes. Its complaints are counted by run.sh. */
+/* Tests dmm.h with its default heap of 1,024 bytes. run.sh counts the error messages. */
 #include "dmm.h"
 
 #include "check.h"

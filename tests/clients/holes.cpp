@@ -1,5 +1,7 @@
-// MemoryManager.h.
+// Tests MemoryManager.h with the course's example, and at its limits.
 #include "MemoryManager.h"
+
+#include <sys/stat.h>
 
 #include <fstream>
 #include <iterator>
@@ -66,6 +68,15 @@ static void the_courses_example() {
     }
 }
 
+static void a_new_dump_has_the_handouts_mode() {
+    MemoryManager manager(8, bestFit);
+    manager.initialize(26);
+    umask(022);
+    struct stat file;
+    CHECK(manager.dumpMemoryMap("new.txt") == 0 && stat("new.txt", &file) == 0);
+    CHECK((file.st_mode & 0777) == 0755);
+}
+
 static void limits() {
     MemoryManager manager(2, worstFit), wordless(0, bestFit), vast(1 << 16, bestFit);
     check_has_no_block(manager);
@@ -88,5 +99,6 @@ static void limits() {
 
 int main() {
     the_courses_example();
+    a_new_dump_has_the_handouts_mode();
     limits();
 }

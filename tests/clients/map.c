@@ -1,4 +1,4 @@
-/* memManager.h. Its output, and its complaints, are compared by run.sh. */
+/* Tests memManager.h. run.sh compares the output and the error messages with what it expects. */
 #include <string.h>
 
 #include "check.h"

@@ -1,4 +1,4 @@
-// One program with all four.
+// One program that links all four libraries.
 #include "MemoryManager.h"
 #include "check.h"
 #include "dmm.h"

@@ -23,7 +23,9 @@ proptest! {
         word_size in 1..9usize, words in 1..200usize, ops in prop::collection::vec((0..5u8, 1..90usize, 0..210usize), 1..120)
     ) {
         let mut manager = HoleManager::new(word_size, words).unwrap();
-        let (mut used, mut live) = (vec![false; words], Vec::<(usize, usize)>::new());
+        let mut used = vec![false; words];
+        let mut live: Vec<std::ops::Range<usize>> = Vec::new();
+        // The kinds are: best fit, worst fit, allocate at `pick`, free a live region, free at `pick`.
         for (kind, bytes, pick) in ops {
             let wanted = bytes.div_ceil(word_size);
             let mut fitting = holes_of(&used);
@@ -34,20 +36,22 @@ proptest! {
                 1 => (manager.allocate(bytes, worst_fit).ok(), fitting.first().map(|hole| hole.offset)),
                 2 => {
                     let is_free = used.get(pick..pick + wanted).is_some_and(|run| !run.contains(&true));
-                    (manager.allocate(bytes, |_, _| Some(pick)).ok(), is_free.then_some(pick))
+                    (manager.allocate(bytes, |_, _| Some(pick)).ok(), if is_free { Some(pick) } else { None })
                 }
                 _ => {
-                    let offset = if kind == 3 && !live.is_empty() { live[pick % live.len()].0 } else { pick };
-                    let region = live.iter().position(|region| region.0 == offset).map(|index| live.swap_remove(index));
+                    let offset = if kind == 3 && !live.is_empty() { live[pick % live.len()].start } else { pick };
+                    let region = live.iter().position(|region| region.start == offset).map(|index| live.swap_remove(index));
                     assert_eq!(manager.free(offset).is_ok(), region.is_some());
-                    region.inspect(|&(offset, words)| used[offset..][..words].fill(false));
+                    if let Some(region) = region {
+                        used[region].fill(false);
+                    }
                     (None, None)
                 }
             };
             assert_eq!(found, expected);
             if let Some(offset) = found {
                 used[offset..][..wanted].fill(true);
-                live.push((offset, wanted));
+                live.push(offset..offset + wanted);
             }
             assert_eq!(manager.holes(), holes_of(&used));
             let bitmap = manager.bitmap();

@@ -10,7 +10,8 @@ fn address<T>(handle: &Handle<'_, T>) -> usize {
 
 #[test]
 fn a_handle_drops_its_value_once() {
-    let (pool, shared) = (Pool::new(), Rc::new(()));
+    let pool = Pool::new();
+    let shared = Rc::new(());
     let [dropped, moved_out] = [(); 2].map(|()| pool.allocate(Rc::clone(&shared)));
     drop(dropped);
     let value = Handle::into_inner(moved_out);

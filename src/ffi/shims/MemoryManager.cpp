@@ -15,7 +15,7 @@ MemoryManager::~MemoryManager() { shutdown(); }
 
 void MemoryManager::initialize(size_t sizeInWords) {
     shutdown();
-    // getMemoryLimit must be able to tell the size.
+    // The size in bytes must fit in the unsigned that getMemoryLimit returns.
     if (wordSize_ == 0 || sizeInWords > UINT_MAX / wordSize_) return;
     holes_ = memmanager_holes_new(wordSize_, sizeInWords);
     if (holes_) words_ = static_cast<unsigned>(sizeInWords);
@@ -28,7 +28,7 @@ void MemoryManager::shutdown() {
 
 void *MemoryManager::allocate(size_t sizeInBytes) {
     if (!allocator_ || sizeInBytes == 0 || sizeInBytes > getMemoryLimit()) return nullptr;
-    // Capped like the holes in the list, so that a request for all 65,536 words finds its hole.
+    // The list shows a hole of 65,536 words as 65,535. The request is capped too, or it would not fit.
     size_t words = std::min<size_t>((sizeInBytes - 1) / wordSize_ + 1, UINT16_MAX);
     std::unique_ptr<uint16_t[]> list(static_cast<uint16_t *>(getList()));
     int offset = allocator_(static_cast<int>(words), list.get());

@@ -1,8 +1,7 @@
-/* The one heap of dmm.h. */
+/* The names that dmm.h declares, and the one global heap behind them. */
 #include <stdlib.h>
-#include <string.h>
 
-/* This file has the real dmalloc and dmalloc_init, which dmm.h would hide behind its inline ones. */
+/* dmm.h is not included: its inline dmalloc and dmalloc_init would clash with those defined here. */
 #include "rust.h"
 
 #define DEFAULT_HEAP_SIZE (4 << 20)
@@ -18,18 +17,33 @@ void *memmanager_dmm_allocate(size_t heap_size, size_t size) {
     return memmanager_dmm_init(heap_size) ? memmanager_heap_allocate(heap, size) : NULL;
 }
 
-/* For a program that keeps the course's own dmm.h. Its bool is an enum, so this returns an int. */
+/* Reads a size such as 1024, 64K or 4M. Returns 0 unless it is a size from 16 bytes to 1 GB. */
+static size_t parse_heap_size(const char *text) {
+    char *unit;
+    unsigned long long size = strtoull(text, &unit, 10);
+    int shift;
+    switch (*unit) {
+    case '\0': shift = 0; break;
+    case 'K': case 'k': shift = 10; break;
+    case 'M': case 'm': shift = 20; break;
+    case 'G': case 'g': shift = 30; break;
+    default: return 0;
+    }
+    if (shift != 0 && unit[1] != '\0') return 0;
+    if (size > (1u << 30) >> shift || size << shift < 16) return 0;
+    return (size_t)size << shift;
+}
+
+/* For a program that keeps the course's own dmm.h. That header's bool is an enum, so this returns an int. */
 int dmalloc_init(void) {
     const char *text = heap ? NULL : getenv("DMM_HEAP_SIZE");
     if (!text || !*text) return memmanager_dmm_init(DEFAULT_HEAP_SIZE);
-    char *unit;
-    unsigned long long size = strtoull(text, &unit, 10);
-    int shift = !*unit ? 0 : strchr("Kk", *unit) ? 10 : strchr("Mm", *unit) ? 20 : strchr("Gg", *unit) ? 30 : -1;
-    if (shift < 0 || (shift && unit[1]) || size < 16u >> shift || size == 0 || size > (1u << 30) >> shift) {
+    size_t size = parse_heap_size(text);
+    if (size == 0) {
         fputs("dmalloc_init: DMM_HEAP_SIZE must be 16 bytes to 1G, such as 1024, 64K or 4M\n", stderr);
         return false;
     }
-    return memmanager_dmm_init((size_t)size << shift);
+    return memmanager_dmm_init(size);
 }
 
 void *dmalloc(size_t size) { return dmalloc_init() ? memmanager_heap_allocate(heap, size) : NULL; }

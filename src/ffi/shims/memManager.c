@@ -3,12 +3,14 @@
 
 #include "rust.h"
 
-/* Addresses are 2 past a multiple of 4. A map that starts 2 past one too has aligned regions. */
+/* A region's offset, such as 74, is always 2 more than a multiple of 4. Starting the map 2 bytes into
+ * aligned storage therefore gives every region an address that is aligned to 4.
+ */
 #define SKEW 2
 
 static _Alignas(4) char storage[SKEW + MAX_TOTAL_MEMORY];
 
-/* Weak, because the course's own header defines this in the program. */
+/* The course's own header defines myMemory in the program. A weak symbol gives way to that one. */
 __attribute__((weak)) char *myMemory = storage + SKEW;
 
 void initializeMemory(void) {
