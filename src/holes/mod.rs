@@ -177,12 +177,12 @@ impl HoleManager {
 
 impl fmt::Display for HoleManager {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&spelt(&self.holes))
+        f.write_str(&format_holes(&self.holes))
     }
 }
 
 /// Writes holes in the format of the course's dump: `[0, 10] - [12, 2]`.
-pub(crate) fn spelt(holes: &[Hole]) -> String {
+pub(crate) fn format_holes(holes: &[Hole]) -> String {
     let each = holes.iter().map(|hole| format!("[{}, {}]", hole.offset, hole.words));
     each.collect::<Vec<_>>().join(" - ")
 }

@@ -1,7 +1,7 @@
 //! Holds a COP4600 manager against our own, wherever the assignment leaves no choice.
 
 use crate::audit::model::finding::{Symptom, Verdict};
-use crate::holes::{Hole, HoleManager, best_fit, spelt, worst_fit};
+use crate::holes::{Hole, HoleManager, best_fit, format_holes, worst_fit};
 use crate::input::text::{count, excerpt};
 
 /// Overlooking a longer hole is a bug of its own: a number too narrow, or an "infinity" too low.
@@ -150,7 +150,7 @@ impl Judge {
 type Fit = fn(usize, &[Hole]) -> Option<usize>;
 
 fn listed(holes: &[Hole]) -> String {
-    if holes.is_empty() { "(none)".into() } else { spelt(holes) }
+    if holes.is_empty() { "(none)".into() } else { format_holes(holes) }
 }
 
 fn wrong_array<T: PartialEq + std::fmt::Display>(
