@@ -291,6 +291,16 @@ fn statistics_are_shown_in_full() {
 }
 
 #[test]
+fn standard_input_is_read_where_it_is_named() {
+    let folder = Folder::with(&arranged(&[4], &[]));
+    folder.shell("printf data | $M --write m -p 74 --from /dev/stdin").success();
+    assert_eq!(folder.ok("--read m -p 74"), "data");
+    folder.write("ram", include_bytes!("../../test_maps/dump1/sound.dump"));
+    folder.shell("cat ram | $M --extract /dev/stdin -e m").success();
+    assert!(folder.read("m") == include_bytes!("../../test_maps/dump1/sound.map"));
+}
+
+#[test]
 fn a_closed_pipe_ends_quietly() {
     let folder = Folder::with(&arranged(&[4; 8000], &[]));
     folder.shell("{ $M -s m --json; echo $? >status; } | head -c 1").stdout("{").stderr("");

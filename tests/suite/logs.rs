@@ -349,7 +349,8 @@ fn ltraces_nested_and_interleaved_calls_count_once() {
     assert!(!notes.contains("never seen"), "{notes}");
 }
 
-/// A call as each tool writes it, in one of its two ways. `old` is 0 for a malloc, and `new` for a free.
+/// A call as a tool logs it: 0 is mtrace, 1 valgrind and 2 ltrace. Each has a plain way to log a call,
+/// and an `other_way`. `old` is 0 for a malloc, and `new` is 0 for a free.
 fn written(tool: usize, other_way: bool, old: u64, new: u64, size: u64) -> String {
     let (name, arguments) = match (old, new) {
         (0, _) => ("malloc", size.to_string()),
@@ -382,7 +383,9 @@ proptest! {
     fn each_log_reads_as_the_script_of_the_same_calls_however_it_is_saved(
         calls in prop::collection::vec((0..8usize, 0..99u64, any::<bool>()), 1..60), tool in 0..3usize, saved in 0..3usize
     ) {
-        let (mut addresses, mut script, mut log) = ([0; 8], String::new(), String::new());
+        let mut addresses = [0; 8];
+        let mut script = String::new();
+        let mut log = String::new();
         for (number, (id, size, other_way)) in (1..).zip(calls) {
             let old = addresses[id];
             let frees = old != 0 && size % 2 == 0;

@@ -191,6 +191,7 @@ fn call_at<'a>(line: &'a str, bracket: usize, output: &mut Output) -> Option<(Op
     let word = words_before.next()?;
     let after = &line[bracket + 1..];
     let (arguments, rest) = after.split_at(after.find([')', '<'])?);
+    // A call has no space before its bracket, and has a result or `<unfinished ...>` behind it.
     if !line[..bracket].ends_with(word) || !rest.contains(['=', '<']) {
         return None;
     }
