@@ -56,13 +56,13 @@ impl Format for Valgrind {
         }
         while let Some(Prefixed { process, text }) = next_prefix(rest, "--") {
             rest = text;
-            let call = CallText::parse(text.trim_start());
-            if call.as_ref().and_then(CallText::call).is_some() {
-                self.process.get_or_insert(process);
+            let call = || CallText::parse(text.trim_start());
+            if self.process.is_none() && call().is_some_and(|text| text.call().is_some()) {
+                self.process = Some(process);
             }
             if self.process == Some(process) {
                 rest = self.read_calls(text, output);
-            } else if call.is_some() && self.process.is_some() {
+            } else if self.process.is_some() && call().is_some() {
                 output.notes.count(NoteKind::OtherProcess);
             }
         }
@@ -201,11 +201,12 @@ impl<'a> CallText<'a> {
     /// macOS has variants of the usual functions, such as `malloc_type_free(ADDRESS)` and
     /// `malloc_zone_malloc(ZONE, SIZE)`. Each is read as the usual function.
     fn call(&self) -> Option<Call> {
-        if let Some((_, name)) = self.name.split_once("zone_") {
+        let name = self.name.strip_prefix("malloc_type_").unwrap_or(self.name);
+        if let Some(name) = name.strip_prefix("malloc_zone_").or(name.strip_prefix("zone_")) {
             let (_zone, arguments) = self.arguments.split_once(',')?;
             return Call::parse(name, arguments);
         }
-        Call::parse(self.name.trim_start_matches("malloc_type_"), self.arguments)
+        Call::parse(name, self.arguments)
     }
 
     fn has_result(&self) -> bool {
