@@ -35,6 +35,7 @@ pub mod holes;
 pub mod memmanager;
 #[cfg(feature = "alloc")]
 pub mod pool;
+#[path = "global/recorded.rs"]
 mod recorded;
 
 // The modules below do the work of the memMapMgr command. They are public only so that this

@@ -3,7 +3,7 @@
 use byteorder::{ByteOrder, LittleEndian};
 
 use super::sites::{DumpError, Pick, Site, find};
-use crate::global::hosted::follow_lists;
+use crate::global::host::follow_lists;
 use crate::global::layout::Geometry;
 use crate::memmanager::bytes::arena::{Arena, Image, MAP_SIZE};
 use crate::memmanager::bytes::tag::{Span, Tag};

@@ -100,7 +100,7 @@ impl DumpedHeap {
         let examine =
             if site.geometry.word == 2 { OnDevice::<2>::examine } else { OnDevice::<4>::examine };
         let (snapshot, faults) = examine(site.bytes_in(dump)?, site);
-        Ok(Self { findings: super::findings::explain(&snapshot, site, &faults), site, snapshot })
+        Ok(Self { findings: super::explain::explain(&snapshot, site, &faults), site, snapshot })
     }
 
     pub fn failures(&self) -> u32 {

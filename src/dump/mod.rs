@@ -1,7 +1,7 @@
 //! Dumps of a device's RAM, and the global heaps in them.
 
+mod explain;
 mod extract;
-mod findings;
 mod heap;
 mod sites;
 pub mod snapshot;

@@ -2,9 +2,9 @@
 
 use core::fmt;
 
-use super::calls::View;
 use super::layout::{Field, seal};
 use super::raw::Raw;
+use super::view::View;
 use crate::memmanager::bytes::arena::Arena;
 use crate::memmanager::bytes::tag::{Span, Tag};
 use crate::memmanager::diagnosis::index::{Walk, broken_link};

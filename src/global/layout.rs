@@ -6,7 +6,7 @@
 //! ```
 
 use crate::memmanager::bytes::arena::MAP_SIZE;
-use crate::memmanager::free_lists::newest::Held;
+use crate::memmanager::free_lists::cache::Held;
 use crate::memmanager::free_lists::size_tree::Roots;
 
 /// The smallest [`GlobalHeap`](crate::GlobalHeap).

@@ -6,8 +6,8 @@ use core::ptr::{self, NonNull};
 use critical_section::{CriticalSection, Mutex};
 
 use super::layout::{Geometry, MAX_GLOBAL_HEAP, MIN_GLOBAL_HEAP};
-use super::locked::{Storage, global_allocator};
 use super::raw::CHECKED;
+use super::storage::{Storage, global_allocator};
 
 /// A [`GlobalHeap`](crate::GlobalHeap) over the memory between two addresses, of which it uses
 /// `N` bytes at most. `N` sets the width of the tags and the size of the index, so give the

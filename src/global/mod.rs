@@ -3,18 +3,18 @@
 
 #[cfg(feature = "allocator-api2")]
 mod allocator_api;
-mod calls;
-mod checked;
 #[cfg(feature = "cli")]
-pub mod hosted;
+pub mod host;
 mod inspect;
 pub mod layout;
 mod linker_heap;
-mod locked;
 mod mistake;
 mod raw;
+mod runtime_checks;
 mod stopped;
+mod storage;
 mod trees;
+mod view;
 
 use core::cell::UnsafeCell;
 
@@ -22,7 +22,7 @@ use critical_section::CriticalSection;
 pub use inspect::{Damage, Usage};
 use layout::{Geometry, MAX_GLOBAL_HEAP, MIN_GLOBAL_HEAP};
 pub use linker_heap::LinkerHeap;
-use locked::{Storage, global_allocator};
+use storage::{Storage, global_allocator};
 
 /// A global allocator that takes `N` bytes of RAM in all, from 1 KB to 1 GB.
 ///

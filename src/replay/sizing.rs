@@ -6,7 +6,7 @@ use std::io::{self, ErrorKind};
 use std::ops::RangeInclusive;
 
 use super::spool::{Entry, Request, Spool};
-use crate::global::hosted::HostedHeap;
+use crate::global::host::HostedHeap;
 use crate::global::layout::{MAX_GLOBAL_HEAP, MIN_GLOBAL_HEAP};
 use crate::memmanager::bytes::arena::Arena;
 use crate::memmanager::bytes::tag::Span;

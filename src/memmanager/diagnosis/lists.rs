@@ -3,7 +3,7 @@
 use core::ops::ControlFlow;
 
 use super::fault::{Fault, Problem, Target};
-use super::marks::Marks;
+use super::offset_set::Marks;
 use super::tiling::{Status, Tiling};
 use crate::memmanager::LinkStyle;
 use crate::memmanager::bytes::arena::{Arena, Image};

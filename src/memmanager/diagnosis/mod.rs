@@ -7,7 +7,7 @@ mod fault;
 #[cfg(feature = "global")]
 pub mod index;
 mod lists;
-mod marks;
+mod offset_set;
 mod recover;
 #[cfg(feature = "alloc")]
 pub mod repair;
@@ -25,10 +25,10 @@ pub use fault::Fault;
 pub(crate) use fault::Node;
 pub(crate) use fault::Problem;
 pub(crate) use lists::{Finding, check_lists};
-pub(crate) use marks::Words;
+pub(crate) use offset_set::Words;
 pub(crate) use tiling::{Piece, Status, Tiling};
 #[cfg(feature = "cli")]
-pub(crate) use {marks::Marks, recover::recover};
+pub(crate) use {offset_set::Marks, recover::recover};
 
 /// Passes every fault of `map` to `report`, until that breaks. A sound map has none.
 ///

@@ -3,7 +3,7 @@
 //! User data can look like a tag, so one tag is never believed alone: it must lead to a boundary
 //! that other tags vouch for. What has no such pair of witnesses stays unknown.
 
-use super::marks::{Marks, Words};
+use super::offset_set::{Marks, Words};
 use super::tags::{claimed_from, claimed_until, confirmed_from, confirmed_until};
 use super::tiling::{Status, Tiling};
 use crate::memmanager::bytes::arena::Arena;

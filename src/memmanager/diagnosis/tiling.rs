@@ -1,6 +1,6 @@
 //! Where the chunks of an arena are, as far as its tags tell.
 
-use super::marks::{MapWords, Marks, Words};
+use super::offset_set::{MapWords, Marks, Words};
 use super::tags::confirmed_chunks;
 use crate::memmanager::bytes::arena::Arena;
 use crate::memmanager::bytes::tag::{Span, Tag};

@@ -2,9 +2,9 @@
 //! find a free chunk. [`bin_lists`] is the plain one, and the other files make up [`size_lists`].
 
 pub mod bin_lists;
-pub mod chain;
 #[cfg(any(feature = "alloc", feature = "global"))]
-pub mod newest;
+pub mod cache;
+pub mod chain;
 pub mod size_lists;
 #[cfg(any(feature = "alloc", feature = "global"))]
 pub mod size_tree;

@@ -85,7 +85,7 @@ impl<A: Arena, T: Table, B: FitOrder<A>, L> FitOrder<A> for SizeLists<T, B, L> {
         let Some(class) = found else {
             return self.beyond.take_if(arena, size, is_wanted);
         };
-        let chunk = Some(self.newest::<A>(class)).filter(|&chunk| is_wanted(chunk))?;
+        let chunk = Some(self.cache::<A>(class)).filter(|&chunk| is_wanted(chunk))?;
         self.set_head(class, chain::next(arena, chunk.start));
         Some(chunk)
     }
@@ -93,7 +93,7 @@ impl<A: Arena, T: Table, B: FitOrder<A>, L> FitOrder<A> for SizeLists<T, B, L> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn best_fit(&self, arena: &A, size: usize) -> Option<Span> {
         match self.table.first_from(size / A::GRAIN) {
-            Some(class) => Some(self.newest::<A>(class)),
+            Some(class) => Some(self.cache::<A>(class)),
             None => self.beyond.best_fit(arena, size),
         }
     }

@@ -8,7 +8,7 @@ use super::unchecked::Slab;
 use crate::memmanager::Manager;
 use crate::memmanager::bytes::arena::Arena;
 use crate::memmanager::bytes::tag::Tag;
-use crate::memmanager::free_lists::newest::{Held, NewestApart};
+use crate::memmanager::free_lists::cache::{Held, NewestApart};
 use crate::memmanager::free_lists::size_lists::SizeLists;
 use crate::memmanager::free_lists::size_tree::{Roots, SizeTree};
 use crate::memmanager::free_lists::table::FullTable;

@@ -5,10 +5,10 @@ use core::ptr;
 
 use critical_section::CriticalSection;
 
-use super::calls::with_view;
 use super::inspect::{Damage, Usage};
 use super::layout::{Geometry, MAX_GLOBAL_HEAP};
 use super::raw::CHECKED;
+use super::view::with_view;
 
 /// Evaluates `$action` on the heap in `$storage.$bytes()` under the lock, or else gives `$none`.
 macro_rules! locked {

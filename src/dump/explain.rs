@@ -2,7 +2,7 @@
 
 use super::sites::Site;
 use crate::dump::snapshot::{DescribedFault, Snapshot};
-use crate::global::hosted::follow_lists;
+use crate::global::host::follow_lists;
 use crate::memmanager::Fault;
 use crate::memmanager::bytes::tag::{Span, Tag};
 use crate::memmanager::diagnosis::{Problem, Status};

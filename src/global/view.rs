@@ -3,9 +3,9 @@
 use core::alloc::Layout;
 use core::ptr::NonNull;
 
-use super::checked::Checked;
 use super::layout::{Field, SIGNATURE, seal};
 use super::raw::{Raw, RawIndex};
+use super::runtime_checks::Checked;
 use crate::memmanager::Manager;
 use crate::memmanager::bytes::arena::Arena;
 use crate::memmanager::bytes::tag::{Span, Tag};
@@ -22,8 +22,8 @@ macro_rules! with_view {
         with_view!($geometry.word == 2, $base, $geometry, |$heap| $action)
     };
     ($is_narrow:expr, $base:expr, $geometry:expr, |$heap:ident| $action:expr) => {{
-        use $crate::global::{calls::View, raw::Raw, raw::RawIndex, trees::OnCopies};
-        use $crate::memmanager::free_lists::{newest::NewestApart, sorted_list::SortedList};
+        use $crate::global::{raw::Raw, raw::RawIndex, trees::OnCopies, view::View};
+        use $crate::memmanager::free_lists::{cache::NewestApart, sorted_list::SortedList};
         let (base, geometry) = ($base, $geometry);
         if $is_narrow {
             let $heap = &mut View::over(Raw::<2>::new(base, geometry), SortedList);

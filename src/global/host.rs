@@ -3,8 +3,8 @@
 use std::alloc::Layout;
 use std::ptr;
 
-use super::calls::with_view;
 use super::layout::Geometry;
+use super::view::with_view;
 use crate::memmanager::bytes::tag::Span;
 use crate::memmanager::diagnosis::index::{FreeAt, broken_link};
 use crate::memmanager::diagnosis::tags::is_boundary;
