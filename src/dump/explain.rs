@@ -84,20 +84,20 @@ fn describe(snapshot: &Snapshot, fault: Fault) -> (Span, String) {
                 region(chunk)
             ),
         ),
-        Problem::Unreadable { stretch, twin } => {
-            let claimed = Span { size: Tag(fault.found).size(), ..stretch };
-            let cause = match twin {
+        Problem::Unreadable { bytes, other_tag } => {
+            let claimed = Span { size: Tag(fault.found).size(), ..bytes };
+            let cause = match other_tag {
                 Some(_) if is_live => format!("the {} seems to have been overrun", region(claimed)),
                 _ => {
-                    format!("the tags of the region at {:#x} are overwritten", stretch.start + word)
+                    format!("the tags of the region at {:#x} are overwritten", bytes.start + word)
                 }
             };
             (
-                stretch,
+                bytes,
                 format!(
                     "{cause}; {:#x} to {:#x} cannot be read as chunks",
-                    stretch.start,
-                    stretch.end() - 1
+                    bytes.start,
+                    bytes.end() - 1
                 ),
             )
         }

@@ -47,7 +47,7 @@ fn to_map(heap: &[u8], site: Site, geometry: Geometry) -> Extracted {
     if word(chunks.end()) != Tag::GUARD.0 {
         image.set_word(filler.start, word(chunks.end()));
     }
-    LinkStyle::Chunk.thread(&mut image, std::iter::empty());
+    LinkStyle::Chunk.rebuild_lists(&mut image, std::iter::empty());
     let tiling = find_chunks(&image, LinkStyle::Chunk);
     let in_heap = tiling.free_chunks().filter(|chunk| chunk.end() <= filler.start);
     let free: Vec<Span> =
@@ -57,7 +57,7 @@ fn to_map(heap: &[u8], site: Site, geometry: Geometry) -> Extracted {
         order.iter().zip(0..).map(|(chunk, rank)| (chunk.start - shift, rank)).collect();
     let mut free: Vec<Span> = tiling.free_chunks().collect();
     free.sort_by_key(|chunk| (chunk.size, *ranks.get(&chunk.start).unwrap_or(&usize::MAX)));
-    LinkStyle::Chunk.thread(&mut image, free.into_iter());
+    LinkStyle::Chunk.rebuild_lists(&mut image, free.into_iter());
 
     let mut notes = Vec::new();
     if let Some(fault) = check(&image, std::ops::ControlFlow::Break).break_value() {

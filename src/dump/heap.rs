@@ -10,8 +10,8 @@ use crate::dump::snapshot::{DescribedFault, Snapshot};
 use crate::global::layout::Field;
 use crate::memmanager::bytes::arena::Arena;
 use crate::memmanager::bytes::tag::Span;
-use crate::memmanager::diagnosis::tags::{free_at, is_boundary};
-use crate::memmanager::diagnosis::{Marks, Status, Tiling, check_tags, recover};
+use crate::memmanager::diagnosis::tags::{free_chunk_at, is_boundary};
+use crate::memmanager::diagnosis::{OffsetSet, Status, Tiling, check_tags, recover};
 use crate::memmanager::{Chunk, Fault};
 
 pub struct DumpedHeap {
@@ -76,12 +76,12 @@ impl<const WORD: usize> OnDevice<WORD> {
     }
 
     /// Whatever the index or a whole free chunk links to, since no list can be followed yet.
-    fn linked_to(&self) -> Marks<Vec<u64>> {
+    fn linked_to(&self) -> OffsetSet<Vec<u64>> {
         let free = (self.chunks.start..self.end())
             .step_by(Self::GRAIN)
-            .filter(|&start| free_at(self, start).is_some());
+            .filter(|&start| free_chunk_at(self, start).is_some());
         let index = (self.base..self.chunks.start).step_by(WORD);
-        let mut linked = Marks::new(self);
+        let mut linked = OffsetSet::new(self);
         for start in index
             .chain(free.map(|start| start + WORD))
             .map(|link| self.base.wrapping_add(self.word(link)))

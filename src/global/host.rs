@@ -6,11 +6,11 @@ use std::ptr;
 use super::layout::Geometry;
 use super::view::with_view;
 use crate::memmanager::bytes::tag::Span;
-use crate::memmanager::diagnosis::index::{FreeAt, broken_link};
+use crate::memmanager::diagnosis::index::{FreeChunkAt, broken_link};
 use crate::memmanager::diagnosis::tags::is_boundary;
 
 /// Places regions exactly as `GlobalHeap` does. They hold no data, so a resize copies none.
-pub struct HostedHeap {
+pub struct SimulatedHeap {
     /// Not a `Box`, since to move one is to invalidate the pointers into it.
     _storage: Vec<u64>,
     base: *mut u8,
@@ -22,7 +22,7 @@ pub struct HostedHeap {
 /// The heap starts at a known distance from such a boundary, so that padding does not depend on the run.
 const BASE_ALIGNMENT: usize = 4096;
 
-impl HostedHeap {
+impl SimulatedHeap {
     /// `skew`, a multiple of 8, is that distance. `None` if the system has no memory for it.
     pub fn new(size: usize, skew: usize) -> Option<Self> {
         let geometry = Some(Geometry::of(size)).filter(|geometry| geometry.has_room())?;
@@ -47,7 +47,7 @@ impl HostedHeap {
         // SAFETY: the bytes are ours and started as zeros, and no user can reach them.
         let new = unsafe {
             with_view!(self.base, self.geometry, |heap| {
-                let stays = !old.is_null() && heap.resize_in_place(old, layout, layout.size());
+                let stays = !old.is_null() && heap.resize_region(old, layout, layout.size());
                 if stays { old } else { heap.allocate_anyhow(layout).unwrap_or_default() }
             })
         };
@@ -73,7 +73,7 @@ pub fn follow_lists(dump: &[u8], geometry: Geometry, free: &[Span]) -> (Vec<Span
     assert!(geometry.has_room());
     let mut storage = vec![0_u64; geometry.size.div_ceil(8)];
     bytemuck::cast_slice_mut(&mut storage)[..geometry.size].copy_from_slice(&dump[..geometry.size]);
-    let free_at: &FreeAt<'_> =
+    let free_chunk_at: &FreeChunkAt<'_> =
         &|start| Some(free[free.binary_search_by_key(&start, |chunk| chunk.start).ok()?]);
     let mut order = Vec::new();
     // SAFETY: the copy is ours, and the walk reads no chunk but those in `free`, which lie inside it.
@@ -85,7 +85,7 @@ pub fn follow_lists(dump: &[u8], geometry: Geometry, free: &[Span]) -> (Vec<Span
             broken_link(
                 &heap.arena,
                 &heap.finder.0,
-                free_at,
+                free_chunk_at,
                 || free.iter().copied(),
                 |chunk| order.push(chunk),
             )

@@ -8,7 +8,7 @@ use super::view::View;
 use crate::memmanager::bytes::arena::Arena;
 use crate::memmanager::bytes::tag::{Span, Tag};
 use crate::memmanager::diagnosis::index::{Walk, broken_link};
-use crate::memmanager::diagnosis::tags::{confirmed_chunks, free_at};
+use crate::memmanager::diagnosis::tags::{confirmed_chunks, free_chunk_at};
 use crate::memmanager::free_lists::FitOrder;
 
 /// How much of a [`GlobalHeap`](crate::GlobalHeap) is in use. Bytes are of whole chunks, tags
@@ -100,8 +100,8 @@ impl<const WORD: usize, B: FitOrder<Raw<WORD>> + Walk<Raw<WORD>>> View<WORD, B> 
         } else if arena.leading_tag(reached) != Tag::GUARD {
             return Err(Damage::Tag(region(last)));
         }
-        let free_at = |start: usize| free_at(arena, start);
-        match broken_link(arena, &self.finder.0, &free_at, || self.confirmed_free(), |_| ()) {
+        let free_chunk_at = |start: usize| free_chunk_at(arena, start);
+        match broken_link(arena, &self.finder.0, &free_chunk_at, || self.confirmed_free(), |_| ()) {
             None => Ok(()),
             Some(holder) if holder < whole.start => Err(Damage::Index),
             Some(holder) => Err(Damage::Link(region(holder))),

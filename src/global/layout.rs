@@ -6,7 +6,7 @@
 //! ```
 
 use crate::memmanager::bytes::arena::MAP_SIZE;
-use crate::memmanager::free_lists::cache::Held;
+use crate::memmanager::free_lists::cache::CachedChunk;
 use crate::memmanager::free_lists::size_tree::Roots;
 
 /// The smallest [`GlobalHeap`](crate::GlobalHeap).
@@ -88,7 +88,7 @@ impl Geometry {
     /// The start of the first chunk, behind its guard. Its region is aligned to a grain.
     pub const fn first(self) -> usize {
         let index_end =
-            self.roots() + if self.word == 2 { 0 } else { size_of::<Roots>() + size_of::<Held>() };
+            self.roots() + if self.word == 2 { 0 } else { size_of::<Roots>() + size_of::<CachedChunk>() };
         index_end.next_multiple_of(2 * self.word) + self.word
     }
 

@@ -2,7 +2,7 @@
 
 use super::raw::Raw;
 use crate::memmanager::bytes::arena::Arena;
-use crate::memmanager::diagnosis::tags::{claimed_from, confirmed_from};
+use crate::memmanager::diagnosis::tags::{claimed_chunk_at, confirmed_chunk_at};
 
 #[derive(Clone, Copy)]
 pub enum Mistake {
@@ -35,15 +35,15 @@ impl<const WORD: usize> Raw<WORD> {
     #[cold]
     pub fn stop_at(&self, start: usize, mistake: Mistake, region: usize) -> ! {
         let mut at = self.geometry.first();
-        while let Some(chunk) = confirmed_from(self, at) {
+        while let Some(chunk) = confirmed_chunk_at(self, at) {
             if start < chunk.end() {
                 break;
             }
             at = chunk.end();
         }
         let is_inside = self.geometry.first() <= start && start < self.end();
-        if is_inside && confirmed_from(self, at).is_none() {
-            self.stop(if claimed_from(self, at).is_some() { Overrun } else { Underrun }, at + WORD);
+        if is_inside && confirmed_chunk_at(self, at).is_none() {
+            self.stop(if claimed_chunk_at(self, at).is_some() { Overrun } else { Underrun }, at + WORD);
         }
         if is_inside && matches!(mistake, Stray) && !self.leading_tag(at).in_use() {
             self.stop(DoubleFree, region);

@@ -7,7 +7,7 @@ use core::ptr::NonNull;
 use super::layout::{BITMAP, Field, Geometry};
 use crate::memmanager::bytes::arena::Arena;
 use crate::memmanager::bytes::tag::Span;
-use crate::memmanager::free_lists::cache::Held;
+use crate::memmanager::free_lists::cache::CachedChunk;
 use crate::memmanager::free_lists::size_tree::Roots;
 use crate::memmanager::free_lists::table::Table;
 
@@ -196,4 +196,4 @@ macro_rules! lend {
     };
 }
 lend!(Roots, roots);
-lend!(Held, held);
+lend!(CachedChunk, held);

@@ -7,7 +7,7 @@ use super::mistake::Mistake::{Overrun, Stray, WriteAfterFree};
 use super::raw::{CHECKED, Raw};
 use crate::memmanager::bytes::arena::Arena;
 use crate::memmanager::bytes::tag::{Span, Tag};
-use crate::memmanager::diagnosis::tags::{confirmed_from, confirmed_until, free_at};
+use crate::memmanager::diagnosis::tags::{confirmed_chunk_at, confirmed_chunk_before, free_chunk_at};
 use crate::memmanager::free_lists::chain::{self, NONE};
 use crate::memmanager::free_lists::{Finder, FitOrder, find_and_remove};
 
@@ -15,7 +15,7 @@ const FILLER: u8 = 0xa5;
 
 impl<const WORD: usize> Raw<WORD> {
     pub fn verify_link(&self, holder: usize, link: usize) {
-        if link != NONE && self.is_checking() && free_at(self, link).is_none() {
+        if link != NONE && self.is_checking() && free_chunk_at(self, link).is_none() {
             self.stop_at(link, WriteAfterFree, holder + WORD);
         }
     }
@@ -23,7 +23,7 @@ impl<const WORD: usize> Raw<WORD> {
     /// Before the region at `offset`, which was asked for with `size` bytes, is freed or resized.
     pub fn verify_region(&self, offset: usize, size: usize) {
         let start = offset.wrapping_sub(WORD);
-        let chunk = match confirmed_from(self, start) {
+        let chunk = match confirmed_chunk_at(self, start) {
             Some(chunk) if self.leading_tag(start).in_use() => chunk,
             _ => self.stop_at(start, Stray, offset),
         };
@@ -32,10 +32,10 @@ impl<const WORD: usize> Raw<WORD> {
             self.stop(Overrun, offset);
         }
         // A neighbour whose tag says "free" is about to be merged with.
-        if !self.trailing_tag(start).in_use() && confirmed_until(self, start).is_none() {
+        if !self.trailing_tag(start).in_use() && confirmed_chunk_before(self, start).is_none() {
             self.stop_at(start, Overrun, offset);
         } else if self.leading_tag(chunk.end()) != Tag::GUARD
-            && confirmed_from(self, chunk.end()).is_none()
+            && confirmed_chunk_at(self, chunk.end()).is_none()
         {
             self.stop_at(chunk.end(), Overrun, offset);
         }
@@ -76,7 +76,7 @@ impl<const WORD: usize, F: FitOrder<Raw<WORD>>> FitOrder<Raw<WORD>> for Checked<
     fn remove(&mut self, arena: &mut Raw<WORD>, chunk: Span) {
         if !arena.is_checking() {
             return self.0.remove(arena, chunk);
-        } else if free_at(arena, chunk.start) != Some(chunk) {
+        } else if free_chunk_at(arena, chunk.start) != Some(chunk) {
             arena.stop_at(chunk.start, WriteAfterFree, chunk.start + WORD);
         }
         let (next, _) = (chain::next(arena, chunk.start), chain::previous(arena, chunk.start));
@@ -124,6 +124,6 @@ impl<const WORD: usize, F: FitOrder<Raw<WORD>>> Finder<Raw<WORD>> for Checked<F>
     fn set_live(&mut self, _: usize, _: bool) {}
 
     fn is_live(&self, arena: &Raw<WORD>, start: usize) -> bool {
-        confirmed_from(arena, start).is_some() && arena.leading_tag(start).in_use()
+        confirmed_chunk_at(arena, start).is_some() && arena.leading_tag(start).in_use()
     }
 }

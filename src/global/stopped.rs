@@ -50,12 +50,12 @@ impl<const WORD: usize> Raw<WORD> {
     #[cfg(not(any(unix, panic = "unwind")))]
     pub fn lend(&mut self, layout: Layout) -> *mut u8 {
         use crate::memmanager::bytes::tag::Span;
-        use crate::memmanager::diagnosis::tags::{confirmed_from, confirmed_until};
+        use crate::memmanager::diagnosis::tags::{confirmed_chunk_at, confirmed_chunk_before};
 
         // The last chunk is likely the largest, and may lie behind the damage.
         let (mut spare, mut at) = (Span { start: 0, size: 0 }, self.geometry.first());
-        let mut last = confirmed_until(self, self.end());
-        while let Some(chunk) = confirmed_from(self, at).or_else(|| last.take()) {
+        let mut last = confirmed_chunk_before(self, self.end());
+        while let Some(chunk) = confirmed_chunk_at(self, at).or_else(|| last.take()) {
             if chunk.size > spare.size && !self.leading_tag(chunk.start).in_use() {
                 spare = chunk;
             }

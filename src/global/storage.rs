@@ -103,7 +103,7 @@ pub unsafe trait Storage {
     /// As for `GlobalAlloc::realloc`.
     #[inline(never)]
     unsafe fn resize(&self, region: *mut u8, old: Layout, size: usize) -> *mut u8 {
-        if locked!(self.bytes, false, |heap| heap.resize_in_place(region, old, size)) {
+        if locked!(self.bytes, false, |heap| heap.resize_region(region, old, size)) {
             return region;
         }
         // SAFETY: the caller vouches for the layout. Only a region that grows has to move.

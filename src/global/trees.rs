@@ -8,16 +8,16 @@ use crate::memmanager::free_lists::size_tree::SizeTree;
 
 /// The trees' code is out of line. If it were lent the caller's own view, that view would have to
 /// lie in memory and lose its constants, at a cost of 30 instructions for every call.
-pub struct OnCopies(pub Raw<4>);
+pub struct OutOfLineTrees(pub Raw<4>);
 
-impl OnCopies {
+impl OutOfLineTrees {
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn trees(&self) -> SizeTree<RawIndex<4>> {
         SizeTree(RawIndex(self.0))
     }
 }
 
-impl FitOrder<Raw<4>> for OnCopies {
+impl FitOrder<Raw<4>> for OutOfLineTrees {
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn insert(&mut self, arena: &mut Raw<4>, chunk: Span) {
         self.trees().insert(&mut { *arena }, chunk);
@@ -42,7 +42,7 @@ impl FitOrder<Raw<4>> for OnCopies {
     }
 }
 
-impl Walk<Raw<4>> for OnCopies {
+impl Walk<Raw<4>> for OutOfLineTrees {
     fn walk(&self, walker: &mut Walker<'_, Raw<4>>, least: usize) -> Result<(), usize> {
         self.trees().walk(walker, least)
     }

@@ -11,6 +11,7 @@ use crate::memmanager::bytes::arena::Arena;
 use crate::memmanager::bytes::tag::{Span, Tag};
 use crate::memmanager::free_lists::FitOrder;
 use crate::memmanager::free_lists::size_lists::SizeLists;
+use crate::memmanager::placement::Search;
 
 /// A view of a heap for the length of one call. All of its state is in the heap's bytes.
 pub type View<const WORD: usize, B> = Manager<Raw<WORD>, Checked<SizeLists<RawIndex<WORD>, B, ()>>>;
@@ -22,8 +23,8 @@ macro_rules! with_view {
         with_view!($geometry.word == 2, $base, $geometry, |$heap| $action)
     };
     ($is_narrow:expr, $base:expr, $geometry:expr, |$heap:ident| $action:expr) => {{
-        use $crate::global::{raw::Raw, raw::RawIndex, trees::OnCopies, view::View};
-        use $crate::memmanager::free_lists::{cache::NewestApart, sorted_list::SortedList};
+        use $crate::global::{raw::Raw, raw::RawIndex, trees::OutOfLineTrees, view::View};
+        use $crate::memmanager::free_lists::{cache::NewestCache, sorted_list::SortedList};
         let (base, geometry) = ($base, $geometry);
         if $is_narrow {
             let $heap = &mut View::over(Raw::<2>::new(base, geometry), SortedList);
@@ -31,7 +32,7 @@ macro_rules! with_view {
         } else {
             let raw = Raw::<4>::new(base, geometry);
             let $heap =
-                &mut View::over(raw, NewestApart { held: RawIndex(raw), older: OnCopies(raw) });
+                &mut View::over(raw, NewestCache { cached: RawIndex(raw), older: OutOfLineTrees(raw) });
             $action
         }
     }};
@@ -40,8 +41,8 @@ pub(super) use with_view;
 
 impl<const WORD: usize, B: FitOrder<Raw<WORD>>> View<WORD, B> {
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn over(arena: Raw<WORD>, beyond: B) -> Self {
-        Self { arena, finder: Checked(SizeLists { table: RawIndex(arena), beyond, live: () }) }
+    pub(crate) fn over(arena: Raw<WORD>, large: B) -> Self {
+        Self { arena, finder: Checked(SizeLists { table: RawIndex(arena), large, live: () }) }
     }
 
     /// A heap of zeros has no free chunk, so the first request fails its way to `open_if_new`.
@@ -78,7 +79,7 @@ impl<const WORD: usize, B: FitOrder<Raw<WORD>>> View<WORD, B> {
         size: usize,
         alignment: usize,
     ) -> Option<NonNull<u8>> {
-        let chunk = self.place_aligned(size, alignment, WORD, false)?;
+        let chunk = self.place_aligned(size, alignment, WORD, Search::BestFit)?;
         Some(self.hand_out(chunk))
     }
 
@@ -88,14 +89,14 @@ impl<const WORD: usize, B: FitOrder<Raw<WORD>>> View<WORD, B> {
         if self.arena.is_stopped() {
             return Some(self.arena.lend(layout));
         }
-        let (skew, mut surely) = (self.arena.address(WORD), false);
+        let (skew, mut search) = (self.arena.address(WORD), Search::BestFit);
         loop {
-            if let Some(chunk) = self.place_aligned(layout.size(), layout.align(), skew, surely) {
+            if let Some(chunk) = self.place_aligned(layout.size(), layout.align(), skew, search) {
                 return Some(self.hand_out(chunk).as_ptr());
-            } else if surely || layout.align() <= 2 * WORD {
+            } else if search == Search::WithPadding || layout.align() <= 2 * WORD {
                 break;
             }
-            surely = true;
+            search = Search::WithPadding;
         }
         if self.is_new() {
             return None;
@@ -120,7 +121,7 @@ impl<const WORD: usize, B: FitOrder<Raw<WORD>>> View<WORD, B> {
 
     /// Returns whether the region now holds `size` bytes.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn resize_in_place(&mut self, region: *mut u8, layout: Layout, size: usize) -> bool {
+    pub(crate) fn resize_region(&mut self, region: *mut u8, layout: Layout, size: usize) -> bool {
         if self.arena.is_stopped() {
             return size <= layout.size();
         }
@@ -133,7 +134,7 @@ impl<const WORD: usize, B: FitOrder<Raw<WORD>>> View<WORD, B> {
         if is_checking {
             self.arena.fill(0, kept, old.end());
         }
-        let placed = self.stretch(old, chunk_size, layout.align());
+        let placed = self.resize_in_place(old, chunk_size, layout.align());
         let new = if let Some(placed) = placed { placed.taken } else { old };
         if is_checking {
             self.arena.set_tags(new, true);

@@ -10,10 +10,12 @@
 //!                   ^ start  ^ address
 //! ```
 //!
-//! A *chunk* is a stretch of memory with a size tag at each end. The *region* is the part of a
-//! chunk in use that belongs to the user, and an [`Address`] is the offset of its first byte.
+//! A *chunk* is a block of memory with a *tag* at each end. A tag holds the chunk's size, plus 1 if
+//! the chunk is in use. The *region* is the part of a chunk in use that belongs to the user, and an
+//! [`Address`] is the offset of its first byte. A *map* is the 65,536 bytes in the drawing.
 //!
-//! [`Manager`] holds the operations. It comes in three forms, which all place regions alike:
+//! Requests go in as sizes, and come out as addresses. [`Manager`] holds the operations. It comes
+//! in three forms, which all choose the same chunk for a request:
 //!
 //! | Type | Tags | State outside the memory | Allocate and free |
 //! |---|---|---|---|
@@ -38,9 +40,22 @@
 //! assert_eq!(copy.largest_request(), 65_460);
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
+//!
+//! # Reading the source
+//!
+//! Start with `bytes/tag.rs` and `placement.rs`, and then read `free_lists/bin_lists.rs`. Those
+//! three are the assignment's allocator.
+//!
+//! | Part | Job |
+//! |---|---|
+//! | `bytes/` | reads and writes tags and links, and chooses a bin for a size |
+//! | `free_lists/` | keeps the free chunks, and finds the best fit |
+//! | `placement.rs` | splits and merges chunks |
+//! | `managers/` | the public types, which put those three together |
+//! | `diagnosis/` | checks and repairs a map that may be damaged |
 
-// Inlining is forced only without debug assertions: unoptimised, it takes ten times the stack.
-// Each of these uses only the ones in front of it: bytes, finders, diagnosis, memories.
+// Many functions here force inlining, but only where debug assertions are off. In an unoptimised
+// build, forced inlining would make a call use ten times as much stack.
 pub(crate) mod bytes;
 pub(crate) mod diagnosis;
 pub(crate) mod free_lists;

@@ -1,19 +1,28 @@
-//! Splitting and merging, written once for every tag width and every finder.
+//! Splitting and merging chunks. This is the allocator's algorithm, and every kind of heap uses it.
+//!
+//! ```text
+//! allocate   [ free 104                ]  ->  [ in use 36 ][ free 68     ]     split
+//! free       [ free 16 ][ in use 24 ][ free 40 ]  ->  [ free 80          ]     merge
+//! ```
+//!
+//! The code is generic over two traits. An [`Arena`] reads and writes the tags, and a [`Finder`]
+//! keeps the free chunks in lists. A variable named `room` is a span that has been taken out of the
+//! lists and is about to be split.
 
-use crate::memmanager::bytes::arena::Arena;
+use crate::memmanager::bytes::arena::{Arena, Bytes};
 use crate::memmanager::bytes::tag::{Span, Tag};
 use crate::memmanager::free_lists::Finder;
 use crate::memmanager::{Address, Error, Manager, Policy};
 
-/// The chunks that an allocation or a resize made, in the order in which it made them.
+/// The chunks that an allocation or a resize made.
 #[derive(Clone, Copy, Debug)]
 #[cfg_attr(not(any(feature = "cli", feature = "ffi")), allow(dead_code, reason = "for scrubbing"))]
 pub struct Placed {
     /// The chunk in use.
     pub taken: Span,
-    /// The free chunk that was split off behind it.
+    /// The free chunk that was split off behind `taken`, from bytes that were free before.
     pub rest: Option<Span>,
-    /// The free chunk that holds bytes which the region gave up.
+    /// The free chunk with the bytes that a resize gave up, by shrinking or by moving.
     pub vacated: Option<Span>,
 }
 
@@ -24,17 +33,92 @@ impl Placed {
     }
 }
 
+/// How a request with a large alignment looks for its chunk.
+#[cfg(feature = "global")]
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Search {
+    /// Tries only the best-fitting chunk, and fails if the padding does not fit in it.
+    BestFit,
+    /// Asks for a chunk that is large enough for any padding.
+    WithPadding,
+}
+
 impl<A: Arena, F: Finder<A>> Manager<A, F> {
+    /// Allocates a chunk for `request` user bytes.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn place(&mut self, request: usize, policy: Policy) -> Result<Placed, Error> {
         self.try_place(request, policy).ok_or_else(|| self.refusal(request, 0))
     }
 
+    /// Like `place`, but a failure is `None`, which saves working out the reason.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn try_place(&mut self, request: usize, policy: Policy) -> Option<Placed> {
         let size = self.chunk_size(request)?;
         let room = self.take(size, policy)?;
-        Some(self.occupy(room, size))
+        Some(self.split(room, size))
+    }
+
+    /// Allocates a chunk whose region is aligned in real memory. The padding in front of it becomes
+    /// a free chunk. A chunk that starts at offset `s` has its region at the real address `s +
+    /// region_base`.
+    #[cfg(feature = "global")]
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn place_aligned(
+        &mut self,
+        request: usize,
+        alignment: usize,
+        region_base: usize,
+        search: Search,
+    ) -> Option<Span> {
+        // These limits only keep the sums below from overflowing. A request that is merely too
+        // large for this heap fails in the finder.
+        if request == 0 || request > i32::MAX as usize {
+            return None;
+        }
+        let size = Self::size_for(request);
+        let wanted = match search {
+            Search::BestFit => Self::rounded_for_alignment(size, alignment),
+            Search::WithPadding if alignment > self.arena.end() => return None,
+            Search::WithPadding => size + alignment + A::GRAIN,
+        };
+        let padding_in = |room: Span| Self::padding(room.start.wrapping_add(region_base), alignment);
+        let has_room = |room: Span| padding_in(room) == 0 || padding_in(room) <= room.size - size;
+        let mut room = self.finder.take_if(&mut self.arena, wanted, has_room)?;
+        let padding = padding_in(room);
+        if padding > 0 {
+            core::hint::cold_path();
+            self.add_free(Span { start: room.start, size: padding });
+            room = Span::between(room.start + padding, room.end());
+        }
+        Some(self.split(room, Self::size_to_take(room, size, alignment)).taken)
+    }
+
+    /// How many bytes to skip from `address` to an aligned one. It is 0, or enough for a free
+    /// chunk.
+    #[cfg(feature = "global")]
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn padding(address: usize, alignment: usize) -> usize {
+        if alignment <= A::GRAIN {
+            return 0;
+        }
+        let padding = address.wrapping_neg() & (alignment - 1);
+        // One grain is too small for a chunk, so go on to the next aligned address.
+        if padding == A::GRAIN { padding + alignment } else { padding }
+    }
+
+    /// Where a grain is 4 bytes, the chunk of a request that is aligned to 8 or more is rounded up
+    /// to 8. The chunk behind it is then aligned too, and the next such request needs no padding.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn rounded_for_alignment(size: usize, alignment: usize) -> usize {
+        if A::GRAIN < 8 && alignment > A::GRAIN { (size + 7) & !7 } else { size }
+    }
+
+    /// How much of `room` to split off for a chunk of `size` bytes. The size is rounded for the
+    /// alignment only if a whole free chunk remains, so that no chunk wastes more than one grain.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn size_to_take(room: Span, size: usize, alignment: usize) -> usize {
+        let rounded = Self::rounded_for_alignment(size, alignment);
+        if rounded + A::MIN_CHUNK <= room.size { rounded } else { size }
     }
 
     /// Frees a chunk in use, and returns the free chunk that it became part of.
@@ -47,34 +131,38 @@ impl<A: Arena, F: Finder<A>> Manager<A, F> {
         merged
     }
 
-    /// Resizes a chunk in use where it is, if it shrinks or the free chunk behind it suffices.
+    /// Gives a chunk in use a new size without moving it. Returns `None`, and changes nothing, if
+    /// it must grow by more than the free chunk behind it has.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn stretch(&mut self, old: Span, size: usize, alignment: usize) -> Option<Placed> {
-        if size == old.size || Self::even_size(size, alignment) == old.size {
+    pub(crate) fn resize_in_place(&mut self, old: Span, size: usize, alignment: usize) -> Option<Placed> {
+        if size == old.size || Self::rounded_for_alignment(size, alignment) == old.size {
             return Some(Placed { taken: old, rest: None, vacated: None });
         }
-        let behind = if let Some(next) = self.free_after(old) { next.size } else { 0 };
-        if size > old.size + behind {
+        let free_behind = if let Some(next) = self.free_after(old) { next.size } else { 0 };
+        if size > old.size + free_behind {
             return None;
         }
         let room = self.absorb_next(old);
-        Some(self.settle(old, room, Self::size_within(room, size, alignment)))
+        Some(self.split_after_resize(old, room, Self::size_to_take(room, size, alignment)))
     }
 
     /// The size of the chunk for `request` bytes; `None` for 0 and for more than the memory has.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn chunk_size(&self, request: usize) -> Option<usize> {
+        // A request of 0 wraps round to the largest number, so one comparison covers both cases.
         if request.wrapping_sub(1) >= self.arena.whole().size - A::OVERHEAD {
             return None;
         }
         Some(Self::size_for(request))
     }
 
+    /// The request plus two tags, rounded up to a whole number of grains.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(super) fn size_for(request: usize) -> usize {
+    fn size_for(request: usize) -> usize {
         (request + A::OVERHEAD + A::GRAIN - 1) & !(A::GRAIN - 1)
     }
 
+    /// Chooses a free chunk of at least `size` bytes, and takes it out of the lists.
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn take(&mut self, size: usize, policy: Policy) -> Option<Span> {
         match policy {
@@ -91,15 +179,16 @@ impl<A: Arena, F: Finder<A>> Manager<A, F> {
         }
     }
 
-    /// The free chunks of at least `size` bytes, in fit order.
+    /// The free chunks of at least `size` bytes, from the smallest up.
     pub(crate) fn fitting(&self, size: usize) -> impl Iterator<Item = Span> {
         let first = self.finder.best_fit(&self.arena, size);
         core::iter::successors(first, |&chunk| self.finder.after(&self.arena, chunk))
     }
 
-    /// `within_reach` is the size of a chunk that the call could have had besides the free ones.
+    /// The error for a failed request. For a resize, `within_reach` is the size of the region's own
+    /// chunk plus its free neighbours. For an allocation it is 0.
     #[cold]
-    pub(super) fn refusal(&self, request: usize, within_reach: usize) -> Error {
+    fn refusal(&self, request: usize, within_reach: usize) -> Error {
         if request == 0 {
             return Error::ZeroSize;
         }
@@ -107,29 +196,30 @@ impl<A: Arena, F: Finder<A>> Manager<A, F> {
         Error::NoRoom { largest }
     }
 
-    /// The split: uses the first `size` bytes of `room`, which is in no list, and frees the rest
-    /// if that is enough for a chunk.
+    /// Marks the first `size` bytes of `room` as in use. The rest becomes a free chunk if it is
+    /// large enough for one, and otherwise stays with the chunk in use.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(super) fn occupy(&mut self, room: Span, size: usize) -> Placed {
+    fn split(&mut self, room: Span, size: usize) -> Placed {
         let rest = Span::between(room.start + size, room.end());
-        let (taken, rest) = if rest.size >= A::MIN_CHUNK {
+        let placed = if rest.size >= A::MIN_CHUNK {
             self.add_free(rest);
-            (Span { size, ..room }, Some(rest))
+            Placed { taken: Span { start: room.start, size }, rest: Some(rest), vacated: None }
         } else {
-            (room, None)
+            Placed { taken: room, rest: None, vacated: None }
         };
-        self.arena.set_tags(taken, true);
-        self.finder.set_live(taken.start, true);
-        Placed { taken, rest, vacated: None }
+        self.arena.set_tags(placed.taken, true);
+        self.finder.set_live(room.start, true);
+        placed
     }
 
-    /// Occupies `room`, which surrounds the region's `old` chunk.
+    /// Like `split`, where `room` is a resized region's `old` chunk plus the neighbours it
+    /// absorbed.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(super) fn settle(&mut self, old: Span, room: Span, size: usize) -> Placed {
+    fn split_after_resize(&mut self, old: Span, room: Span, size: usize) -> Placed {
         if room.start != old.start {
             self.finder.set_live(old.start, false);
         }
-        let placed = self.occupy(room, size);
+        let placed = self.split(room, size);
         if placed.taken.end() < old.end() {
             Placed { rest: None, vacated: placed.rest, ..placed }
         } else {
@@ -137,15 +227,16 @@ impl<A: Arena, F: Finder<A>> Manager<A, F> {
         }
     }
 
+    /// Puts a chunk into the free lists, and writes its tags. It does not merge.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn add_free(&mut self, chunk: Span) {
         self.finder.insert(&mut self.arena, chunk);
         self.arena.set_tags(chunk, false);
     }
 
-    /// The merge, towards lower addresses.
+    /// If the chunk in front is free, takes it out of the lists and returns the two as one span.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(super) fn absorb_previous(&mut self, chunk: Span) -> Span {
+    fn absorb_previous(&mut self, chunk: Span) -> Span {
         let Some(previous) = self.free_before(chunk) else {
             return chunk;
         };
@@ -153,9 +244,9 @@ impl<A: Arena, F: Finder<A>> Manager<A, F> {
         Span::between(previous.start, chunk.end())
     }
 
-    /// The merge, towards higher addresses.
+    /// If the chunk behind is free, takes it out of the lists and returns the two as one span.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(super) fn absorb_next(&mut self, chunk: Span) -> Span {
+    fn absorb_next(&mut self, chunk: Span) -> Span {
         let Some(next) = self.free_after(chunk) else {
             return chunk;
         };
@@ -163,18 +254,59 @@ impl<A: Arena, F: Finder<A>> Manager<A, F> {
         Span::between(chunk.start, next.end())
     }
 
+    /// The neighbour at the lower address, if it is free.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(super) fn free_before(&self, chunk: Span) -> Option<Span> {
+    fn free_before(&self, chunk: Span) -> Option<Span> {
         let has_tag = A::GUARDED_IN_FRONT || chunk.start > A::FIRST;
         let tag = if has_tag { self.arena.trailing_tag(chunk.start) } else { Tag::GUARD };
         if tag.in_use() { None } else { Some(Span::between(chunk.start - tag.size(), chunk.start)) }
     }
 
+    /// The neighbour at the higher address, if it is free.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(super) fn free_after(&self, chunk: Span) -> Option<Span> {
+    fn free_after(&self, chunk: Span) -> Option<Span> {
         let start = chunk.end();
         let has_tag = A::GUARDED_BEHIND || start < self.arena.end();
         let tag = if has_tag { self.arena.leading_tag(start) } else { Tag::GUARD };
         if tag.in_use() { None } else { Some(Span { start, size: tag.size() }) }
+    }
+}
+
+// Moving a region copies its data, so these need an arena that can reach the regions' bytes.
+impl<A: Bytes, F: Finder<A>> Manager<A, F> {
+    /// Resizes a chunk in use, and moves it if it must. A failure changes nothing.
+    #[inline]
+    pub(crate) fn reallocate(&mut self, old: Span, request: usize, policy: Policy) -> Result<Placed, Error> {
+        if let Some(size) = self.chunk_size(request)
+            && let Some(placed) = self.resize_in_place(old, size, 1)
+        {
+            return Ok(placed);
+        }
+        self.relocate(old, request, policy)
+    }
+
+    /// Moves a growing region to a new chunk. If no free chunk is large enough, the region merges
+    /// with both of its free neighbours, and its data slides to the front of the result.
+    #[inline(never)]
+    fn relocate(&mut self, old: Span, request: usize, policy: Policy) -> Result<Placed, Error> {
+        if let Some(placed) = self.try_place(request, policy) {
+            self.move_data(old, placed.taken.start);
+            return Ok(Placed { vacated: Some(self.release(old)), ..placed });
+        }
+        let neighbours = [self.free_before(old), self.free_after(old)].into_iter().flatten();
+        let within_reach = old.size + neighbours.map(|chunk| chunk.size).sum::<usize>();
+        let size = match self.chunk_size(request) {
+            Some(size) if size <= within_reach => size,
+            _ => return Err(self.refusal(request, within_reach)),
+        };
+        let room = self.absorb_previous(old);
+        let room = self.absorb_next(room);
+        self.move_data(old, room.start);
+        Ok(self.split_after_resize(old, room, size))
+    }
+
+    fn move_data(&mut self, from: Span, to_start: usize) {
+        let Address(to) = Address::of_chunk::<A>(to_start);
+        self.arena.bytes_mut().copy_within(A::interior(from), to);
     }
 }

@@ -6,7 +6,7 @@ use std::io::{self, ErrorKind};
 use std::ops::RangeInclusive;
 
 use super::spool::{Entry, Request, Spool};
-use crate::global::host::HostedHeap;
+use crate::global::host::SimulatedHeap;
 use crate::global::layout::{MAX_GLOBAL_HEAP, MIN_GLOBAL_HEAP};
 use crate::memmanager::bytes::arena::Arena;
 use crate::memmanager::bytes::tag::Span;
@@ -195,7 +195,7 @@ fn reach(spool: &mut Spool, policies: &[Policy], size: usize) -> io::Result<Opti
 
 fn fits_global_heap(spool: &mut Spool, size: usize) -> io::Result<bool> {
     for skew in (0..spool.largest_alignment).step_by(8).take(MOST_SKEWS) {
-        let mut heap = HostedHeap::new(size, skew).ok_or(ErrorKind::OutOfMemory)?;
+        let mut heap = SimulatedHeap::new(size, skew).ok_or(ErrorKind::OutOfMemory)?;
         let fits = spool.all(|Entry { slot, request }| match request {
             Some(Request { size, alignment }) => {
                 Layout::from_size_align(size, alignment).is_ok_and(|layout| heap.hold(slot, layout))

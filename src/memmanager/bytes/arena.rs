@@ -1,4 +1,5 @@
-//! Tag access: the only code that knows how wide a tag is and how it is stored.
+//! Reading and writing the words of a heap. Only an [`Arena`] knows how wide a word is and how it
+//! is stored.
 
 use core::borrow::BorrowMut;
 use core::ops::Range;
@@ -13,43 +14,43 @@ pub const MAP_SIZE: usize = 65_536;
 /// The bytes of a map.
 pub type Image = [u8; MAP_SIZE];
 
-/// Bytes that are divided into chunks.
+/// Bytes that are divided into chunks. A *word* is one tag or one link.
 pub trait Arena {
-    /// The width of a tag or a link.
+    /// The bytes in a word: 2 or 4.
     const WORD: usize;
     /// The start of the first chunk.
     const FIRST: usize;
     /// How many bins it takes to reach the largest chunk.
     const BINS: usize;
 
-    /// Chunk sizes are multiples of this.
+    /// Every chunk size is a multiple of this many bytes, which is called a *grain*.
     const GRAIN: usize = 2 * Self::WORD;
-    /// A chunk's two tags.
+    /// The bytes of a chunk's two tags.
     const OVERHEAD: usize = 2 * Self::WORD;
-    /// Room for the two tags and two links of a free chunk.
+    /// The smallest chunk, which has room for the two tags and two links of a free chunk.
     const MIN_CHUNK: usize = 4 * Self::WORD;
 
-    /// Whether a tag that says "in use" stands in front of the first chunk, so that a merge need
-    /// not look out for the start.
+    /// Whether a [`Tag::GUARD`] stands in front of the first chunk.
     const GUARDED_IN_FRONT: bool = false;
-    /// The same, behind the last chunk.
+    /// Whether a [`Tag::GUARD`] stands behind the last chunk.
     const GUARDED_BEHIND: bool = false;
 
     /// Where the last chunk ends.
     fn end(&self) -> usize;
-    /// The word must lie in the arena. An offset that comes from a user, or from a map that has
-    /// not been checked, is to be compared with `end` first.
+    /// Reads the word at `offset`, which must lie in the arena. Compare an offset with `end` first
+    /// if it comes from a user, or from a map that has not been checked.
     fn word(&self, offset: usize) -> usize;
-    /// The same rule holds as for `word`.
+    /// Writes the word at `offset`, which must lie in the arena.
     fn set_word(&mut self, offset: usize, value: usize);
 
-    /// A link that is about to be followed, at `offset` in the free chunk at `_holder`.
+    /// Reads the link at `offset`, in the free chunk that starts at `_holder`, in order to follow
+    /// it. A firmware heap with run-time checks overrides this, to verify the link first.
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn link(&self, _holder: usize, offset: usize) -> usize {
         self.word(offset)
     }
 
-    /// The one chunk of a new memory.
+    /// The span that all the chunks cover together. In a new memory it is one free chunk.
     fn whole(&self) -> Span {
         Span::between(Self::FIRST, self.end())
     }
@@ -88,15 +89,17 @@ pub trait Arena {
     }
 }
 
-/// An arena that owns its regions too, and can lend them out.
+/// An arena that can give out its bytes as a slice. The firmware heap cannot, because its users
+/// hold pointers into those bytes.
 pub trait Bytes: Arena {
     /// Everything: headers, tags and regions.
     fn bytes(&self) -> &[u8];
-    /// As `bytes`, to write to.
+    /// The same bytes, for writing.
     fn bytes_mut(&mut self) -> &mut [u8];
 }
 
-/// A map that may hold anything, owned or borrowed: 16-bit little-endian words.
+/// A plain map, owned or borrowed, is an arena of 16-bit little-endian words. Every access is
+/// bounds-checked, so the map may be damaged.
 impl<B: BorrowMut<Image>> Arena for B {
     const WORD: usize = 2;
     const BINS: usize = 18;

@@ -1,4 +1,6 @@
-//! Bin choice: seven bins of one size each, then a bin for each power of two.
+//! Which bin holds a free chunk. Seven *exact* bins hold one size each: 8, 12, ... 32 bytes in a
+//! map. Each *ranged* bin after them holds the sizes up to the next power of two: 64, 128, and so
+//! on.
 
 use super::arena::Arena;
 
@@ -16,7 +18,7 @@ pub fn bin_of<A: Arena>(size: usize) -> usize {
 /// The bin that holds chunks of `size` bytes and no others, if there is one.
 #[inline]
 pub fn exact_bin<A: Arena>(size: usize) -> Option<usize> {
-    (size <= MOST_EXACT_GRAINS * A::GRAIN).then(|| size / A::GRAIN - FEWEST_GRAINS)
+    if size <= MOST_EXACT_GRAINS * A::GRAIN { Some(size / A::GRAIN - FEWEST_GRAINS) } else { None }
 }
 
 /// The bin for a size that has no exact bin.

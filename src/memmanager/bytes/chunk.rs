@@ -15,7 +15,8 @@ impl Address {
         Self(start + A::WORD)
     }
 
-    /// Where the region's chunk would start. An address too low for that wraps past every memory.
+    /// Where the region's chunk would start. For an address below one word, the result wraps round
+    /// to a huge offset, which every later check rejects.
     #[inline]
     pub(crate) fn chunk_start<A: Arena>(self) -> usize {
         self.0.wrapping_sub(A::WORD)

@@ -1,6 +1,7 @@
 //! Where a map keeps its links, and the three ways in which programs write them.
 //!
-//! A *node* is a member of a circular list: the offset of a header or the start of a free chunk.
+//! Each bin is a circular, doubly linked list. A *node* is a member of such a list: the bin's
+//! header or a free chunk. A node is named by its offset.
 
 use core::fmt;
 
@@ -34,6 +35,7 @@ impl Direction {
         self.in_header::<Image>(node + tag)
     }
 
+    /// The offset of this link in the header at `header`.
     #[inline]
     pub fn in_header<A: Arena>(self, header: usize) -> usize {
         match self {
@@ -42,7 +44,7 @@ impl Direction {
         }
     }
 
-    /// A free chunk has the same two links as a header, behind its tag.
+    /// The offset of this link in the free chunk at `start`. The links follow the leading tag.
     #[inline]
     pub fn in_chunk<A: Arena>(self, start: usize) -> usize {
         self.in_header::<A>(start + A::WORD)
@@ -55,15 +57,18 @@ impl fmt::Display for Direction {
     }
 }
 
+/// The offset of a bin's header.
 #[inline]
 pub fn header_of(bin: usize) -> usize {
     bin * HEADER_SIZE
 }
 
+/// The bin whose header is at this offset.
 pub fn bin_at(header: usize) -> usize {
     header / HEADER_SIZE
 }
 
+/// The offsets of all 18 headers.
 pub fn headers() -> impl Iterator<Item = usize> + Clone {
     (0..Image::BINS).map(header_of)
 }
@@ -98,12 +103,13 @@ impl LinkStyle {
         }
     }
 
+    /// Whether the neighbour that `node` links to in the direction `way` links back to `node`.
     pub(crate) fn is_mirrored(self, map: &Image, way: Direction, node: usize) -> bool {
         let neighbour = self.follow(map, way, node);
         neighbour.and_then(|other| self.follow(map, way.opposite(), other)) == Some(node)
     }
 
-    /// The value of a link to `target`.
+    /// The number that this style stores for a link to the node `target`.
     pub(crate) fn encode(self, way: Direction, target: usize) -> usize {
         match self {
             Self::Chunk => target,
@@ -112,12 +118,12 @@ impl LinkStyle {
         }
     }
 
-    /// What a link adds to the offset of a header, and to the start of a chunk.
+    /// What this style adds to a node's offset to make a link: for a header, and for a chunk.
     pub(crate) fn biases(self, way: Direction) -> (usize, usize) {
         (self.encode(way, 0), self.encode(way, Image::FIRST) - Image::FIRST)
     }
 
-    /// The node that a link of `node` points at, if a node could be there.
+    /// The node that a link of `node` points at, or `None` if no node could be at that offset.
     pub(crate) fn follow(self, map: &Image, way: Direction, node: usize) -> Option<usize> {
         let value = map.word(way.slot(node));
         let (to_header, to_chunk) = self.biases(way);
@@ -126,7 +132,7 @@ impl LinkStyle {
         } else {
             (value - to_chunk, Image::FIRST..=MAP_SIZE - Image::MIN_CHUNK)
         };
-        (target.is_multiple_of(Image::GRAIN) && possible.contains(&target)).then_some(target)
+        if target.is_multiple_of(Image::GRAIN) && possible.contains(&target) { Some(target) } else { None }
     }
 
     /// Rewrites the links of a sound map from this style to `to`, and touches nothing else.
@@ -153,8 +159,8 @@ impl LinkStyle {
         map.set_word(Backward.slot(second), self.encode(Backward, first));
     }
 
-    /// Writes all 18 lists anew, from the free chunks in fit order.
-    pub(crate) fn thread(self, map: &mut Image, free: impl Iterator<Item = Span>) {
+    /// Writes all 18 lists anew. `free` must give the free chunks from the smallest up.
+    pub(crate) fn rebuild_lists(self, map: &mut Image, free: impl Iterator<Item = Span>) {
         let mut tails: [usize; Image::BINS] = core::array::from_fn(header_of);
         for Span { start, size } in free {
             let tail = &mut tails[super::bins::bin_of::<Image>(size)];

@@ -1,14 +1,15 @@
-//! The boundary tag, and the stretch of bytes that a pair of them encloses.
+//! The boundary tag, which stands at both ends of every chunk, and the span of bytes of a chunk.
 
 use core::fmt;
 
-/// A chunk's size, with its status in bit 0.
+/// A chunk's size, with bit 0 set if the chunk is in use. Sizes are even, so that bit is spare.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Tag(pub usize);
 
 impl Tag {
     const IN_USE: usize = 1;
-    /// Stands outside the first or the last chunk, as a neighbour that is never free.
+    /// A tag that says "0 bytes, in use". Some heaps put one in front of the first chunk and one
+    /// behind the last, so that a merge stops there without a bounds check.
     pub const GUARD: Self = Self(Self::IN_USE);
 
     #[inline]

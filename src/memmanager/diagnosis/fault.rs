@@ -1,4 +1,4 @@
-//! A broken rule, and the words for it.
+//! A [`Fault`] is one broken rule of the map format. This file also has the sentence for each.
 
 use core::fmt;
 
@@ -12,18 +12,21 @@ use crate::memmanager::bytes::tag::{Span, Tag};
 pub struct Fault {
     pub(crate) problem: Problem,
     offset: usize,
-    /// Wider than a map's words, for the dumps of large heaps.
+    /// The wrong word. It is a `usize` because a dump of a large heap has 32-bit words.
     pub(crate) found: usize,
     pub(crate) expected: Option<usize>,
+    /// The offset of an earlier fault that this one follows from.
     cause: Option<u16>,
 }
 
+/// What is wrong, with the details that its sentence needs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Problem {
-    /// `twin` is the tag at the place where the leading tag says that the chunk ends.
+    /// These bytes cannot be read as chunks. `other_tag` is the word where the leading tag says
+    /// that the trailing tag should be, if that is a possible place.
     Unreadable {
-        stretch: Span,
-        twin: Option<Tag>,
+        bytes: Span,
+        other_tag: Option<Tag>,
     },
     LeadingTag {
         chunk: Span,
@@ -35,20 +38,24 @@ pub enum Problem {
         first: Span,
         second: Span,
     },
+    /// The forward link of `node` leads to `found`, and should lead to `expected_node`.
     Forward {
         bin: usize,
         node: usize,
         found: Target,
-        rightful: usize,
+        expected_node: usize,
     },
+    /// This free chunk is in no list.
     Unlisted {
         chunk: Span,
     },
+    /// The backward link of `node` should lead to `previous`.
     Backward {
         bin: usize,
         node: usize,
         previous: usize,
     },
+    /// `larger` comes before `chunk` in the list.
     Unsorted {
         bin: usize,
         larger: Span,
@@ -59,12 +66,17 @@ pub enum Problem {
 /// Where a wrong forward link leads.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Target {
+    /// An offset at which no node starts.
     Nothing,
     Header(usize),
+    /// Bytes that cannot be read as chunks.
     Unknown(Span),
+    /// A chunk that a list has led to already.
     Seen(Span),
     InUse(Span),
+    /// A free chunk whose size belongs in another bin.
     OtherBin(Span),
+    /// A free chunk of this bin, but not the one that comes next.
     Member(Span),
 }
 
@@ -132,7 +144,7 @@ impl fmt::Display for Fault {
         let found = self.found;
         let expected = Tag(self.expected.unwrap_or_default());
         match self.problem {
-            Problem::Unreadable { stretch, twin } => unreadable(f, stretch, Tag(found), twin),
+            Problem::Unreadable { bytes, other_tag } => unreadable(f, bytes, Tag(found), other_tag),
             Problem::LeadingTag { chunk } => write!(
                 f,
                 "the leading tag of the chunk at {} is {found}, but its trailing tag at {} is {expected}",
@@ -158,11 +170,11 @@ impl fmt::Display for Fault {
                 "bin {bin} lists the chunk at {chunk}, which belongs in bin {}",
                 bin_of::<Image>(chunk.size)
             ),
-            Problem::Forward { bin, node, found: target, rightful } => write!(
+            Problem::Forward { bin, node, found: target, expected_node } => write!(
                 f,
                 "in bin {bin}, the forward link of {} is {found}, which leads to {target}; it should lead to {}",
                 Node(node),
-                Node(rightful)
+                Node(expected_node)
             ),
             Problem::Unlisted { chunk } => write!(
                 f,
@@ -187,20 +199,20 @@ impl fmt::Display for Fault {
 
 fn unreadable(
     f: &mut fmt::Formatter<'_>,
-    stretch: Span,
+    bytes: Span,
     tag: Tag,
-    twin: Option<Tag>,
+    other_tag: Option<Tag>,
 ) -> fmt::Result {
-    write!(f, "the chunk at {} has leading tag {tag}", stretch.start)?;
-    match twin {
-        Some(Tag(twin)) => write!(f, " but trailing tag {twin}")?,
+    write!(f, "the chunk at {} has leading tag {tag}", bytes.start)?;
+    match other_tag {
+        Some(Tag(other_tag)) => write!(f, " but trailing tag {other_tag}")?,
         None if tag.size() < Image::MIN_CHUNK => write!(f, ", less than the smallest chunk of 8")?,
-        None if stretch.start + tag.size() > MAP_SIZE => {
+        None if bytes.start + tag.size() > MAP_SIZE => {
             write!(f, ", which runs past the map's end")?
         }
         None => write!(f, ", which is not a multiple of 4")?,
     }
-    write!(f, "; bytes {} to {} cannot be read as chunks", stretch.start, stretch.end() - 1)
+    write!(f, "; bytes {} to {} cannot be read as chunks", bytes.start, bytes.end() - 1)
 }
 
 /// Prints as "header 3" or "the chunk at 88".

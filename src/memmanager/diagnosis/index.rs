@@ -1,33 +1,39 @@
-//! Follows the tuned finder's links, where any of them may have been overwritten.
+//! Checks the tuned finder's *index*, which is its table and tree roots, and the lists that hang
+//! from it. Any link may have been overwritten, so each is verified before it is followed.
 
 use core::borrow::{Borrow, BorrowMut};
 
 use crate::memmanager::bytes::arena::Arena;
 use crate::memmanager::bytes::links::Direction::{Backward, Forward};
 use crate::memmanager::bytes::tag::Span;
-use crate::memmanager::free_lists::cache::{Held, NewestApart};
+use crate::memmanager::free_lists::cache::{CachedChunk, NewestCache};
 use crate::memmanager::free_lists::chain::NONE;
 use crate::memmanager::free_lists::size_lists::SizeLists;
 use crate::memmanager::free_lists::size_tree::{Roots, SizeTree, child};
 use crate::memmanager::free_lists::sorted_list::SortedList;
 use crate::memmanager::free_lists::table::{Bits, Table};
 
-/// Gives the free chunk that starts at an offset, which may be any number.
-pub type FreeAt<'a> = dyn Fn(usize) -> Option<Span> + 'a;
+/// A function that returns the free chunk at an offset, or `None`. The offset may be any number.
+pub type FreeChunkAt<'a> = dyn Fn(usize) -> Option<Span> + 'a;
 
+/// Follows lists and trees, and passes each chunk that it reaches to `visit`.
 pub struct Walker<'a, A> {
     arena: &'a A,
-    free_at: &'a FreeAt<'a>,
+    free_chunk_at: &'a FreeChunkAt<'a>,
     visit: &'a mut dyn FnMut(Span),
 }
 
-/// An error is the start of the chunk that holds a wrong link, or `NONE` for the index.
+/// A part of the tuned finder whose links can be checked.
 pub trait Walk<A> {
-    /// Visits each chunk, which must have `least` bytes or more.
+    /// Visits each chunk of this part. They must all have at least `least` bytes.
+    ///
+    /// An error is the *holder* of the first wrong link: the start of the chunk that the link is
+    /// stored in, or `NONE` if it is stored in the index.
     fn walk(&self, walker: &mut Walker<'_, A>, least: usize) -> Result<(), usize>;
 }
 
-// Not those of chain.rs, which a checked heap makes stop the program at a wrong link.
+// chain.rs has these two functions as well. But in a heap with run-time checks, those panic at a
+// wrong link, and this file has to report it.
 
 fn next<A: Arena>(arena: &A, start: usize) -> usize {
     arena.word(Forward.in_chunk::<A>(start))
@@ -37,11 +43,12 @@ fn previous<A: Arena>(arena: &A, start: usize) -> usize {
     arena.word(Backward.in_chunk::<A>(start))
 }
 
-/// The start of the first chunk found to hold a wrong link; `NONE` if the index does.
+/// Checks that the lists hold exactly `free_chunks`. Returns the start of the first chunk found to
+/// hold a wrong link, `Some(NONE)` if the index is wrong, or `None` if all is well.
 pub fn broken_link<A: Arena, T: Table, B: Walk<A>, L, I: Iterator<Item = Span>>(
     arena: &A,
     finder: &SizeLists<T, B, L>,
-    free_at: &FreeAt<'_>,
+    free_chunk_at: &FreeChunkAt<'_>,
     free_chunks: impl Fn() -> I,
     mut visit: impl FnMut(Span),
 ) -> Option<usize> {
@@ -50,43 +57,55 @@ pub fn broken_link<A: Arena, T: Table, B: Walk<A>, L, I: Iterator<Item = Span>>(
         listed += 1;
         visit(chunk);
     };
-    if let Err(holder) = finder.walk(&mut Walker { arena, free_at, visit }, 0) {
+    if let Err(holder) = finder.walk(&mut Walker { arena, free_chunk_at, visit }, 0) {
         return Some(holder);
     }
-    // A link that was zeroed looks like the end of its list. The next member still points back.
-    let cut_at = |chunk: Span| {
-        let before = free_at(previous(arena, chunk.start))?;
-        (before != chunk && before.size <= chunk.size && next(arena, before.start) == NONE)
-            .then_some(before.start)
-    };
-    (listed != free_chunks().count()).then(|| free_chunks().find_map(cut_at).unwrap_or(NONE))
+    if listed == free_chunks().count() {
+        return None;
+    }
+    // Some chunk was not reached. A forward link that was zeroed looks like the end of its list,
+    // but the chunk that followed it still points back to it.
+    for chunk in free_chunks() {
+        if let Some(before) = free_chunk_at(previous(arena, chunk.start))
+            && before != chunk
+            && before.size <= chunk.size
+            && next(arena, before.start) == NONE
+        {
+            return Some(before.start);
+        }
+    }
+    Some(NONE)
 }
 
 impl<A: Arena> Walker<'_, A> {
-    /// Follows one list, to whose head `holder` links. `fits` gets each size, and the one before.
-    fn list(
-        &mut self,
-        holder: usize,
-        head: usize,
-        fits: impl Fn(usize, usize) -> bool,
-    ) -> Result<(), usize> {
-        let (mut holder, mut node, mut last_size) = (holder, head, 0);
+    /// Follows the list that starts at `head`. The link to `head` is stored in `holder`.
+    /// `fits(size, previous_size)` says whether a chunk belongs at its place in this list.
+    fn list(&mut self, mut holder: usize, head: usize, fits: impl Fn(usize, usize) -> bool) -> Result<(), usize> {
+        let mut node = head;
+        let mut previous_size = 0;
         while node != NONE {
-            let chunk =
-                (self.free_at)(node).filter(|chunk| fits(chunk.size, last_size)).ok_or(holder)?;
-            // Every other node has one backward link, so no circle can avoid the head.
-            if last_size != 0 && node == head {
+            let chunk = match (self.free_chunk_at)(node) {
+                Some(chunk) if fits(chunk.size, previous_size) => chunk,
+                _ => return Err(holder),
+            };
+            // These two tests also end a list that runs in a circle. The node that is reached twice
+            // is either the head, or cannot point back to both of the nodes that led to it.
+            let is_first = previous_size == 0;
+            if !is_first && node == head {
                 return Err(holder);
-            } else if last_size != 0 && previous(self.arena, node) != holder {
+            } else if !is_first && previous(self.arena, node) != holder {
                 return Err(node);
             }
             (self.visit)(chunk);
-            (holder, node, last_size) = (node, next(self.arena, node), chunk.size);
+            holder = node;
+            previous_size = chunk.size;
+            node = next(self.arena, node);
         }
         Ok(())
     }
 
-    /// The sizes below `node` all begin with `prefix`, which `bits` more bits follow.
+    /// Follows the subtree at `node`. In binary, each size in it must be `prefix` followed by
+    /// `bits` more bits.
     fn tree(
         &mut self,
         holder: usize,
@@ -97,43 +116,49 @@ impl<A: Arena> Walker<'_, A> {
         if node == NONE {
             return Ok(());
         }
-        let size = (self.free_at)(node).ok_or(holder)?.size;
-        let below = bits.checked_sub(1).filter(|_| size >> bits == prefix).ok_or(holder)?;
+        let size = (self.free_chunk_at)(node).ok_or(holder)?.size;
+        if bits == 0 || size >> bits != prefix {
+            return Err(holder);
+        }
         self.list(holder, node, |found, _| found == size)?;
-        (0..2).try_for_each(|side| {
-            self.tree(node, self.arena.word(child::<A>(node, side)), 2 * prefix + side, below)
-        })
+        for side in 0..2 {
+            let subtree = self.arena.word(child::<A>(node, side));
+            self.tree(node, subtree, 2 * prefix + side, bits - 1)?;
+        }
+        Ok(())
     }
 }
 
 impl<A: Arena, T: Table, B: Walk<A>, L> Walk<A> for SizeLists<T, B, L> {
     fn walk(&self, walker: &mut Walker<'_, A>, _least: usize) -> Result<(), usize> {
-        let (table, words) = (&self.table, self.table.classes() / T::BITS);
-        let fewest = A::MIN_CHUNK / A::GRAIN;
+        let table = &self.table;
+        let words = table.classes() / T::BITS;
+        let smallest_class = A::MIN_CHUNK / A::GRAIN;
         let has = |bits: T::Bits, bit: usize| bits.skip(bit).lowest() == Some(0);
-        if (0..T::BITS).any(|index| {
-            has(table.summary(), index) != (index < words && !table.word(index).is_empty())
-        }) {
+        for index in 0..T::BITS {
+            let is_occupied = index < words && !table.word(index).is_empty();
+            if has(table.summary(), index) != is_occupied {
+                return Err(NONE);
+            }
+        }
+        if table.word(0).lowest().is_some_and(|class| class < smallest_class) {
             return Err(NONE);
         }
-        if table.word(0).lowest().is_some_and(|class| class < fewest) {
-            return Err(NONE);
-        }
-        for class in fewest..table.classes() {
+        for class in smallest_class..table.classes() {
             if has(table.word(class / T::BITS), class % T::BITS) != (table.head(class) != NONE) {
                 return Err(NONE);
             }
             walker.list(NONE, table.head(class), |size, _| size == class * A::GRAIN)?;
         }
-        self.beyond.walk(walker, table.classes() * A::GRAIN)
+        self.large.walk(walker, table.classes() * A::GRAIN)
     }
 }
 
 impl<A: Arena> Walk<A> for SortedList {
     fn walk(&self, walker: &mut Walker<'_, A>, least: usize) -> Result<(), usize> {
         let head = next(walker.arena, NONE);
-        // Unlike any other head's, this one's backward link is used.
-        if (walker.free_at)(head).is_some() && previous(walker.arena, head) != NONE {
+        // The other lists ignore their head's backward link, but this one follows it.
+        if (walker.free_chunk_at)(head).is_some() && previous(walker.arena, head) != NONE {
             return Err(head);
         }
         walker.list(NONE, head, |size, last| size >= least.max(last))
@@ -153,13 +178,14 @@ impl<A: Arena, R: Borrow<Roots>> Walk<A> for SizeTree<R> {
     }
 }
 
-impl<A: Arena, H: BorrowMut<Held>, F: Walk<A>> Walk<A> for NewestApart<H, F> {
+impl<A: Arena, H: BorrowMut<CachedChunk>, F: Walk<A>> Walk<A> for NewestCache<H, F> {
     fn walk(&self, walker: &mut Walker<'_, A>, least: usize) -> Result<(), usize> {
         let newest = self.newest();
         if newest.start != NONE || newest.size != 0 {
-            let found = (walker.free_at)(newest.start)
-                .filter(|&chunk| chunk == newest && chunk.size >= least);
-            (walker.visit)(found.ok_or(NONE)?);
+            if (walker.free_chunk_at)(newest.start) != Some(newest) || newest.size < least {
+                return Err(NONE);
+            }
+            (walker.visit)(newest);
         }
         self.older.walk(walker, least)
     }

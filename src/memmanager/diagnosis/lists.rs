@@ -1,9 +1,9 @@
-//! Rules 4 to 6: the lists, compared with the free chunks that the tags show.
+//! Checks rules 4 to 6, by comparing the 18 lists with the free chunks that the tags show.
 
 use core::ops::ControlFlow;
 
 use super::fault::{Fault, Problem, Target};
-use super::offset_set::Marks;
+use super::offset_set::OffsetSet;
 use super::tiling::{Status, Tiling};
 use crate::memmanager::LinkStyle;
 use crate::memmanager::bytes::arena::{Arena, Image};
@@ -12,21 +12,23 @@ use crate::memmanager::bytes::links::Direction::{self, Backward, Forward};
 use crate::memmanager::bytes::links::{bin_at, headers, is_header};
 use crate::memmanager::bytes::tag::Span;
 
-pub enum Finding {
+/// What the walk over the lists reports as it goes.
+pub enum ListEvent {
     Fault(Fault),
-    /// The walk came to the chunk that starts here. Repair keeps this order among equal sizes.
+    /// The walk reached the chunk that starts here. Repair keeps this order among equal sizes.
     #[cfg_attr(not(feature = "alloc"), expect(dead_code, reason = "repair reads it"))]
-    Listed(usize),
+    Visited(usize),
 }
 
+/// Walks each list, and then reports the free chunks that no list led to.
 pub fn check_lists<B>(
     map: &Image,
     tiling: &Tiling,
     style: LinkStyle,
-    report: impl FnMut(Finding) -> ControlFlow<B>,
+    report: impl FnMut(ListEvent) -> ControlFlow<B>,
 ) -> ControlFlow<B> {
     let mut walk =
-        Walk { map, tiling, style, report, seen: Marks::new(map), header: 0, cause: None };
+        Walk { map, tiling, style, report, seen: OffsetSet::new(map), header: 0, cause: None };
     let mut causes = [None; Image::BINS];
     for (header, cause) in headers().zip(&mut causes) {
         walk.check_list(header)?;
@@ -34,7 +36,7 @@ pub fn check_lists<B>(
     }
     for chunk in tiling.free_chunks().filter(|chunk| !walk.seen.contains(chunk.start)) {
         let fault = Fault::new(map, Problem::Unlisted { chunk }, chunk.start, None);
-        (walk.report)(Finding::Fault(fault.caused_by(causes[bin_of::<Image>(chunk.size)])))?;
+        (walk.report)(ListEvent::Fault(fault.caused_by(causes[bin_of::<Image>(chunk.size)])))?;
     }
     ControlFlow::Continue(())
 }
@@ -45,38 +47,38 @@ struct Walk<'a, R> {
     style: LinkStyle,
     report: R,
     /// The chunks visited so far, in any list. None is visited twice, so every walk ends.
-    seen: Marks,
+    seen: OffsetSet,
     /// The header of the list being walked.
     header: usize,
-    /// Set once this list has lost its thread: the offset of the fault to blame from there on.
+    /// Set when a broken link leaves the walk guessing which chunk comes next. It is the offset of
+    /// that fault, and the later faults of this list are reported as following from it.
     cause: Option<usize>,
 }
 
-impl<B, R: FnMut(Finding) -> ControlFlow<B>> Walk<'_, R> {
+impl<B, R: FnMut(ListEvent) -> ControlFlow<B>> Walk<'_, R> {
     fn check_list(&mut self, header: usize) -> ControlFlow<B> {
-        (self.header, self.cause) = (header, None);
+        self.header = header;
+        self.cause = None;
         let mut node = header;
         let mut last_member: Option<Span> = None;
         loop {
             let target = self.style.follow(self.map, Forward, node);
-            let next = match target
-                .filter(|&next| self.may_come_next(next) && self.points_back(next, node))
-            {
-                Some(next) => next,
-                None => self.step_over_damage(node, target)?,
+            let next = match target {
+                Some(next) if self.may_come_next(next) && self.points_back(next, node) => next,
+                _ => self.step_over_damage(node, target)?,
             };
             if next == header {
                 return ControlFlow::Continue(());
             }
-            if let Some(chunk) = self.unseen_member(next)
-                && let Some(larger) =
-                    last_member.replace(chunk).filter(|last| last.size > chunk.size)
-            {
-                let problem = Problem::Unsorted { bin: bin_at(header), larger, chunk };
-                self.fault(problem, Forward, node, None)?;
+            if let Some(chunk) = self.unseen_member(next) {
+                if let Some(larger) = last_member && larger.size > chunk.size {
+                    let problem = Problem::Unsorted { bin: bin_at(header), larger, chunk };
+                    self.fault(problem, Forward, node, None)?;
+                }
+                last_member = Some(chunk);
             }
             self.seen.insert(next);
-            (self.report)(Finding::Listed(next))?;
+            (self.report)(ListEvent::Visited(next))?;
             node = next;
         }
     }
@@ -93,35 +95,38 @@ impl<B, R: FnMut(Finding) -> ControlFlow<B>> Walk<'_, R> {
         ControlFlow::Continue(next)
     }
 
+    /// Returns the node at which the walk goes on. `target` is where the forward link of `node`
+    /// leads, and that link is reported if it is the wrong one.
     fn judge_forward(&mut self, node: usize, target: Option<usize>) -> ControlFlow<B, usize> {
-        // A node whose backward link claims this place outvotes the forward link.
+        // If some node's backward link points at `node`, believe that and not the forward link.
         let unseen = self.unseen_members().map(|chunk| chunk.start);
-        let claimant = unseen.chain([self.header]).find(|&other| self.points_back(other, node));
-        if let (None, Some(next)) = (claimant, target.filter(|&next| self.may_come_next(next))) {
+        let successor = unseen.chain([self.header]).find(|&other| self.points_back(other, node));
+        if successor.is_none() && let Some(next) = target && self.may_come_next(next) {
             return ControlFlow::Continue(next);
         }
 
         let found = self.describe(target);
-        if let Target::Unknown(stretch) = found {
-            self.cause = self.cause.or(Some(stretch.start));
+        if let Target::Unknown(bytes) = found {
+            self.cause = self.cause.or(Some(bytes.start));
         }
-        let rightful = claimant.unwrap_or_else(|| {
+        let expected_node = successor.unwrap_or_else(|| {
             let smallest = self.unseen_members().min_by_key(|chunk| chunk.size);
             smallest.map_or(self.header, |chunk| chunk.start)
         });
-        let problem = Problem::Forward { bin: bin_at(self.header), node, found, rightful };
-        self.fault(problem, Forward, node, Some(rightful))?;
+        let problem = Problem::Forward { bin: bin_at(self.header), node, found, expected_node };
+        self.fault(problem, Forward, node, Some(expected_node))?;
 
-        // A chunk that does not belong here, but is properly linked in, is one fault: walk on.
-        if let (None, Target::InUse(stranger) | Target::OtherBin(stranger)) = (claimant, found)
+        // A chunk that does not belong in this list, but is properly linked in, is only one fault.
+        // The walk goes on through it.
+        if successor.is_none() && let Target::InUse(stranger) | Target::OtherBin(stranger) = found
             && self.points_back(stranger.start, node)
         {
             return ControlFlow::Continue(stranger.start);
         }
-        if claimant.is_none() {
+        if successor.is_none() {
             self.cause = self.cause.or(Some(Forward.slot(node)));
         }
-        ControlFlow::Continue(rightful)
+        ControlFlow::Continue(expected_node)
     }
 
     fn describe(&self, target: Option<usize>) -> Target {
@@ -155,9 +160,13 @@ impl<B, R: FnMut(Finding) -> ControlFlow<B>> Walk<'_, R> {
         bin_of::<Image>(chunk.size) == bin_at(self.header)
     }
 
+    /// The chunk at `node`, if it is free, belongs in the current bin, and has not been visited.
     fn unseen_member(&self, node: usize) -> Option<Span> {
-        let is_candidate = self.tiling.is_free(node) && !self.seen.contains(node);
-        is_candidate.then(|| self.tiling.span_at(node)).filter(|&chunk| self.belongs(chunk))
+        if !self.tiling.is_free(node) || self.seen.contains(node) {
+            return None;
+        }
+        let chunk = self.tiling.span_at(node);
+        if self.belongs(chunk) { Some(chunk) } else { None }
     }
 
     fn unseen_members(&self) -> impl Iterator<Item = Span> {
@@ -168,31 +177,34 @@ impl<B, R: FnMut(Finding) -> ControlFlow<B>> Walk<'_, R> {
         self.style.follow(self.map, Backward, node) == Some(previous)
     }
 
-    /// Reports a link of `node`, which should lead to `rightful`.
+    /// Reports a link of `node`, which should lead to `expected_node`.
     fn fault(
         &mut self,
         problem: Problem,
         way: Direction,
         node: usize,
-        rightful: Option<usize>,
+        expected_node: Option<usize>,
     ) -> ControlFlow<B> {
-        let expected = rightful.map(|target| self.style.encode(way, target));
+        let expected = expected_node.map(|target| self.style.encode(way, target));
         let fault = Fault::new(self.map, problem, way.slot(node), expected);
-        (self.report)(Finding::Fault(fault.caused_by(self.cause)))
+        (self.report)(ListEvent::Fault(fault.caused_by(self.cause)))
     }
 }
 
-/// Follows each list both ways, for as long as its links are mirrored.
-pub fn listed_chunks(map: &Image, style: LinkStyle) -> Marks {
-    let mut listed = Marks::new(map);
-    for (header, way) in headers().flat_map(|header| Direction::BOTH.map(|way| (header, way))) {
-        let mut node = header;
-        while let Some(next) = style.follow(map, way, node)
-            && style.is_mirrored(map, way, node)
-            && !is_header(next)
-            && listed.insert(next)
-        {
-            node = next;
+/// The chunks that the lists lead to. It follows each list from both ends, for as long as each
+/// link's target links back, and needs no tiling.
+pub fn listed_chunks(map: &Image, style: LinkStyle) -> OffsetSet {
+    let mut listed = OffsetSet::new(map);
+    for header in headers() {
+        for way in Direction::BOTH {
+            let mut node = header;
+            while let Some(next) = style.follow(map, way, node)
+                && style.is_mirrored(map, way, node)
+                && !is_header(next)
+                && listed.insert(next)
+            {
+                node = next;
+            }
         }
     }
     listed

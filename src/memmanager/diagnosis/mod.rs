@@ -1,8 +1,23 @@
-//! Diagnosis: the one checker, behind loading, `--check`, repair and the tests.
+//! The checker and repair. Bytes that may be damaged go in, and faults or a sound map come out.
+//! Loading a map, `--check`, `--repair` and the audit all use this one checker.
 //!
-//! It first settles where the chunks are ([`tiling`]), even if tags are damaged. Tags and lists
-//! are then compared with that answer, so one wrong number gives one fault and not a cascade.
+//! It first decides where the chunks are, even if tags are damaged. That answer is a [`Tiling`].
+//! Tags and lists are then compared with the tiling, so one wrong number gives one fault and not a
+//! cascade. Start at [`check`] below. docs/format.md numbers the six rules.
+//!
+//! | File | Job |
+//! |---|---|
+//! | `tags.rs` | reads a chunk from tags that may be wrong |
+//! | `tiling.rs`, `offset_set.rs` | hold the positions of the chunks |
+//! | `recover.rs` | finds the chunks when some tags disagree |
+//! | `style.rs`, `lists.rs` | detect the link style, and check the 18 lists |
+//! | `fault.rs` | describes a broken rule |
+//! | `repair.rs` | rewrites tags and links from the tiling |
+//! | `index.rs` | checks the tuned finder's lists, for the firmware heap |
+//! | `blame.rs` | tells an overrun from a write after free |
 
+#[cfg(any(feature = "global", feature = "ffi"))]
+pub mod blame;
 mod fault;
 #[cfg(feature = "global")]
 pub mod index;
@@ -24,11 +39,11 @@ pub use fault::Fault;
 #[cfg(feature = "alloc")]
 pub(crate) use fault::Node;
 pub(crate) use fault::Problem;
-pub(crate) use lists::{Finding, check_lists};
-pub(crate) use offset_set::Words;
+pub(crate) use lists::{ListEvent, check_lists};
+pub(crate) use offset_set::Bitmap;
 pub(crate) use tiling::{Piece, Status, Tiling};
 #[cfg(feature = "cli")]
-pub(crate) use {offset_set::Marks, recover::recover};
+pub(crate) use {offset_set::OffsetSet, recover::recover};
 
 /// Passes every fault of `map` to `report`, until that breaks. A sound map has none.
 ///
@@ -52,8 +67,9 @@ pub fn check<B>(
     faults_against(map, &find_chunks(map, style), style, report)
 }
 
-/// Reads any bytes at all.
+/// Decides where the chunks of a map are. It gives an answer for any bytes at all.
 pub(crate) fn find_chunks(map: &Image, style: LinkStyle) -> Tiling {
+    // Whether, with this tiling, nothing is wrong except for one tag (rule 2).
     let has_one_fault = |tiling: &Tiling| {
         let mut faults = 0;
         let verdict = faults_against(map, tiling, style, |fault| {
@@ -66,12 +82,12 @@ pub(crate) fn find_chunks(map: &Image, style: LinkStyle) -> Tiling {
         });
         verdict.is_continue()
     };
-    Tiling::of_sound_tags(map).unwrap_or_else(|stuck| {
-        recover::recover(map, stuck, lists::listed_chunks(map, style), has_one_fault)
+    Tiling::of_sound_tags(map).unwrap_or_else(|first_bad| {
+        recover::recover(map, first_bad, lists::listed_chunks(map, style), has_one_fault)
     })
 }
 
-/// [`check`], for a caller that needs the style or the tiling too.
+/// Like [`check`], for a caller that has the tiling and the link style already.
 pub(crate) fn faults_against<B>(
     map: &Image,
     tiling: &Tiling,
@@ -79,16 +95,16 @@ pub(crate) fn faults_against<B>(
     mut report: impl FnMut(Fault) -> ControlFlow<B>,
 ) -> ControlFlow<B> {
     check_tags(map, tiling, &mut report)?;
-    check_lists(map, tiling, style, |finding| match finding {
-        Finding::Fault(fault) => report(fault),
-        Finding::Listed(_) => ControlFlow::Continue(()),
+    check_lists(map, tiling, style, |event| match event {
+        ListEvent::Fault(fault) => report(fault),
+        ListEvent::Visited(_) => ControlFlow::Continue(()),
     })
 }
 
-/// Rules 1 to 3.
+/// Checks rules 1 to 3: the chunks cover the arena, tags are equal, and free chunks are merged.
 pub(crate) fn check_tags<B>(
     map: &impl Arena,
-    tiling: &Tiling<impl Words>,
+    tiling: &Tiling<impl Bitmap>,
     report: &mut impl FnMut(Fault) -> ControlFlow<B>,
 ) -> ControlFlow<B> {
     if !tiling.confirmed {
@@ -104,7 +120,7 @@ pub(crate) fn check_tags<B>(
     ControlFlow::Continue(())
 }
 
-/// What is wrong with the tags of one piece. A piece that is understood has one good tag at least.
+/// What is wrong with the tags of one piece. Unless its status is unknown, at most one is wrong.
 #[inline]
 pub(crate) fn tag_fault<A: Arena>(map: &A, Piece { span, status }: Piece) -> Option<Fault> {
     if status == Status::Unknown {
@@ -121,7 +137,7 @@ pub(crate) fn tag_fault<A: Arena>(map: &A, Piece { span, status }: Piece) -> Opt
     Some(Fault::new(map, problem, offset, Some(tag.0)))
 }
 
-fn unreadable(map: &impl Arena, stretch: Span) -> Problem {
-    let twin = tags::claimed_from(map, stretch.start).map(|chunk| map.trailing_tag(chunk.end()));
-    Problem::Unreadable { stretch, twin }
+fn unreadable(map: &impl Arena, bytes: Span) -> Problem {
+    let other_tag = tags::claimed_chunk_at(map, bytes.start).map(|chunk| map.trailing_tag(chunk.end()));
+    Problem::Unreadable { bytes, other_tag }
 }

@@ -1,39 +1,40 @@
-//! A set of places where a chunk could start or end.
+//! A set of offsets in an arena, stored as one bit for each grain.
 
 use crate::memmanager::bytes::arena::{Arena, Image, MAP_SIZE};
 use crate::memmanager::bytes::tag::Span;
 
 const BITS: usize = u64::BITS as usize;
 
-/// Where the bits are kept: on the stack for a map, so that checking one needs no allocator.
-pub trait Words: AsRef<[u64]> + AsMut<[u64]> + Clone {
+/// The storage of an [`OffsetSet`]. It is an array for a map, so that checking a map needs no
+/// allocator, and a `Vec` for a dumped heap of any size.
+pub trait Bitmap: AsRef<[u64]> + AsMut<[u64]> + Clone {
     fn zeroed(length: usize) -> Self;
 }
 
-pub type MapWords = [u64; MAP_SIZE / Image::GRAIN / BITS + 1];
+pub type MapBitmap = [u64; MAP_SIZE / Image::GRAIN / BITS + 1];
 
-impl Words for MapWords {
+impl Bitmap for MapBitmap {
     fn zeroed(_: usize) -> Self {
         [0; _]
     }
 }
 
 #[cfg(feature = "cli")]
-impl Words for Vec<u64> {
+impl Bitmap for Vec<u64> {
     fn zeroed(length: usize) -> Self {
         vec![0; length]
     }
 }
 
-/// Holds an arena's boundaries, from the start of its first chunk to the end of its last.
+/// It can hold the offsets at which a chunk could start or end.
 #[derive(Clone)]
-pub struct Marks<W = MapWords> {
+pub struct OffsetSet<W = MapBitmap> {
     words: W,
     pub whole: Span,
     grain_bits: u32,
 }
 
-impl<W: Words> Marks<W> {
+impl<W: Bitmap> OffsetSet<W> {
     pub fn new<A: Arena>(arena: &A) -> Self {
         let whole = arena.whole();
         Self {
@@ -43,6 +44,7 @@ impl<W: Words> Marks<W> {
         }
     }
 
+    /// Which word of the bitmap stands for `offset`, and which bit of that word.
     #[inline]
     fn position(&self, offset: usize) -> (usize, usize) {
         let index = offset.wrapping_sub(self.whole.start) >> self.grain_bits;
@@ -57,7 +59,8 @@ impl<W: Words> Marks<W> {
     /// Returns whether `offset` is new to the set.
     #[inline]
     pub fn insert(&mut self, offset: usize) -> bool {
-        let (is_new, (word, bit)) = (!self.contains(offset), self.position(offset));
+        let is_new = !self.contains(offset);
+        let (word, bit) = self.position(offset);
         self.words.as_mut()[word] |= 1 << bit;
         is_new
     }
@@ -71,7 +74,8 @@ impl<W: Words> Marks<W> {
     /// The lowest member above `offset`, or else the end of the last chunk.
     #[inline]
     pub fn next_after(&self, offset: usize) -> usize {
-        let (words, (mut word, bit)) = (self.words.as_ref(), self.position(offset));
+        let words = self.words.as_ref();
+        let (mut word, bit) = self.position(offset);
         let mut bits = words[word] & (!1 << bit);
         while bits == 0 {
             word += 1;
@@ -84,7 +88,7 @@ impl<W: Words> Marks<W> {
     }
 
     /// The highest member that is at most `offset`, or else the start of the first chunk.
-    pub fn last_until(&self, offset: usize) -> usize {
+    pub fn last_at_or_before(&self, offset: usize) -> usize {
         let (last, bit) = self.position(offset);
         let highest = |word: usize| {
             let mask = if word == last { u64::MAX >> (BITS - 1 - bit) } else { u64::MAX };
@@ -95,12 +99,12 @@ impl<W: Words> Marks<W> {
 
     /// The members where a chunk could start, in increasing order.
     pub fn starts(&self) -> impl Iterator<Item = usize> {
-        let after =
-            |offset: usize| Some(self.next_after(offset)).filter(|&next| next < self.whole.end());
-        let first = self.whole.start;
-        core::iter::successors(
-            if self.contains(first) { Some(first) } else { after(first) },
-            move |&start| after(start),
-        )
+        let after = |&offset: &usize| {
+            let next = self.next_after(offset);
+            if next < self.whole.end() { Some(next) } else { None }
+        };
+        let start = self.whole.start;
+        let first = if self.contains(start) { Some(start) } else { after(&start) };
+        core::iter::successors(first, after)
     }
 }

@@ -6,7 +6,7 @@ use core::convert::Infallible;
 use core::fmt;
 use core::ops::ControlFlow;
 
-use super::{Finding, Node, Piece, Status, Tiling, check_lists, find_chunks, tag_fault};
+use super::{ListEvent, Node, Piece, Status, Tiling, check_lists, find_chunks, tag_fault};
 use crate::memmanager::LinkStyle;
 use crate::memmanager::bytes::arena::{Arena, Image, MAP_SIZE};
 use crate::memmanager::bytes::links::{Direction, headers};
@@ -23,7 +23,8 @@ pub struct Change {
 enum Action {
     RestoredTag { chunk: usize, old: u16, new: Tag },
     Merged { first: Span, second: Span },
-    KeptInUse { stretch: Span },
+    KeptInUse { bytes: Span },
+    /// A *sliver* is 4 unreadable bytes, which are too few for a chunk of their own.
     JoinedSliver,
     Relinked { node: usize, way: Direction, old: usize, new: usize },
 }
@@ -42,9 +43,9 @@ impl Change {
 
 /// Makes `map` sound, in the link style that matches it best, and returns what was changed.
 ///
-/// A destroyed tag is restored from its twin, free neighbours are merged, and the lists are
-/// rebuilt. A stretch that cannot be read as chunks becomes one chunk in use, so that no data is
-/// given up. A sound map is left as it is.
+/// A destroyed tag is restored from the chunk's other tag, free neighbours are merged, and the
+/// lists are rebuilt. Bytes that cannot be read as chunks become one chunk in use, so that no data
+/// is given up. A sound map is left as it is.
 pub fn repair(map: &mut [u8; MAP_SIZE]) -> Vec<Change> {
     let style = LinkStyle::detect(map);
     let tiling = find_chunks(map, style);
@@ -59,25 +60,26 @@ pub fn repair(map: &mut [u8; MAP_SIZE]) -> Vec<Change> {
     chunks.retain(|chunk| chunk.status == Status::Free);
     chunks.sort_by_key(|chunk| (chunk.span.size, ranks.get(&chunk.span.start)));
     let free = chunks.iter().map(|chunk| chunk.span);
-    let links: Vec<(usize, Direction, usize)> = headers()
-        .chain(free.clone().map(|chunk| chunk.start))
-        .flat_map(|node| Direction::BOTH.map(|way| (node, way, map.word(way.slot(node)))))
-        .collect();
-    style.thread(map, free);
-    for (node, way, old) in links {
-        let (offset, new) = (way.slot(node), map.word(way.slot(node)));
-        if new != old {
-            changes.push(Change { offset, action: Action::Relinked { node, way, old, new } });
+    let before: Vec<u8> = map.to_vec();
+    style.rebuild_lists(map, free.clone());
+    for node in headers().chain(free.map(|chunk| chunk.start)) {
+        for way in Direction::BOTH {
+            let offset = way.slot(node);
+            let old = usize::from(u16::from_le_bytes([before[offset], before[offset + 1]]));
+            let new = map.word(offset);
+            if new != old {
+                changes.push(Change { offset, action: Action::Relinked { node, way, old, new } });
+            }
         }
     }
     changes
 }
 
-/// The order in which the lists, as far as they can be followed, have their chunks.
+/// For each chunk that the lists lead to, by its start, its position in the walk over them.
 fn list_ranks(map: &Image, tiling: &Tiling, style: LinkStyle) -> BTreeMap<usize, usize> {
     let mut ranks = BTreeMap::new();
-    let ControlFlow::Continue(()) = check_lists::<Infallible>(map, tiling, style, |finding| {
-        if let Finding::Listed(start) = finding {
+    let ControlFlow::Continue(()) = check_lists::<Infallible>(map, tiling, style, |event| {
+        if let ListEvent::Visited(start) = event {
             ranks.insert(start, ranks.len());
         }
         ControlFlow::Continue(())
@@ -85,7 +87,7 @@ fn list_ranks(map: &Image, tiling: &Tiling, style: LinkStyle) -> BTreeMap<usize,
     ranks
 }
 
-/// The chunks that the repaired map will have.
+/// The chunks that the repaired map will have. Adds to `changes` how they differ from the map's.
 fn settle_chunks(map: &Image, tiling: &Tiling, changes: &mut Vec<Change>) -> Vec<Piece> {
     let is_sliver = |piece: &Piece| piece.span.size < Image::MIN_CHUNK;
     let mut chunks: Vec<Piece> = Vec::new();
@@ -95,7 +97,7 @@ fn settle_chunks(map: &Image, tiling: &Tiling, changes: &mut Vec<Change>) -> Vec
             let action = if is_sliver(&piece) {
                 Action::JoinedSliver
             } else {
-                Action::KeptInUse { stretch: span }
+                Action::KeptInUse { bytes: span }
             };
             changes.push(Change { offset: span.start, action });
         } else if let Some(fault) = tag_fault(map, piece) {
@@ -130,8 +132,8 @@ impl fmt::Display for Change {
             Action::Merged { first, second } => {
                 write!(f, "merged the free chunks at {first} and {second}")
             }
-            Action::KeptInUse { stretch } => {
-                write!(f, "a guess: kept the unreadable stretch at {stretch} as one chunk in use")
+            Action::KeptInUse { bytes } => {
+                write!(f, "a guess: kept the unreadable stretch at {bytes} as one chunk in use")
             }
             Action::JoinedSliver => {
                 write!(f, "a guess: joined 4 bytes, too few for a chunk, to the chunk beside them")

@@ -1,9 +1,12 @@
-//! What a tag claims, and whether its twin confirms it. Any word may be wrong.
+//! Reads chunks from tags that may be wrong, without ever reading outside the arena.
+//!
+//! A chunk is *claimed* if one tag describes it, and *confirmed* if its other tag agrees. A
+//! *boundary* is an offset at which a chunk could start or end.
 
 use crate::memmanager::bytes::arena::Arena;
 use crate::memmanager::bytes::tag::Span;
 
-/// Whether a chunk could start at this number, or the last one end.
+/// Whether `offset`, which may be any number, is a boundary.
 #[inline]
 pub fn is_boundary<A: Arena>(arena: &A, offset: usize) -> bool {
     let whole = arena.whole();
@@ -18,14 +21,14 @@ fn is_chunk_size<A: Arena>(size: usize, room: usize) -> bool {
 
 /// The chunk that the leading tag at the boundary `start` describes, if there could be one.
 #[inline]
-pub fn claimed_from<A: Arena>(arena: &A, start: usize) -> Option<Span> {
+pub fn claimed_chunk_at<A: Arena>(arena: &A, start: usize) -> Option<Span> {
     let room = arena.end() - start;
     let size = if room > 0 { arena.leading_tag(start).size() } else { 0 };
     if is_chunk_size::<A>(size, room) { Some(Span { start, size }) } else { None }
 }
 
 /// The chunk that the trailing tag before the boundary `end` describes, if there could be one.
-pub fn claimed_until<A: Arena>(arena: &A, end: usize) -> Option<Span> {
+pub fn claimed_chunk_before<A: Arena>(arena: &A, end: usize) -> Option<Span> {
     let (size, room) = (arena.trailing_tag(end).size(), end - arena.whole().start);
     if is_chunk_size::<A>(size, room) { Some(Span { start: end - size, size }) } else { None }
 }
@@ -40,19 +43,19 @@ fn if_tags_agree(arena: &impl Arena, chunk: Option<Span>) -> Option<Span> {
 
 /// The chunk at `start`, which may be any number, if both of its tags agree.
 #[inline]
-pub fn confirmed_from(arena: &impl Arena, start: usize) -> Option<Span> {
-    if is_boundary(arena, start) { if_tags_agree(arena, claimed_from(arena, start)) } else { None }
+pub fn confirmed_chunk_at(arena: &impl Arena, start: usize) -> Option<Span> {
+    if is_boundary(arena, start) { if_tags_agree(arena, claimed_chunk_at(arena, start)) } else { None }
 }
 
 /// The chunk before the boundary `end`, if both of its tags agree.
-pub fn confirmed_until(arena: &impl Arena, end: usize) -> Option<Span> {
-    if_tags_agree(arena, claimed_until(arena, end))
+pub fn confirmed_chunk_before(arena: &impl Arena, end: usize) -> Option<Span> {
+    if_tags_agree(arena, claimed_chunk_before(arena, end))
 }
 
-/// The free chunk at `start`, which may be any number.
+/// The confirmed chunk at `start`, which may be any number, if it is free.
 #[cfg(feature = "global")]
-pub fn free_at(arena: &impl Arena, start: usize) -> Option<Span> {
-    match confirmed_from(arena, start) {
+pub fn free_chunk_at(arena: &impl Arena, start: usize) -> Option<Span> {
+    match confirmed_chunk_at(arena, start) {
         Some(chunk) if !arena.leading_tag(start).in_use() => Some(chunk),
         _ => None,
     }
@@ -60,6 +63,6 @@ pub fn free_at(arena: &impl Arena, start: usize) -> Option<Span> {
 
 /// The chunks from the first one on, for as long as their tags agree.
 pub fn confirmed_chunks(arena: &impl Arena) -> impl Iterator<Item = Span> {
-    let first = confirmed_from(arena, arena.whole().start);
-    core::iter::successors(first, |chunk| confirmed_from(arena, chunk.end()))
+    let first = confirmed_chunk_at(arena, arena.whole().start);
+    core::iter::successors(first, |chunk| confirmed_chunk_at(arena, chunk.end()))
 }

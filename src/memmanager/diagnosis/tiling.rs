@@ -1,6 +1,7 @@
-//! Where the chunks of an arena are, as far as its tags tell.
+//! A *tiling* says where the chunks of an arena are. It is a row of *pieces*, each of which is a
+//! chunk or a run of bytes that cannot be read as chunks.
 
-use super::offset_set::{MapWords, Marks, Words};
+use super::offset_set::{MapBitmap, OffsetSet, Bitmap};
 use super::tags::confirmed_chunks;
 use crate::memmanager::bytes::arena::Arena;
 use crate::memmanager::bytes::tag::{Span, Tag};
@@ -9,7 +10,7 @@ use crate::memmanager::bytes::tag::{Span, Tag};
 pub enum Status {
     InUse,
     Free,
-    /// A stretch that cannot be read as chunks. It may be as short as 4 bytes.
+    /// Bytes that cannot be read as chunks. There may be as few as 4.
     Unknown,
 }
 
@@ -26,23 +27,25 @@ pub struct Piece {
 }
 
 /// Pieces that cover an arena from its first chunk to its end, without gap or overlap.
-pub struct Tiling<W = MapWords> {
-    starts: Marks<W>,
-    pub(super) free: Marks<W>,
-    unknown: Marks<W>,
-    /// Every piece is a chunk whose two tags agree.
+pub struct Tiling<W = MapBitmap> {
+    starts: OffsetSet<W>,
+    pub(super) free: OffsetSet<W>,
+    unknown: OffsetSet<W>,
+    /// Whether every piece is a chunk whose two tags agree.
     pub(super) confirmed: bool,
 }
 
-impl<W: Words> Tiling<W> {
+impl<W: Bitmap> Tiling<W> {
     pub(super) fn new(arena: &impl Arena) -> Self {
-        let none = Marks::new(arena);
+        let none = OffsetSet::new(arena);
         Self { starts: none.clone(), free: none.clone(), unknown: none, confirmed: false }
     }
 
-    /// The error is the start of the first chunk whose tags do not agree.
+    /// The tiling of an arena whose tags all agree. If some do not, the error is the start of the
+    /// first such chunk.
     pub fn of_sound_tags(arena: &impl Arena) -> Result<Self, usize> {
-        let (mut tiling, mut reached) = (Self::new(arena), arena.whole().start);
+        let mut tiling = Self::new(arena);
+        let mut reached = arena.whole().start;
         for chunk in confirmed_chunks(arena) {
             tiling.add(chunk.start, Status::of(arena.leading_tag(chunk.start)));
             reached = chunk.end();
@@ -54,16 +57,16 @@ impl<W: Words> Tiling<W> {
     #[inline]
     pub(super) fn add(&mut self, start: usize, status: Status) {
         self.starts.insert(start);
-        match status {
-            Status::InUse => false,
-            Status::Free => self.free.insert(start),
-            Status::Unknown => self.unknown.insert(start),
-        };
+        if status == Status::Free {
+            self.free.insert(start);
+        } else if status == Status::Unknown {
+            self.unknown.insert(start);
+        }
     }
 
     pub fn pieces(&self) -> impl Iterator<Item = Piece> {
         let piece_at =
-            |start: usize| (start < self.starts.whole.end()).then(|| self.piece_at(start));
+            |start: usize| if start < self.starts.whole.end() { Some(self.piece_at(start)) } else { None };
         core::iter::successors(piece_at(self.starts.whole.start), move |piece| {
             piece_at(piece.span.end())
         })
@@ -97,6 +100,6 @@ impl<W: Words> Tiling<W> {
 
     /// The piece that covers `offset`, which lies among the chunks.
     pub fn piece_around(&self, offset: usize) -> Piece {
-        self.piece_at(self.starts.last_until(offset))
+        self.piece_at(self.starts.last_at_or_before(offset))
     }
 }

@@ -7,15 +7,19 @@ use crate::memmanager::bytes::links::Direction::{Backward, Forward};
 use crate::memmanager::bytes::links::{LinkStyle, header_of, headers, is_header};
 use crate::memmanager::bytes::tag::Span;
 
-/// Has no state: every answer comes from the map. It serves 16-bit arenas only.
+/// It has no fields, because the lists are entirely in the map. It needs 16-bit tags.
 #[derive(Clone, Copy)]
 pub struct BinLists;
 
 impl BinLists {
-    /// The free chunks, each list from its tail: inserted in this order, they form the same lists.
+    /// The free chunks, with each list read backwards. Inserting them into empty lists in this
+    /// order gives the same lists again.
     pub fn oldest_first(map: &impl Arena) -> impl Iterator<Item = Span> {
-        let before = |&node: &usize| Some(map.word(Backward.slot(node))).filter(|&n| !is_header(n));
-        let list = move |header: usize| core::iter::successors(before(&header), before);
+        let chunk_before = |&node: &usize| {
+            let previous = map.word(Backward.slot(node));
+            if is_header(previous) { None } else { Some(previous) }
+        };
+        let list = move |header: usize| core::iter::successors(chunk_before(&header), chunk_before);
         headers().flat_map(list).map(|start| map.span_at(start))
     }
 }
@@ -23,12 +27,15 @@ impl BinLists {
 impl<A: Arena> FitOrder<A> for BinLists {
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn insert(&mut self, map: &mut A, chunk: Span) {
-        let (previous, next) = if let Some(bin) = exact_bin::<A>(chunk.size) {
-            (header_of(bin), map.word(header_of(bin)))
+        let next;
+        let previous;
+        if let Some(bin) = exact_bin::<A>(chunk.size) {
+            previous = header_of(bin);
+            next = map.word(previous);
         } else {
-            let next = first_at_least(map, ranged_bin::<A>(chunk.size), chunk.size);
-            (map.word(Backward.slot(next)), next)
-        };
+            next = first_at_least(map, ranged_bin::<A>(chunk.size), chunk.size);
+            previous = map.word(Backward.slot(next));
+        }
         map.set_word(Forward.slot(previous), chunk.start);
         map.set_word(Backward.slot(next), chunk.start);
         map.set_word(Forward.in_chunk::<A>(chunk.start), next);
@@ -66,7 +73,8 @@ impl<A: Arena> Finder<A> for BinLists {
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn set_live(&mut self, _start: usize, _live: bool) {}
 
-    /// With no index, only a walk from the first chunk tells a tag from its imitation.
+    /// Walks from the first chunk up to `start`. Without an index, that is the only way to tell a
+    /// real tag from user data that looks like one.
     fn is_live(&self, map: &A, start: usize) -> bool {
         let mut at = A::FIRST;
         while at < start.min(map.end()) {
@@ -76,9 +84,10 @@ impl<A: Arena> Finder<A> for BinLists {
     }
 }
 
-/// The first member of `bin` with at least `size` bytes, or else its header.
+/// The first member of `bin` with at least `size` bytes, or the bin's header if there is none.
 ///
-/// It closes in from both ends. The two walks wait for memory side by side, so the second is free.
+/// It searches from both ends of the list at once. A walk mostly waits for memory, and the
+/// processor overlaps the two waits, so the second walk costs almost nothing.
 #[cfg_attr(not(debug_assertions), inline(always))]
 fn first_at_least<A: Arena>(map: &A, bin: usize, size: usize) -> usize {
     // The tag of a free chunk is its size.
@@ -101,13 +110,15 @@ fn first_at_least<A: Arena>(map: &A, bin: usize, size: usize) -> usize {
     front
 }
 
-/// The chunk at `node`. A header stands for the end of its list: the next bins are tried.
+/// The chunk at `node`. If `node` is a header, its list has run out, and the result is the first
+/// chunk of the next bin that has any.
 #[cfg_attr(not(debug_assertions), inline(always))]
 fn chunk_from(map: &impl Arena, node: usize) -> Option<Span> {
     if !is_header(node) {
         return Some(map.span_at(node));
     }
-    // A loop over all 18 unrolls into loads from fixed offsets; one that starts at `node` does not.
+    // Looping over all 18 headers is faster than starting at `node`, because the compiler can
+    // unroll it into loads from fixed offsets.
     for header in headers() {
         let head = map.word(header);
         if header > node && head != header {

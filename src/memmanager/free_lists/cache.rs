@@ -1,7 +1,8 @@
-//! Holds the newest free chunk back from the lists of a large heap.
+//! A cache of one chunk in front of the free lists: the newest free chunk.
 //!
-//! In real programs, most splits and merges are of the chunk that the last call made. Held here,
-//! it never enters a list. The fit order stays exact, since the newest is first among equals.
+//! In real programs, most splits and merges are of the chunk that the previous call made. While
+//! that chunk is in the cache, it need not be linked into a list and unlinked again. The cache does
+//! not change which chunk is chosen, since the newest comes first among equal sizes anyway.
 
 use core::borrow::BorrowMut;
 use core::cell::Cell;
@@ -10,28 +11,31 @@ use super::{Finder, FitOrder};
 use crate::memmanager::bytes::arena::Arena;
 use crate::memmanager::bytes::tag::Span;
 
-/// All zeros while no chunk is held.
+/// The chunk in the cache. Both fields are 0 while the cache is empty.
 #[derive(Clone, Copy, Default)]
 #[repr(C)]
-pub struct Held {
+pub struct CachedChunk {
     start: u32,
     size: u32,
 }
 
+/// `cached` has the newest free chunk, or borrows it from a heap's index. `older` has all the rest.
 #[derive(Clone, Default)]
-pub struct NewestApart<H, F> {
-    pub held: H,
+pub struct NewestCache<H, F> {
+    pub cached: H,
     pub older: F,
 }
 
-impl<H: BorrowMut<Held>, F> NewestApart<H, F> {
-    /// Its size is 0 if there is none.
+impl<H: BorrowMut<CachedChunk>, F> NewestCache<H, F> {
+    /// The cached chunk. Its size is 0 if the cache is empty.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn newest(&self) -> Span {
-        let Held { start, size } = *self.held.borrow();
+        let CachedChunk { start, size } = *self.cached.borrow();
         Span { start: start as usize, size: size as usize }
     }
 
+    /// The better fit for `size`: the cached chunk, or `older`, which is the best that the lists
+    /// have.
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn first_of(&self, older: Option<Span>, size: usize) -> Option<Span> {
         let newest = self.newest();
@@ -40,11 +44,11 @@ impl<H: BorrowMut<Held>, F> NewestApart<H, F> {
     }
 }
 
-impl<A: Arena, H: BorrowMut<Held>, F: FitOrder<A>> FitOrder<A> for NewestApart<H, F> {
+impl<A: Arena, H: BorrowMut<CachedChunk>, F: FitOrder<A>> FitOrder<A> for NewestCache<H, F> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn insert(&mut self, arena: &mut A, chunk: Span) {
         let displaced = self.newest();
-        *self.held.borrow_mut() = Held { start: chunk.start as u32, size: chunk.size as u32 };
+        *self.cached.borrow_mut() = CachedChunk { start: chunk.start as u32, size: chunk.size as u32 };
         if displaced.size != 0 {
             self.older.insert(arena, displaced);
         }
@@ -53,7 +57,7 @@ impl<A: Arena, H: BorrowMut<Held>, F: FitOrder<A>> FitOrder<A> for NewestApart<H
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn remove(&mut self, arena: &mut A, chunk: Span) {
         if chunk.start == self.newest().start {
-            *self.held.borrow_mut() = Held::default();
+            *self.cached.borrow_mut() = CachedChunk::default();
         } else {
             self.older.remove(arena, chunk);
         }
@@ -72,15 +76,17 @@ impl<A: Arena, H: BorrowMut<Held>, F: FitOrder<A>> FitOrder<A> for NewestApart<H
         is_wanted: impl Fn(Span) -> bool,
     ) -> Option<Span> {
         let newest = self.newest();
-        let (fits, is_beaten) = (size <= newest.size, Cell::new(false));
+        let newest_fits = size <= newest.size;
+        // The lists give up their best fit only if it is better than the cached chunk.
+        let older_is_better = Cell::new(false);
         let older = self.older.take_if(arena, size, |older| {
-            is_beaten.set(!fits || older.size < newest.size);
-            is_beaten.get() && is_wanted(older)
+            older_is_better.set(!newest_fits || older.size < newest.size);
+            older_is_better.get() && is_wanted(older)
         });
-        if is_beaten.get() || !fits || !is_wanted(newest) {
+        if older_is_better.get() || !newest_fits || !is_wanted(newest) {
             return older;
         }
-        *self.held.borrow_mut() = Held::default();
+        *self.cached.borrow_mut() = CachedChunk::default();
         Some(newest)
     }
 
@@ -93,11 +99,12 @@ impl<A: Arena, H: BorrowMut<Held>, F: FitOrder<A>> FitOrder<A> for NewestApart<H
     }
 
     fn largest(&self, arena: &A) -> Option<usize> {
-        self.older.largest(arena).max(Some(self.newest().size)).filter(|&size| size > 0)
+        let largest = self.older.largest(arena).unwrap_or(0).max(self.newest().size);
+        if largest > 0 { Some(largest) } else { None }
     }
 }
 
-impl<A: Arena, H: BorrowMut<Held>, F: Finder<A>> Finder<A> for NewestApart<H, F> {
+impl<A: Arena, H: BorrowMut<CachedChunk>, F: Finder<A>> Finder<A> for NewestCache<H, F> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn set_live(&mut self, start: usize, live: bool) {
         self.older.set_live(start, live);

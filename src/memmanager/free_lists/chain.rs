@@ -1,16 +1,18 @@
-//! The tuned finder's lists. They run through the free chunks, like the bins', but are not
-//! circular: the last forward link is [`NONE`], and a head's backward link means nothing.
+//! The doubly linked lists of the tuned finder. The links are in the free chunks, like those of the
+//! bins, but these lists are not circular: the last forward link is [`NONE`], and the backward link
+//! of a list's head is not kept up to date.
 //!
-//! The first three words of the arena stand for a chunk at `NONE`. Its backward link is scratch
-//! space, so a store to it needs no branch around it.
+//! The first three words of the arena are a dummy chunk at offset `NONE`. So `join(last, NONE)` can
+//! write the dummy's backward link, which nothing reads, and needs no test for the list's end.
 
 use crate::memmanager::bytes::arena::Arena;
 use crate::memmanager::bytes::links::Direction::{Backward, Forward};
 use crate::memmanager::bytes::tag::Span;
 
+/// The link that leads to no chunk.
 pub const NONE: usize = 0;
 
-/// The tag of a free chunk is its size.
+/// The free chunk at `start`. Its tag has no status bit to mask off.
 #[cfg_attr(not(debug_assertions), inline(always))]
 pub fn free_chunk(arena: &impl Arena, start: usize) -> Span {
     Span { start, size: arena.word(start) }
@@ -33,7 +35,7 @@ pub fn join<A: Arena>(arena: &mut A, first: usize, second: usize) {
     arena.set_word(Backward.in_chunk::<A>(second), first);
 }
 
-/// Takes out a chunk that is not a head.
+/// Takes a chunk out of its list. It must not be the list's head.
 #[cfg_attr(not(debug_assertions), inline(always))]
 pub fn unlink<A: Arena>(arena: &mut A, start: usize) {
     join(arena, previous(arena, start), next(arena, start));

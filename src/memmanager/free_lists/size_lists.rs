@@ -1,4 +1,7 @@
-//! The tuned finder: a last-in, first-out list for each exact size, so that nothing is walked.
+//! The tuned finder: a last-in, first-out list for each exact size, so that no list is searched.
+//!
+//! A chunk's *class* is its size in grains. The best fit for a request is the head of the first
+//! list that is not empty, from the request's class up. The table's bitmap finds that list.
 
 use core::hint::select_unpredictable;
 
@@ -10,24 +13,29 @@ use crate::memmanager::bytes::tag::Span;
 
 #[derive(Clone)]
 pub struct SizeLists<T, B, L> {
+    /// The head of each class's list.
     pub table: T,
-    /// The chunks beyond the table's reach: a list where there can be few, and else a tree.
-    pub beyond: B,
-    /// For each grain, whether a chunk in use starts in it. A byte is faster to set than a bit.
+    /// The chunks that are too large for the table: a `SortedList` or a `SizeTree`.
+    pub large: B,
+    /// A flag for each grain of the memory: whether a chunk in use starts there. Each is a whole
+    /// byte, which is faster to set than a bit. The firmware heap trusts its callers, and has `()`.
     pub live: L,
 }
 
 impl<T: Table, B, L> SizeLists<T, B, L> {
+    /// The class of a chunk size, or `None` if it is too large for the table.
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn class_of<A: Arena>(&self, size: usize) -> Option<usize> {
-        (size < self.table.classes() * A::GRAIN).then_some(size / A::GRAIN)
+        if size < self.table.classes() * A::GRAIN { Some(size / A::GRAIN) } else { None }
     }
 
+    /// The head of a class's list, which must not be empty.
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn newest<A: Arena>(&self, class: usize) -> Span {
         Span { start: self.table.head(class), size: class * A::GRAIN }
     }
 
+    /// Replaces the head of a list that was not empty, and updates the bitmap if it is empty now.
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn set_head(&mut self, class: usize, start: usize) {
         self.table.set_head(class, start);
@@ -39,7 +47,7 @@ impl<A: Arena, T: Table, B: FitOrder<A>, L> FitOrder<A> for SizeLists<T, B, L> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn insert(&mut self, arena: &mut A, chunk: Span) {
         let Some(class) = self.class_of::<A>(chunk.size) else {
-            return self.beyond.insert(arena, chunk);
+            return self.large.insert(arena, chunk);
         };
         let next = self.table.head(class);
         chain::join(arena, chunk.start, next);
@@ -52,12 +60,14 @@ impl<A: Arena, T: Table, B: FitOrder<A>, L> FitOrder<A> for SizeLists<T, B, L> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn remove(&mut self, arena: &mut A, chunk: Span) {
         let Some(class) = self.class_of::<A>(chunk.size) else {
-            return self.beyond.remove(arena, chunk);
+            return self.large.remove(arena, chunk);
         };
-        let (head, next) = (self.table.head(class), chain::next(arena, chunk.start));
+        let head = self.table.head(class);
+        let next = chain::next(arena, chunk.start);
         let is_head = head == chunk.start;
         if T::AVOIDS_BRANCHES {
-            // The forward link of a chunk at `WORD` is the scratch word too.
+            // This does the work of both branches below. A head has no previous chunk, so it gets a
+            // pretended one at offset `WORD`, whose forward link is the dummy word of chain.rs.
             let previous =
                 select_unpredictable(is_head, A::WORD, chain::previous(arena, chunk.start));
             chain::join(arena, previous, next);
@@ -69,7 +79,7 @@ impl<A: Arena, T: Table, B: FitOrder<A>, L> FitOrder<A> for SizeLists<T, B, L> {
         }
     }
 
-    /// The best fit is always a head, so it comes out with less work than `remove` does.
+    /// The best fit is always the head of its list, so taking it is less work than `remove`.
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn take_if(
         &mut self,
@@ -78,14 +88,18 @@ impl<A: Arena, T: Table, B: FitOrder<A>, L> FitOrder<A> for SizeLists<T, B, L> {
         is_wanted: impl Fn(Span) -> bool,
     ) -> Option<Span> {
         let found = match self.class_of::<A>(size) {
-            // One load, where the bitmap takes a dozen instructions.
+            // Try the exact size first: that is one load, and the bitmap takes a dozen
+            // instructions.
             Some(exact) if !T::AVOIDS_BRANCHES && self.table.head(exact) != NONE => Some(exact),
             _ => self.table.first_from(size / A::GRAIN),
         };
         let Some(class) = found else {
-            return self.beyond.take_if(arena, size, is_wanted);
+            return self.large.take_if(arena, size, is_wanted);
         };
-        let chunk = Some(self.cache::<A>(class)).filter(|&chunk| is_wanted(chunk))?;
+        let chunk = self.newest::<A>(class);
+        if !is_wanted(chunk) {
+            return None;
+        }
         self.set_head(class, chain::next(arena, chunk.start));
         Some(chunk)
     }
@@ -93,14 +107,14 @@ impl<A: Arena, T: Table, B: FitOrder<A>, L> FitOrder<A> for SizeLists<T, B, L> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn best_fit(&self, arena: &A, size: usize) -> Option<Span> {
         match self.table.first_from(size / A::GRAIN) {
-            Some(class) => Some(self.cache::<A>(class)),
-            None => self.beyond.best_fit(arena, size),
+            Some(class) => Some(self.newest::<A>(class)),
+            None => self.large.best_fit(arena, size),
         }
     }
 
     fn after(&self, arena: &A, chunk: Span) -> Option<Span> {
         if self.class_of::<A>(chunk.size).is_none() {
-            return self.beyond.after(arena, chunk);
+            return self.large.after(arena, chunk);
         }
         match chain::next(arena, chunk.start) {
             NONE => self.best_fit(arena, chunk.size + A::GRAIN),
@@ -109,7 +123,7 @@ impl<A: Arena, T: Table, B: FitOrder<A>, L> FitOrder<A> for SizeLists<T, B, L> {
     }
 
     fn largest(&self, arena: &A) -> Option<usize> {
-        self.beyond.largest(arena).or_else(|| Some(self.table.last()? * A::GRAIN))
+        self.large.largest(arena).or_else(|| Some(self.table.last()? * A::GRAIN))
     }
 }
 

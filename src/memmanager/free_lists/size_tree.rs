@@ -1,11 +1,14 @@
-//! The chunks beyond the table in a large heap: a tree for each power of two.
+//! The free chunks that are too large for the table, in a heap of over 64 KB.
 //!
-//! A tree branches on the bits of the size, from the top, so it needs no balancing and is never
-//! deeper than a size has bits. Each node is the newest chunk of its size, and heads a list of the
-//! others. It may lie anywhere on the path that its size spells.
+//! There is one tree for each power of two: tree 12 has the sizes from 4,096 to 8,191. Each is a
+//! *bitwise trie*, as in dlmalloc. To find a size, read its bits from the top, and go to child 0 or
+//! child 1 at each, until a node has that size. So a node may lie anywhere along the path of its
+//! size's bits. Such a tree needs no balancing, and is never deeper than a size has bits.
+//!
+//! Each node is the newest free chunk of its size, and is the head of a list of the others:
 //!
 //! ```text
-//! | size | forward | backward | child for a 0 | child for a 1 | unused | size |
+//! | size | forward | backward | child 0 | child 1 | unused | size |
 //! ```
 
 use core::borrow::BorrowMut;
@@ -16,7 +19,7 @@ use super::table::Bits;
 use crate::memmanager::bytes::arena::Arena;
 use crate::memmanager::bytes::tag::Span;
 
-/// All zeros when empty.
+/// The root of each tree. It is all zeros while the trees are empty.
 #[derive(Clone, Default)]
 #[repr(C)]
 pub struct Roots {
@@ -25,6 +28,7 @@ pub struct Roots {
     pub trees: [u32; 32],
 }
 
+/// `R` is the [`Roots`], or borrows them from a heap's index.
 #[derive(Clone, Default)]
 pub struct SizeTree<R>(pub R);
 
@@ -35,25 +39,28 @@ enum Slot {
     Child { node: usize, bit: usize },
 }
 
-/// The offset of a node's link to one of its two children.
+/// The offset of a node's link to one of its two children. The lowest bit of `bit` says which.
 #[inline]
 pub fn child<A: Arena>(node: usize, bit: usize) -> usize {
     node + (3 + bit % 2) * A::WORD
 }
 
+/// The child of `node` that the lowest bit of `bit` chooses, or `NONE`.
 #[inline]
 fn below<A: Arena>(arena: &A, node: usize, bit: usize) -> usize {
     arena.link(node, child::<A>(node, bit))
 }
 
+/// The position of a size's highest set bit, which is the number of its tree.
 #[inline]
 fn top_bit(size: usize) -> usize {
     (size as u32 | 1).ilog2() as usize
 }
 
-/// The nodes from `node` down one side: the smallest or the largest below it is among them.
+/// The path from `node` to a leaf that takes child `side` wherever there is one. With side 0 it
+/// passes the smallest size in the subtree, and with side 1 the largest.
 fn edge<A: Arena>(arena: &A, node: usize, side: usize) -> impl Iterator<Item = usize> {
-    let present = |node: usize| (node != NONE).then_some(node);
+    let present = |node: usize| if node == NONE { None } else { Some(node) };
     core::iter::successors(present(node), move |&node| {
         let toward = |side: usize| present(below(arena, node, side));
         toward(side).or_else(|| toward(side + 1))
@@ -81,7 +88,8 @@ impl<R: BorrowMut<Roots>> SizeTree<R> {
         }
     }
 
-    /// The slot with the node of this size, or the empty one where it belongs.
+    /// The slot that links to the node of this size, and that node. If the tree has no such node,
+    /// it is the empty slot where one belongs, and `NONE`.
     #[inline]
     fn slot_of<A: Arena>(&self, arena: &A, size: usize) -> (Slot, usize) {
         let mut bit = top_bit(size);
@@ -96,23 +104,29 @@ impl<R: BorrowMut<Roots>> SizeTree<R> {
         }
     }
 
-    /// Puts `heir` in the place of `node`, which may be `NONE`.
+    /// Puts `replacement` into `slot`, and gives it the children of `node`. Either may be `NONE`.
     #[inline]
-    fn replace<A: Arena>(&mut self, arena: &mut A, slot: Slot, node: usize, heir: usize) {
-        for side in (0..2).filter(|_| heir != NONE) {
-            let inherited = if node == NONE { NONE } else { below(arena, node, side) };
-            arena.set_word(child::<A>(heir, side), inherited);
+    fn replace<A: Arena>(&mut self, arena: &mut A, slot: Slot, node: usize, replacement: usize) {
+        if replacement != NONE {
+            for side in 0..2 {
+                let inherited = if node == NONE { NONE } else { below(arena, node, side) };
+                arena.set_word(child::<A>(replacement, side), inherited);
+            }
         }
-        self.set(arena, slot, heir);
+        self.set(arena, slot, replacement);
     }
 
+    /// The smallest node of at least `size` bytes.
     #[inline]
     fn search<A: Arena>(&self, arena: &A, size: usize) -> Option<usize> {
-        let (tree, roots) = (top_bit(size), self.0.borrow());
+        let tree = top_bit(size);
         let size_of = |node: &usize| arena.word(*node);
-        // Follow the size's own path. The last right turn not taken leads to the next larger sizes.
-        let (mut node, mut bit) = (self.get(arena, Slot::Root(tree)), tree);
-        let (mut best, mut larger) = (None, NONE);
+        // Follow the path of `size`. The answer is either on that path, or is the smallest node of
+        // `larger`: the last subtree on side 1 that the path passed by.
+        let mut node = self.get(arena, Slot::Root(tree));
+        let mut bit = tree;
+        let mut best: Option<usize> = None;
+        let mut larger = NONE;
         while node != NONE {
             if size_of(&node) == size {
                 return Some(node);
@@ -122,15 +136,17 @@ impl<R: BorrowMut<Roots>> SizeTree<R> {
                 best = Some(node);
             }
             bit -= 1;
-            let (next, right) = (below(arena, node, size >> bit), below(arena, node, 1));
+            let next = below(arena, node, size >> bit);
+            let right = below(arena, node, 1);
             if right != NONE && right != next {
                 larger = right;
             }
             node = next;
         }
         if best.is_none() && larger == NONE {
-            larger =
-                self.get(arena, Slot::Root(tree + 1 + roots.occupied.skip(tree).skip(1).lowest()?));
+            // Nothing in this tree fits, so go to the next tree that is not empty.
+            let later_trees = self.0.borrow().occupied.skip(tree).skip(1);
+            larger = self.get(arena, Slot::Root(tree + 1 + later_trees.lowest()?));
         }
         edge(arena, larger, 0).chain(best).min_by_key(size_of)
     }
@@ -150,23 +166,26 @@ impl<A: Arena, R: BorrowMut<Roots>> FitOrder<A> for SizeTree<R> {
         if node != chunk.start {
             return chain::unlink(arena, chunk.start);
         }
-        let mut heir = chain::next(arena, node);
-        // With no other of its size, any leaf below it may take its place.
-        if heir == NONE
+        let mut replacement = chain::next(arena, node);
+        // If no other chunk has this size, any leaf below the node may take its place: the leaf's
+        // path leads through here too.
+        if replacement == NONE
             && let Some((parent, leaf)) =
                 edge(arena, node, 0).zip(edge(arena, node, 0).skip(1)).last()
         {
             let side = usize::from(below(arena, parent, 0) != leaf);
             arena.set_word(child::<A>(parent, side), NONE);
-            heir = leaf;
+            replacement = leaf;
         }
-        self.replace(arena, slot, node, heir);
+        self.replace(arena, slot, node, replacement);
     }
 
     #[inline]
     fn best_fit(&self, arena: &A, size: usize) -> Option<Span> {
-        let any_fits = !self.0.borrow().occupied.skip(top_bit(size)).is_empty();
-        any_fits.then(|| self.search(arena, size))?.map(|node| free_chunk(arena, node))
+        if self.0.borrow().occupied.skip(top_bit(size)).is_empty() {
+            return None;
+        }
+        Some(free_chunk(arena, self.search(arena, size)?))
     }
 
     fn after(&self, arena: &A, chunk: Span) -> Option<Span> {

@@ -1,22 +1,29 @@
-//! The chunks beyond the table in a memory of up to 64 KB. There is room for few, so one list does.
+//! The free chunks that are too large for the table, in a memory of up to 64 KB. Only a few such
+//! chunks fit in that memory, so one sorted list is fast enough.
 
 use super::FitOrder;
 use super::chain::{self, NONE, free_chunk};
 use crate::memmanager::bytes::arena::Arena;
 use crate::memmanager::bytes::tag::Span;
 
-/// Has no state: its head is the forward link of the chunk at `NONE`.
+/// It has no fields. The list's head is the forward link of the dummy chunk at `NONE`.
 #[derive(Clone, Copy)]
 pub struct SortedList;
 
-/// The two nodes between which a new chunk of `size` bytes belongs.
+/// A place in the list, between two chunks. Either may be `NONE`.
+struct Gap {
+    previous: usize,
+    next: usize,
+}
+
+/// Where a new chunk of `size` bytes belongs: in front of the first that is at least as large.
 #[cfg_attr(not(debug_assertions), inline(always))]
-fn place_of<A: Arena>(arena: &A, size: usize) -> (usize, usize) {
+fn gap_for<A: Arena>(arena: &A, size: usize) -> Gap {
     let mut previous = NONE;
     loop {
         let next = chain::next(arena, previous);
         if next == NONE || free_chunk(arena, next).size >= size {
-            return (previous, next);
+            return Gap { previous, next };
         }
         previous = next;
     }
@@ -25,7 +32,7 @@ fn place_of<A: Arena>(arena: &A, size: usize) -> (usize, usize) {
 impl<A: Arena> FitOrder<A> for SortedList {
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn insert(&mut self, arena: &mut A, chunk: Span) {
-        let (previous, next) = place_of(arena, chunk.size);
+        let Gap { previous, next } = gap_for(arena, chunk.size);
         chain::join(arena, previous, chunk.start);
         chain::join(arena, chunk.start, next);
     }
@@ -37,17 +44,17 @@ impl<A: Arena> FitOrder<A> for SortedList {
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn best_fit(&self, arena: &A, size: usize) -> Option<Span> {
-        let (_, start) = place_of(arena, size);
-        (start != NONE).then(|| free_chunk(arena, start))
+        let start = gap_for(arena, size).next;
+        if start == NONE { None } else { Some(free_chunk(arena, start)) }
     }
 
     fn after(&self, arena: &A, chunk: Span) -> Option<Span> {
         let next = chain::next(arena, chunk.start);
-        (next != NONE).then(|| free_chunk(arena, next))
+        if next == NONE { None } else { Some(free_chunk(arena, next)) }
     }
 
     fn largest(&self, arena: &A) -> Option<usize> {
-        let (last, _) = place_of(arena, usize::MAX);
-        (last != NONE).then(|| arena.word(last))
+        let last = gap_for(arena, usize::MAX).previous;
+        if last == NONE { None } else { Some(arena.word(last)) }
     }
 }

@@ -1,26 +1,36 @@
-//! The tuned finder's table: a list head for each class, under a bitmap of two levels.
+//! The tuned finder's table: the head of a list for each class, and a bitmap of the lists that are
+//! not empty. A *class* is a chunk size in grains.
+//!
+//! The bitmap has two levels, so that the next list that is not empty is found without a loop:
+//!
+//! ```text
+//! summary    0         1         0          a bit for each word below that is not 0
+//! words      00000000  00100100  00000000   a bit for each class that has a free chunk
+//! ```
 
-/// A *class* is a chunk size in grains. A table has at most `BITS * BITS` of them.
+/// An implementation only stores the heads and the bitmap. It has at most `BITS * BITS` classes.
 pub trait Table {
     /// How many bits of each word of the bitmap are used.
     const BITS: usize;
-    /// Whether a needless store costs less than the mispredicted branch that would skip it. It
-    /// does on a desktop's processor, and not on a microcontroller.
+    /// Whether to do a store that may be needless, instead of testing first whether it is needed.
+    /// That is faster on a desktop processor, where a mispredicted branch is costly, and slower on
+    /// a microcontroller.
     const AVOIDS_BRANCHES: bool;
     type Bits: Bits;
 
-    /// The table's reach: chunks of this many grains or more are kept elsewhere.
+    /// The number of classes. Chunks of this many grains or more are kept outside the table.
     fn classes(&self) -> usize;
     /// The start of the newest free chunk of a class, or 0.
     fn head(&self, class: usize) -> usize;
     fn set_head(&mut self, class: usize, start: usize);
-    /// A bit for each class that has a head.
+    /// One word of the bitmap's lower level.
     fn word(&self, index: usize) -> Self::Bits;
     fn set_word(&mut self, index: usize, bits: Self::Bits);
-    /// A bit for each word that is not 0.
+    /// The bitmap's upper level.
     fn summary(&self) -> Self::Bits;
     fn set_summary(&mut self, bits: Self::Bits);
 
+    /// Notes in the bitmap that a class has a free chunk.
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn mark(&mut self, class: usize) {
         let index = class / Self::BITS;
@@ -31,7 +41,7 @@ pub trait Table {
         }
     }
 
-    /// The class must be marked.
+    /// Clears the bit of a class, if its list `is_empty`. The bit must be set.
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn unmark_if(&mut self, class: usize, is_empty: bool) {
         if Self::AVOIDS_BRANCHES || is_empty {
@@ -44,7 +54,7 @@ pub trait Table {
         }
     }
 
-    /// The lowest class with a head that is at least `class`, which may be any number.
+    /// The lowest class, from `class` up, that has a free chunk. `class` may be any number.
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn first_from(&self, class: usize) -> Option<usize> {
         if class >= self.classes() {
@@ -58,24 +68,30 @@ pub trait Table {
         Some(index * Self::BITS + self.word(index).trailing_zeros())
     }
 
+    /// The highest class that has a free chunk.
     fn last(&self) -> Option<usize> {
         let index = self.summary().highest()?;
         Some(index * Self::BITS + self.word(index).highest()?)
     }
 }
 
-/// A word as a set of small numbers.
+/// The operations on one word of a bitmap.
 pub trait Bits: Copy {
+    /// The word with this bit set.
     fn with(self, bit: usize) -> Self;
+    /// The word with this bit inverted, if `condition` holds.
     fn flip_if(self, bit: usize, condition: bool) -> Self;
+    /// The word without its lowest `bits` bits. The others move down.
     fn skip(self, bits: usize) -> Self;
     fn is_empty(self) -> bool;
     fn trailing_zeros(self) -> usize;
+    /// The position of the highest set bit.
     fn highest(self) -> Option<usize>;
 
+    /// The position of the lowest set bit.
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn lowest(self) -> Option<usize> {
-        (!self.is_empty()).then(|| self.trailing_zeros())
+        if self.is_empty() { None } else { Some(self.trailing_zeros()) }
     }
 }
 
@@ -115,7 +131,7 @@ macro_rules! bits {
 }
 bits!(u32, u64);
 
-/// A table outside the memory, with as many classes as two levels of 64 bits allow.
+/// A table that is stored outside the memory, with 64 * 64 classes.
 #[derive(Clone)]
 pub struct FullTable<Link> {
     summary: u64,
@@ -132,6 +148,7 @@ impl<Link: Copy + Default> Default for FullTable<Link> {
     }
 }
 
+// The indices are always in range. Taking them modulo the length spares the bounds checks.
 macro_rules! full_table {
     ($table:ty, $link:ty, $avoids_branches:literal) => {
         impl Table for $table {

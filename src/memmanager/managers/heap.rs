@@ -8,7 +8,7 @@ use super::unchecked::Slab;
 use crate::memmanager::Manager;
 use crate::memmanager::bytes::arena::Arena;
 use crate::memmanager::bytes::tag::Tag;
-use crate::memmanager::free_lists::cache::{Held, NewestApart};
+use crate::memmanager::free_lists::cache::{CachedChunk, NewestCache};
 use crate::memmanager::free_lists::size_lists::SizeLists;
 use crate::memmanager::free_lists::size_tree::{Roots, SizeTree};
 use crate::memmanager::free_lists::table::FullTable;
@@ -18,18 +18,21 @@ pub const MIN_HEAP_SIZE: usize = Slab::MIN_CHUNK;
 /// The largest heap: 1 GB.
 pub const MAX_HEAP_SIZE: usize = 1 << 30;
 
-/// The table reaches 32 KB. The unused rest of a young heap is held apart from the tree, so that
-/// it stays there while small chunks take turns in front of the table.
-type Index = NewestApart<
-    Held,
-    SizeLists<Box<FullTable<u32>>, NewestApart<Held, SizeTree<Roots>>, Box<[bool]>>,
+/// The table has the chunks below 32 KB, and the trees have the rest.
+///
+/// There are two caches. The outer one holds the newest free chunk of any size. The inner one holds
+/// the newest large chunk, which is usually the untouched end of the heap, and so keeps it out of
+/// the trees while small chunks pass through the outer one.
+type Index = NewestCache<
+    CachedChunk,
+    SizeLists<Box<FullTable<u32>>, NewestCache<CachedChunk, SizeTree<Roots>>, Box<[bool]>>,
 >;
 
 /// A heap of any size up to 1 GB, with 32-bit tags. Regions are aligned to 8 in real memory, and
 /// the smallest chunk is 16 bytes.
 ///
-/// The index has 17 KB, and reserves a byte for each 8 of the heap. Like the heap, those are taken
-/// from the system as zeroed pages, which cost nothing until they are used.
+/// Its index takes 17 KB, plus one byte for every 8 bytes of the heap. The heap and those bytes
+/// come from the system as zeroed pages, which cost no RAM until they are used.
 pub type Heap = Manager<Slab, Index>;
 
 /// Why a [`Heap`] could not be made.
@@ -59,10 +62,10 @@ impl Heap {
         arena.set_word(end, Tag::GUARD.0);
         let older = SizeLists {
             table: Box::default(),
-            beyond: NewestApart::default(),
+            large: NewestCache::default(),
             live: zeroed(end / Slab::GRAIN)?,
         };
-        let mut heap = Self { arena, finder: NewestApart { held: Held::default(), older } };
+        let mut heap = Self { arena, finder: NewestCache { cached: CachedChunk::default(), older } };
         heap.add_free(heap.arena.whole());
         Ok(heap)
     }

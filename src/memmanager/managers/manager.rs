@@ -12,12 +12,14 @@ use crate::memmanager::{Address, Chunk, Error, Place, Policy};
 ///
 /// No call panics, and a call that returns an error has changed nothing.
 ///
-/// Costs are constant on the tuned forms unless stated, and logarithmic for a chunk of 32 KB or
-/// more in a `Heap`. On `Memory`, an allocation walks the
-/// list of one bin, and a call that takes an address walks the chunks in front of it.
+/// On `TunedMemory` and `Heap`, a call takes constant time unless it says otherwise. The exception
+/// is a chunk of 32 KB or more in a `Heap`, which takes logarithmic time. On `Memory`, an
+/// allocation walks the list of one bin, and a call that takes an address walks the chunks in front
+/// of that address.
 #[derive(Clone)]
 pub struct Manager<A, F> {
-    /// Always tiled by chunks with equal tags, and no two free chunks are neighbours.
+    /// Its chunks cover it without gaps, each has two equal tags, and no two free ones are
+    /// neighbours.
     pub(crate) arena: A,
     /// Always holds exactly the free chunks of `arena`.
     pub(crate) finder: F,
@@ -53,7 +55,7 @@ impl<A: Arena, F: Finder<A>> Manager<A, F> {
         self.largest_free_chunk().saturating_sub(A::OVERHEAD)
     }
 
-    /// 0 if the memory is full.
+    /// The size of the largest free chunk, tags included; 0 if the memory is full.
     pub(crate) fn largest_free_chunk(&self) -> usize {
         self.finder.largest(&self.arena).unwrap_or(0)
     }
@@ -61,7 +63,10 @@ impl<A: Arena, F: Finder<A>> Manager<A, F> {
     /// Every chunk, by address.
     pub fn chunks(&self) -> impl Iterator<Item = Chunk> {
         let chunk_at = |start: usize| {
-            let span = (start < self.arena.end()).then(|| self.arena.span_at(start))?;
+            if start >= self.arena.end() {
+                return None;
+            }
+            let span = self.arena.span_at(start);
             Some(Chunk::new::<A>(span, self.arena.leading_tag(start).in_use()))
         };
         core::iter::successors(chunk_at(A::FIRST), move |chunk| chunk_at(chunk.end()))
@@ -80,6 +85,7 @@ impl<A: Arena, F: Finder<A>> Manager<A, F> {
         self.chunks().find(|chunk| offset < chunk.end()).map_or(Place::Outside, Place::Within)
     }
 
+    /// The chunk of the region at `address`, after making sure that a region in use starts there.
     #[inline]
     pub(crate) fn live_chunk(&self, address: Address) -> Result<Span, Error> {
         let start = address.chunk_start::<A>();

@@ -19,7 +19,7 @@ impl Memory {
         let mut arena = [0; MAP_SIZE];
         let whole = arena.whole();
         arena.set_tags(whole, false);
-        LinkStyle::Chunk.thread(&mut arena, core::iter::once(whole));
+        LinkStyle::Chunk.rebuild_lists(&mut arena, core::iter::once(whole));
         Self { arena: SoundMap(arena, []), finder: BinLists }
     }
 
@@ -45,7 +45,9 @@ impl Memory {
         map
     }
 
-    /// Like `from_bytes`, with no 64 KB copies on the stack, whose page faults a short run feels.
+    /// Like `from_bytes`, but it also returns the link style, and builds the memory in a box.
+    /// Copies of 64 KB on the stack cause page faults, which are a noticeable part of a short
+    /// command.
     #[cfg(feature = "cli")]
     pub(crate) fn boxed(map: &Image) -> Result<(Box<Self>, LinkStyle), Fault> {
         let mut memory = Box::new(Self { arena: SoundMap(*map, []), finder: BinLists });
@@ -71,6 +73,7 @@ fn adopt(map: &mut Image) -> Result<LinkStyle, Fault> {
     Ok(style)
 }
 
+/// The allocator over a map that a C program owns.
 #[cfg(feature = "ffi")]
 pub type BorrowedMemory<'a> = Manager<&'a mut Image, BinLists>;
 

@@ -1,4 +1,5 @@
-//! Operations that leave no stale bytes, so that the same commands always give the same map.
+//! Allocating and freeing with *scrubbing*: the bytes that held old tags, links or data are zeroed,
+//! so that the same commands always give the same map.
 
 use crate::memmanager::bytes::arena::Bytes;
 use crate::memmanager::bytes::tag::Span;
@@ -21,7 +22,8 @@ impl<A: Bytes, F: Finder<A>> Manager<A, F> {
         Ok(())
     }
 
-    /// Zeroes a region past the data that it kept from its `old` chunk, and the free chunk that it left behind.
+    /// Scrubs after an allocation or a resize. It zeroes the new part of the region, and any chunk
+    /// that the region gave up. `old` is the region's chunk before a resize.
     pub(crate) fn scrub_placed(&mut self, placed: &Placed, old: Option<Span>) {
         let kept = old.map_or(0, |chunk| A::interior(chunk).len());
         let region = &mut self.arena.bytes_mut()[A::interior(placed.taken)];
@@ -33,7 +35,7 @@ impl<A: Bytes, F: Finder<A>> Manager<A, F> {
         }
     }
 
-    /// Zeroes a free chunk, but for its tags and links.
+    /// Zeroes all of a free chunk except its tags and links.
     pub(crate) fn scrub_free(&mut self, chunk: Span) {
         self.arena.bytes_mut()[A::interior(chunk)][2 * A::WORD..].fill(0);
     }

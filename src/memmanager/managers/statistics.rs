@@ -43,7 +43,8 @@ impl Statistics {
         sums
     }
 
-    /// 1 − largest free chunk / free bytes, and 0 if nothing is free.
+    /// How scattered the free bytes are, from 0 to 1: 1 − largest free chunk / free bytes. It is 0
+    /// if nothing is free.
     pub fn fragmentation(&self) -> f64 {
         fragmentation(self.largest_free_chunk, self.free_bytes)
     }

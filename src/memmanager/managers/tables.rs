@@ -1,4 +1,4 @@
-//! The two tables that the course asks for, shared by `-s` and memManager.h.
+//! The two printed tables that the assignment asks for. `-s` and memManager.h both use them.
 
 use core::fmt;
 

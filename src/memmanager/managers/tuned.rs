@@ -1,4 +1,4 @@
-//! The 64 KB memory with an index beside it.
+//! The 64 KB memory with the tuned finder, whose index lies outside the map.
 
 use super::unchecked::SoundMap;
 use crate::memmanager::bytes::arena::{Arena, Image, MAP_SIZE};
@@ -11,7 +11,7 @@ use crate::memmanager::free_lists::sorted_list::SortedList;
 use crate::memmanager::free_lists::table::FullTable;
 use crate::memmanager::{LinkStyle, Manager, Memory};
 
-/// The table reaches 16 KB, so at most three chunks lie beyond it.
+/// The table has the chunks below 16 KB, so the sorted list never has more than three.
 type Index = SizeLists<FullTable<u16>, SortedList, [bool; MAP_SIZE / Image::GRAIN]>;
 
 /// A 64 KB memory that allocates and frees in constant time, at the same addresses as [`Memory`].
@@ -29,7 +29,7 @@ impl TunedMemory {
     /// A copy whose bytes are a sound map. It costs a copy and a walk over the free chunks.
     pub fn to_memory(&self) -> Memory {
         let mut arena = SoundMap(self.arena.0, []);
-        LinkStyle::Chunk.thread(&mut arena.0, self.fitting(Image::MIN_CHUNK));
+        LinkStyle::Chunk.rebuild_lists(&mut arena.0, self.fitting(Image::MIN_CHUNK));
         Manager { arena, finder: BinLists }
     }
 }
@@ -44,10 +44,11 @@ impl From<&Memory> for TunedMemory {
     /// Copies and indexes a memory. The order among free chunks of equal size is kept.
     fn from(memory: &Memory) -> Self {
         let finder =
-            SizeLists { table: FullTable::default(), beyond: SortedList, live: [false; _] };
+            SizeLists { table: FullTable::default(), large: SortedList, live: [false; _] };
         let guard = (Tag::GUARD.0 as u16).to_le_bytes();
         let mut tuned = Self { arena: SoundMap(memory.arena.0, [guard]), finder };
-        // The headers are unused here, and so have room for the other guard and for `NONE`.
+        // This finder does not use the 18 headers. Their bytes hold the guard in front of the first
+        // chunk, and the dummy chunk at `NONE`.
         tuned.arena.set_word(Image::FIRST - Image::WORD, Tag::GUARD.0);
         chain::join(&mut tuned.arena, NONE, NONE);
         for chunk in memory.chunks().filter(|chunk| chunk.in_use) {

@@ -1,4 +1,5 @@
-//! The managers' `unsafe`: tag access without bounds checks, and a free without the check.
+//! The managers' `unsafe` code: two arenas whose words are read and written without bounds checks,
+//! and a free that does not check its address.
 #![allow(unsafe_code)]
 
 use crate::memmanager::bytes::arena::{Arena, Bytes, Image, MAP_SIZE};
@@ -11,9 +12,10 @@ use crate::memmanager::{Address, Manager};
 /// That is safe because a manager takes offsets from three sources only: the headers, a start that
 /// `is_live` has confirmed, and the tags and links of real chunks. Users can reach none of those,
 /// since all that they get is the bytes between the tags of a chunk in use. Debug builds, and so
-/// the tests and the fuzzers, assert every offset.
+/// the tests, assert every offset.
 ///
-/// `GUARDS` is 1 if a guard follows the map and another stands in its headers, and else 0.
+/// `GUARDS` is 0 or 1. With 1, the second field is a guard tag behind the map, and the owner keeps
+/// another in front of the first chunk.
 #[derive(Clone)]
 #[repr(C)]
 pub struct SoundMap<const GUARDS: usize = 0>(pub(super) Image, pub(super) [[u8; 2]; GUARDS]);
@@ -69,11 +71,12 @@ pub struct Slab(pub(super) alloc::boxed::Box<[u64]>);
 impl Arena for Slab {
     const WORD: usize = 4;
     const BINS: usize = 31;
-    /// Leaves room for the finder's scratch links, and puts each region on a multiple of 8.
+    /// Leaves room for the dummy chunk of `chain.rs`, and puts each region on a multiple of 8.
     const FIRST: usize = 3 * Self::WORD;
     const GUARDED_BEHIND: bool = true;
 
-    /// Chunks start and end in the middle of a `u64`. The last half of one is the guard.
+    /// Chunks start and end in the middle of a `u64`. The second half of the last `u64` is the
+    /// guard.
     #[inline]
     fn end(&self) -> usize {
         size_of_val(&*self.0) - Self::WORD
