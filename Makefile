@@ -16,6 +16,8 @@ VERSION = $(shell sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)
 STATIC ?= $(if $(wildcard $(shell $(CC) -print-file-name=libc.a)),-C target-feature=+crt-static)
 ROOT = $(DESTDIR)$(PREFIX)
 TESTED = peak,allocator-api2
+# The firmware heap as it ships, without its run-time checks. Only this crate's library is built again.
+UNCHECKED = --config profile.dev.package.memmanager.debug-assertions=false --no-default-features --features global,alloc,allocator-api2
 
 .PHONY: all libraries demo test test-compilers test-browser test-mcu test-install lint bench bench-pool bench-actions bench-cli bench-mcu fuzz install dist clean
 .DELETE_ON_ERROR:
@@ -61,10 +63,11 @@ demo: memMapMgr
 
 test: libraries
 	$(CARGO) test --locked --features $(TESTED)
+	$(CARGO) test --locked $(UNCHECKED) --test global
 	sh tests/shell/run.sh $(CARGO_TARGET_DIR)/debug/memMapMgr
 	sh tests/clients/run.sh $(CARGO_TARGET_DIR)/debug/memMapMgr
 
-# What `make test` does not try: the other compiler, and the other levels.
+# What `make test` leaves out: the other C compiler, and the other optimisation levels.
 test-compilers: libraries
 	$(CARGO) build --locked --features $(TESTED)
 	for level in -O0 -O3; do \

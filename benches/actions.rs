@@ -14,8 +14,9 @@ const ACTIONS: usize = 200_000;
 const FEWEST_LIVE: usize = 300;
 
 static HEAP: GlobalHeap<ARENA> = GlobalHeap::new();
+static HEAP_8: GlobalHeap<ARENA, 8> = GlobalHeap::new();
 
-/// Under the lock that ours take.
+/// Another allocator, under the lock that `GlobalHeap` takes.
 struct Locked<A>(A);
 
 unsafe impl<A: GlobalAlloc> GlobalAlloc for Locked<A> {
@@ -49,11 +50,14 @@ unsafe impl GlobalAlloc for Nothing {
 
 #[inline(never)]
 fn act(heap: &dyn GlobalAlloc, largest: usize) {
-    let (mut rng, mut live) = (fastrand::Rng::with_seed(201), Vec::<(*mut u8, Layout)>::new());
+    let mut rng = fastrand::Rng::with_seed(201);
+    let mut live = Vec::<(*mut u8, Layout)>::new();
     for _ in 0..ACTIONS {
-        let (action, index) = (rng.u8(0..7), rng.usize(..live.len().max(1)));
+        let action = rng.u8(0..7);
+        let index = rng.usize(..live.len().max(1));
         if action < 3 || live.len() < FEWEST_LIVE {
-            let (most, align) = (rng.usize(16..largest), 8 << (rng.u16(..).trailing_zeros() / 2));
+            let most = rng.usize(16..largest);
+            let align = 8 << (rng.u16(..).trailing_zeros() / 2);
             let layout =
                 Layout::from_size_align(rng.usize(4..most), align).expect("a valid layout");
             live.push((unsafe { heap.alloc(layout) }, layout));
@@ -62,7 +66,8 @@ fn act(heap: &dyn GlobalAlloc, largest: usize) {
             let (region, layout) = live.swap_remove(index);
             unsafe { heap.dealloc(region, layout) };
         } else {
-            let ((region, old), size) = (live[index], rng.usize(1..3 * largest));
+            let (region, old) = live[index];
+            let size = rng.usize(1..3 * largest);
             let layout = Layout::from_size_align(size, old.align()).expect("a valid layout");
             live[index] = (unsafe { heap.realloc(region, old, size) }, layout);
             assert!(!live[index].0.is_null());
@@ -75,12 +80,11 @@ fn main() {
     let largest =
         words.get(2).and_then(|word| word.parse().ok()).expect("usage: actions SIDE LARGEST");
     let memory = vec![0_u8; ARENA].leak().as_mut_ptr_range();
-    let (linked, talc) = (
-        unsafe { LinkerHeap::<ARENA>::new(memory.start, memory.end) },
-        Locked(TalcCell::new(Manual)),
-    );
+    let linked = unsafe { LinkerHeap::<ARENA>::new(memory.start, memory.end) };
+    let talc = Locked(TalcCell::new(Manual));
     let heap: &dyn GlobalAlloc = match &*words[1] {
         "GlobalHeap" => &HEAP,
+        "GlobalHeap8" => &HEAP_8,
         "LinkerHeap" => &linked,
         "talc" => {
             unsafe { talc.0.claim(memory.start, ARENA) }.expect("the arena is large enough");

@@ -59,7 +59,7 @@ template <bool SHUFFLES> static void compare(const char *name) {
 int main() {
     std::iota(shuffled, shuffled + OBJECTS, 0);
     std::shuffle(shuffled, shuffled + OBJECTS, std::mt19937(201));
-    // In this order, because a free list that was shuffled stays so.
+    // The shuffled run comes last, because it leaves the allocators' free lists shuffled.
     compare<false>("pool speed-up");
     compare<true>("with shuffled deletes");
 }

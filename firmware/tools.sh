@@ -1,11 +1,11 @@
 # shellcheck shell=sh
-# Builds and runs firmware. The scripts that read this are run from the top folder.
+# Builds and runs firmware. The scripts that source this file are run from the top folder.
 top=$PWD
 firmware_target=${CARGO_TARGET_DIR:-target}/firmware
 case $firmware_target in /*) ;; *) firmware_target=$top/$firmware_target ;; esac
 
-# cross TARGET ARGUMENT...: cargo build of firmware/ or $crate, with rustup's target if it is installed,
-# and else with Debian's compiler, whose source of core is a package.
+# cross TARGET ARGUMENT...: runs cargo build for TARGET in firmware/, or in $crate if that is set.
+# It uses rustup's target if that is installed, and otherwise builds core with Debian's compiler.
 cross() (
     target=$1
     shift
@@ -15,7 +15,7 @@ cross() (
     if rustup target list --installed 2>/dev/null | grep -qx "$target"; then
         cargo "$@"
     elif [ -d /usr/lib/rustlib/src/rust/library ]; then
-        # Optimised whatever the profile, as rustup's own are.
+        # Optimise these libraries in every profile, since rustup's copies are optimised too.
         for library in core alloc compiler_builtins; do
             for setting in opt-level=3 debug-assertions=false overflow-checks=false; do
                 set -- "$@" --config "profile.dev.package.$library.$setting"
@@ -29,7 +29,7 @@ cross() (
     fi
 )
 
-# example PROFILE NAME ARGUMENT...: builds it for the Cortex-M3, and prints its path.
+# example PROFILE NAME ARGUMENT...: builds that example for the Cortex-M3, and prints its path.
 example() {
     profile=$1 name=$2
     shift 2

@@ -3,7 +3,7 @@
 //! ```
 //! # #[cfg(feature = "global")]
 //! #[global_allocator]
-//! static HEAP: memmanager::GlobalHeap<{ 32 * 1024 }> = memmanager::GlobalHeap::new();
+//! static HEAP: memmanager::GlobalHeap<{ 32 * 1024 }, 8> = memmanager::GlobalHeap::new();
 //! ```
 //!
 //! That takes the `global` feature, and an implementation of the `critical-section` crate. See
@@ -28,15 +28,12 @@ extern crate alloc;
 
 #[cfg(feature = "ffi")]
 mod ffi;
-#[cfg(feature = "global")]
 mod global;
 #[cfg(feature = "std")]
 pub mod holes;
 pub mod memmanager;
 #[cfg(feature = "alloc")]
 pub mod pool;
-#[path = "global/recorded.rs"]
-mod recorded;
 
 // The modules below do the work of the memMapMgr command. They are public only so that this
 // package's binary, tests, benchmarks and fuzzers can reach them, and may change in any release.
@@ -61,8 +58,8 @@ pub mod report;
 
 #[doc(no_inline)]
 pub use self::memmanager::*;
+pub use global::recorded::Recorded;
 #[cfg(feature = "std")]
 pub use holes::{Hole, HoleManager};
 #[cfg(feature = "alloc")]
 pub use pool::{Handle, Pool};
-pub use recorded::Recorded;

@@ -2,21 +2,23 @@
 //! thread: the usual harness has a second, which may allocate what the mistake has just freed.
 #![allow(unsafe_code, clippy::undocumented_unsafe_blocks)]
 
-use std::alloc::{GlobalAlloc, Layout};
+use std::alloc::{GlobalAlloc, Layout, System};
 use std::hint::black_box;
 use std::time::Duration;
 use std::{env, panic};
 
 use assert_cmd::Command;
 use libtest_mimic::{Arguments, Failed, Trial};
-use memmanager::GlobalHeap;
+use memmanager::{GlobalHeap, Recorded};
 
-/// The program's own, so the panic allocates from the heap that it is about. A backtrace outgrows it.
+/// This is the program's own allocator, so a panic about it also allocates from it. It is too small
+/// for a backtrace.
 #[global_allocator]
 static WIDE: GlobalHeap<{ 1 << 20 }> = GlobalHeap::new();
 static NARROW: GlobalHeap<32_768> = GlobalHeap::new();
+static NARROW_8: GlobalHeap<32_768, 8> = GlobalHeap::new();
 
-/// Each mistake, and what it is called.
+/// Each mistake, and how the message about it must start.
 const MISTAKES: [(&str, &str); 13] = [
     ("free twice", "double free"),
     ("free twice, merged", "double free"),
@@ -34,8 +36,9 @@ const MISTAKES: [(&str, &str); 13] = [
 ];
 
 #[inline(never)]
-unsafe fn commit(heap: &dyn GlobalAlloc, mistake: &str, size: usize) {
-    let (layout, mut local) = (Layout::from_size_align(size, 4).unwrap(), [0_u64; 8]);
+unsafe fn make_mistake(heap: &dyn GlobalAlloc, mistake: &str, size: usize) {
+    let layout = Layout::from_size_align(size, 4).unwrap();
+    let mut local = [0_u64; 8];
     unsafe {
         let regions = [(); 60].map(|()| heap.alloc(layout));
         let [before, region, behind] = [regions[56], regions[57], regions[58]];
@@ -96,23 +99,53 @@ fn main() {
         let [mistake, width, size] = case.split('/').collect::<Vec<_>>()[..] else {
             unreachable!()
         };
-        if width == "wide" {
-            use_the_heap_during_the_panic();
-        }
-        return unsafe {
-            commit(if width == "wide" { &WIDE } else { &NARROW }, mistake, size.parse().unwrap())
+        let heap: &dyn GlobalAlloc = match width {
+            "narrow" => &NARROW,
+            "narrow8" => &NARROW_8,
+            _ => {
+                use_the_heap_during_the_panic();
+                &WIDE
+            }
         };
+        return unsafe { make_mistake(heap, mistake, size.parse().unwrap()) };
+    }
+    if env::var_os("PANICKING_LOG").is_some() {
+        let heap = Recorded::new(System, |_| panic!("the log is full"));
+        let _ = panic::catch_unwind(|| unsafe { heap.alloc(Layout::new::<u8>()) });
+        return;
     }
     // A failure here must print no backtrace: this heap is too small for one, and std would hang.
     panic::set_hook(Box::new(|panic| eprintln!("{panic}")));
     let trial = Trial::test("each_is_named_with_its_address_and_nothing_unwinds", make_each)
         .with_ignored_flag(!cfg!(all(unix, any(debug_assertions, feature = "checked"))));
-    libtest_mimic::run(&Arguments::from_args(), vec![trial]).exit()
+    let recorded = Trial::test("a_log_function_that_panics_aborts", panic_in_a_log_function)
+        .with_ignored_flag(!cfg!(unix));
+    libtest_mimic::run(&Arguments::from_args(), vec![trial, recorded]).exit()
+}
+
+fn panic_in_a_log_function() -> Result<(), Failed> {
+    let output = Command::new(env::current_exe()?)
+        .env("PANICKING_LOG", "1")
+        .env("RUST_BACKTRACE", "0")
+        .timeout(Duration::from_secs(60))
+        .output()?;
+    assert!(String::from_utf8_lossy(&output.stderr).contains("the log is full"));
+    assert!(output.status.to_string().contains("SIGABRT"), "{}", output.status);
+    Ok(())
 }
 
 fn make_each() -> Result<(), Failed> {
     for (mistake, name) in MISTAKES {
-        for heap in ["narrow/200", "narrow/201", "wide/200", "wide/201", "wide/9000"] {
+        // For each heap, one size fills its chunk exactly, and another leaves spare bytes.
+        for heap in [
+            "narrow/200",
+            "narrow/201",
+            "narrow8/200",
+            "narrow8/204",
+            "wide/200",
+            "wide/201",
+            "wide/9000",
+        ] {
             let output = Command::new(env::current_exe().unwrap())
                 .env("MISTAKE", format!("{mistake}/{heap}"))
                 .env("RUST_BACKTRACE", if heap == "wide/200" { "1" } else { "0" })
@@ -124,7 +157,7 @@ fn make_each() -> Result<(), Failed> {
             let address = said.lines().find_map(|line| line.strip_prefix("about ")).expect(&case);
             let names_it = |line: &str| line.starts_with(name) && line.ends_with(address);
             assert!(said.lines().any(names_it), "{case}");
-            assert_eq!(said.contains("checked::commit"), heap == "wide/200", "{case}");
+            assert_eq!(said.contains("checked::make_mistake"), heap == "wide/200", "{case}");
             assert_eq!(said.contains("the report is whole"), heap.starts_with("wide"), "{case}");
             assert!(output.status.to_string().contains("SIGABRT"), "{case}");
         }

@@ -4,48 +4,64 @@
 . firmware/tools.sh
 . tests/harness.sh
 
-# overrun PROFILE N: the firmware overruns $packet, and both it and --check name that region.
+# overrun PROFILE N ALIGN CAPACITY: the firmware overruns the region $packet, which has CAPACITY
+# bytes. Both the firmware and --check must name that region.
 overrun() {
-    image=$(HEAP_SIZE=$2 example "$1" postmortem)
+    image=$(HEAP_SIZE=$2 HEAP_ALIGN=$3 example "$1" postmortem)
     emulate "$image" >console 2>&1 || same dev "$1"
     packet=$(sed -n 's/^packet at //p' console)
     status=0
     memMapMgr --check ram.bin >faults || status=$?
     same 3 $status
     grep 'damaged, 1 fault' faults
-    grep "the region at $packet (1000 bytes) was overrun" faults
+    grep "the region at $packet ($4 bytes) was overrun" faults
     grep "a tag of the region at $packet is damaged" console
 }
 
 an_overrun_on_the_device_is_found_in_its_dump() {
-    overrun release 32768
-    overrun release 204800
+    overrun release 32768 4 1000
+    overrun release 32768 8 1004
+    overrun release 204800 4 1000
+}
+
+# stops N ALIGN CAPACITY
+stops() {
+    overrun dev "$@"
+    grep "^overrun: .* $packet\$" console
+    grep 'as it was: true' console
 }
 
 a_debug_build_stops_at_the_free_of_that_region() {
-    for size in 32768 204800; do
-        overrun dev $size
-        grep "^overrun: .* $packet\$" console
-        grep 'as it was: true' console
-    done
+    stops 32768 4 1000
+    stops 32768 8 1004
+    stops 204800 4 1000
 }
 
-the_size_that_is_named_runs_and_8_bytes_less_does_not() {
-    tr -d ' \n' <"$top/firmware/examples/recorded.rs" | grep -qF "$(sed -n '/^static HEAP: Recorded/s/ //gp' "$top/docs/embedded.md")"
+# runs_in_exactly PROFILE N ALIGN: the recorded example works with N bytes, and fails with N - 8.
+runs_in_exactly() {
+    emulate "$(HEAP_SIZE=$2 HEAP_ALIGN=$3 example "$1" recorded)" >console 2>&1
+    emulate "$(HEAP_SIZE=$(($2 - 8)) HEAP_ALIGN=$3 example "$1" recorded)" >console 2>&1 || echo stopped >>console
+    same stopped "$(tail -n 1 console)"
+    grep 'memory allocation of .* failed' console
+}
+
+each_size_that_is_named_runs_and_8_bytes_less_does_not() {
+    tr -d ' \n' <"$top/firmware/examples/recorded.rs" | sed 's/,ALIGN>/,8>/' |
+        grep -qF "$(sed -n '/^static HEAP: Recorded/s/ //gp' "$top/docs/embedded.md")"
     for profile in release dev; do
         emulate "$(example $profile recorded)" >console 2>&1
-        size=$(memMapMgr --replay console --smallest | sed -n 's/.*GlobalHeap<\([0-9]*\)>$/\1/p')
-        emulate "$(HEAP_SIZE=$size example $profile recorded)" >console 2>&1
-        emulate "$(HEAP_SIZE=$((size - 8)) example $profile recorded)" >console 2>&1 || echo stopped >>console
-        same stopped "$(tail -n 1 console)"
-        grep 'memory allocation of .* failed' console
+        memMapMgr --replay console --smallest >sizes
+        runs_in_exactly $profile "$(sed -n 's/.*GlobalHeap<\([0-9]*\)>$/\1/p' sizes)" 4
+        runs_in_exactly $profile "$(sed -n 's/.*GlobalHeap<\([0-9]*\), 8>$/\1/p' sizes)" 8
     done
 }
 
 unoptimised_it_stays_small() {
-    image=$(example dev small --features ours)
-    test "$(size "$image" | awk 'NR == 2 { print $1 + $2 }')" -le 40960
-    test "$(emulate "$image" 2>&1 | tail -n 1)" -le 2560
+    for side in ours ours8; do
+        image=$(example dev small --features $side)
+        test "$(size "$image" | awk 'NR == 2 { print $1 + $2 }')" -le 40960
+        test "$(emulate "$image" 2>&1 | tail -n 1)" -le 2560
+    done
 }
 
 the_heap_costs_no_flash() {
@@ -54,7 +70,9 @@ the_heap_costs_no_flash() {
 }
 
 it_builds_for_a_core_without_atomics() {
-    cross thumbv6m-none-eabi --locked --release --example postmortem
+    for align in 4 8; do
+        HEAP_ALIGN=$align cross thumbv6m-none-eabi --locked --release --example postmortem
+    done
 }
 
 # block FILE LANGUAGE: the first block of that language on a page.
@@ -65,10 +83,11 @@ block() {
 # Nothing else in this crate names cortex-m, which the lock comes from.
 the_quick_start_runs_as_a_crate_of_its_own() {
     same "$(block README.md rust)" "$(block docs/embedded.md rust)"
+    same "$(block README.md toml)" "$(block docs/embedded.md toml)"
     mkdir -p new/src
     ln -s "$top" memMapMgr
     cp "$top/firmware/memory.x" "$top/firmware/Cargo.lock" new
-    printf '%s\n' '[package]' 'name = "new"' 'edition = "2024"' "$(block docs/embedded.md toml)" \
+    printf '%s\n' '[package]' 'name = "new"' 'edition = "2024"' "$(block README.md toml)" \
         'cortex-m-rt = "0.7"' 'cortex-m-semihosting = "0.5"' >new/Cargo.toml
     { cat "$top/tests/subjects/quick_start.rs" && block README.md rust; } >new/src/main.rs
     crate=new cross thumbv7m-none-eabi
@@ -78,7 +97,7 @@ the_quick_start_runs_as_a_crate_of_its_own() {
 check the_quick_start_runs_as_a_crate_of_its_own
 check an_overrun_on_the_device_is_found_in_its_dump
 check a_debug_build_stops_at_the_free_of_that_region
-check the_size_that_is_named_runs_and_8_bytes_less_does_not
+check each_size_that_is_named_runs_and_8_bytes_less_does_not
 check unoptimised_it_stays_small
 check the_heap_costs_no_flash
 check it_builds_for_a_core_without_atomics

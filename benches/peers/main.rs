@@ -28,13 +28,14 @@ fn main() -> Result<()> {
     let plain_checked = Contestant::of::<Ours<Memory, true>>("plain, checked");
     let heap = Contestant::of::<Ours<Heap, true>>("32-bit, checked");
     let global = Contestant::of::<GlobalHeap<MAP_SIZE>>("GlobalHeap");
+    let global_8 = Contestant::of::<GlobalHeap<MAP_SIZE, 8>>("GlobalHeap, 8");
     let locked_talc = Contestant::of::<Locked<Talc>>("talc, its lock");
     let rlsf = Contestant::of::<Rlsf<12>>("rlsf");
     let dlmalloc = Contestant::of::<Dlmalloc>("dlmalloc");
     let linked_list = Contestant::of::<LinkedList>("linked_list");
     let system = Contestant::of::<System>("system malloc");
 
-    print_fill(&[talc, tuned, plain, global, rlsf, dlmalloc, linked_list]);
+    print_fill(&[talc, tuned, plain, global, global_8, rlsf, dlmalloc, linked_list]);
     // Cargo adds `--bench` to the arguments.
     if let Some(folder) = std::env::args().skip(1).find(|argument| !argument.starts_with("--")) {
         let traces = workloads::from_traces(folder.as_ref()).with_context(|| folder.clone())?;
@@ -65,6 +66,7 @@ fn main() -> Result<()> {
         plain,
         plain_checked,
         global,
+        global_8,
         locked_talc,
         rlsf,
         dlmalloc,

@@ -60,7 +60,7 @@ fn time<S: Side>(workload: &Workload) -> Timing {
     let mut slots = vec![Slot::default(); workload.slots()];
     let empty_all: Vec<Op> = (0..slots.len() as u32).map(|slot| Op { slot, size: 0 }).collect();
     if workload.arena_size > MAP_SIZE {
-        // A rehearsal keeps the page faults of a large arena off the clock.
+        // Run once untimed, so that the page faults of a large arena are not measured.
         run(&mut *side, &mut slots, &workload.timed);
         run(&mut *side, &mut slots, &empty_all);
     }
@@ -77,7 +77,8 @@ fn time<S: Side>(workload: &Workload) -> Timing {
 fn run<S: Side>(side: &mut S, slots: &mut [Slot], ops: &[Op]) -> usize {
     let mut failed = 0;
     for op in ops {
-        let (slot, size) = (&mut slots[op.slot as usize], op.size as usize);
+        let slot = &mut slots[op.slot as usize];
+        let size = op.size as usize;
         if size == 0 {
             if slot.region != 0 {
                 // SAFETY: a slot holds a live region and its size.
@@ -106,11 +107,13 @@ fn resize<S: Side>(side: &mut S, slot: Slot, size: usize) -> usize {
 /// The mean share of 64 KB that is live, in requested bytes, when the first request fails.
 fn fill<S: Side>(largest: usize) -> f64 {
     let live_at_failure = |seed: u64| {
-        let (mut rng, mut side) = (Rng::with_seed(seed), S::new(MAP_SIZE));
+        let mut rng = Rng::with_seed(seed);
+        let mut side = S::new(MAP_SIZE);
         let mut live: Vec<Slot> = Vec::new();
         loop {
-            let (allocates, size, pick) =
-                (rng.u8(0..100) < 60, rng.usize(1..=largest), rng.usize(..));
+            let allocates = rng.u8(0..100) < 60;
+            let size = rng.usize(1..=largest);
+            let pick = rng.usize(..);
             if allocates || live.is_empty() {
                 match side.allocate(size) {
                     0 => return live.iter().map(|slot| slot.size).sum::<usize>(),

@@ -1,4 +1,4 @@
-//! Our allocators, as sides.
+//! This crate's allocators, behind the trait that every compared allocator has.
 
 use std::alloc::GlobalAlloc;
 
@@ -46,7 +46,7 @@ ours!(Memory, |_| Memory::new(), Some(size_of::<Memory>() - MAP_SIZE));
 ours!(TunedMemory, |_| TunedMemory::new(), Some(size_of::<TunedMemory>() - MAP_SIZE));
 ours!(Heap, |size| Heap::new(size).expect("a valid heap size"), None);
 
-impl<const N: usize> Side for GlobalHeap<N> {
+impl<const N: usize, const ALIGN: usize> Side for GlobalHeap<N, ALIGN> {
     fn new(arena_size: usize) -> Box<Self> {
         assert_eq!(arena_size, N);
         // SAFETY: a new heap is all zeros. It may be too large to pass through the stack.

@@ -6,7 +6,8 @@ use std::ptr::{self, NonNull};
 
 const ALIGN: usize = 4;
 
-/// A region is named by a number that is never 0: an address or a pointer. 0 is a failure.
+/// A *side* is one of the allocators that are compared. It names a region by an address or a pointer,
+/// as a number, and returns 0 for a failure.
 pub trait Side {
     fn new(arena_size: usize) -> Box<Self>;
 
@@ -62,8 +63,8 @@ impl<T> Peer<T> {
 
 #[inline]
 pub fn layout(size: usize) -> Layout {
-    // SAFETY: the alignment is a power of two, and sizes fit in 32 bits. A peer is not to be
-    // charged for checking that.
+    // SAFETY: the alignment is a power of two, and sizes fit in 32 bits. Checking that here would
+    // add to a peer's time.
     unsafe { Layout::from_size_align_unchecked(size, ALIGN) }
 }
 
@@ -203,7 +204,7 @@ impl Side for Dlmalloc {
 
     #[inline]
     unsafe fn free(&mut self, region: usize, _size: usize) {
-        // SAFETY: passed on from the caller. This is its free that checks nothing.
+        // SAFETY: passed on from the caller. This is the one of dlmalloc's frees that checks nothing.
         unsafe { self.allocator.c_free(region as *mut u8) }
     }
 

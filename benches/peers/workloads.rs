@@ -1,4 +1,4 @@
-//! Operations, generated before any clock starts.
+//! The workloads. Each is a list of operations, generated before any clock starts.
 
 use std::collections::BTreeSet;
 use std::fs::{self, File};
@@ -77,7 +77,8 @@ pub fn from_traces(folder: &Path) -> Result<Vec<Workload>> {
 }
 
 fn from_trace(path: &Path) -> Result<Workload> {
-    let (mut once, mut live) = (Vec::new(), BTreeSet::new());
+    let mut once = Vec::new();
+    let mut live = BTreeSet::new();
     for step in Trace::from_reader(File::open(path)?, false)? {
         match step?.action {
             Action::Hold { slot, size, .. } => {

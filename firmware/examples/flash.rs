@@ -1,4 +1,5 @@
-//! Calls one allocator, and nothing else, so that the size of the code tells the allocator's.
+//! Calls one allocator, and nothing else, so that the size of the image shows what the allocator
+//! adds to it.
 #![no_std]
 #![no_main]
 

@@ -11,14 +11,13 @@ use alloc::vec::Vec;
 use alloc::{format, vec};
 
 use cortex_m_semihosting::{hprintln, nr, syscall};
-
-const N: usize = memmanager_firmware::heap_size(option_env!("HEAP_SIZE"));
+use memmanager_firmware::{HEAP_ALIGN as ALIGN, HEAP_SIZE as N};
 
 #[global_allocator]
-static HEAP: memmanager::GlobalHeap<N> = memmanager::GlobalHeap::new();
+static HEAP: memmanager::GlobalHeap<N, ALIGN> = memmanager::GlobalHeap::new();
 
 const RAM_START: usize = 0x2000_0000;
-/// The part that holds the statics.
+/// The part of the RAM that holds the statics, and so the heap.
 const RAM_SIZE: usize = N + 32 * 1024;
 
 #[cortex_m_rt::entry]
@@ -34,8 +33,10 @@ fn main() -> ! {
 
     let mut packet = vec![0_u8; 1000];
     hprintln!("packet at {:p}", packet.as_ptr());
-    // SAFETY: none. This is the bug: two bytes too many.
-    unsafe { core::hint::black_box(packet.as_mut_ptr()).write_bytes(b'X', 1002) };
+    // A region may have a few bytes more than were asked for. Its trailing tag comes after those.
+    let capacity = if ALIGN == 8 && N <= 65_536 { 1004 } else { 1000 };
+    // SAFETY: none. This is the bug: it writes two bytes too many.
+    unsafe { core::hint::black_box(packet.as_mut_ptr()).write_bytes(b'X', capacity + 2) };
 
     let damage = HEAP.check().expect_err("the overrun shows");
     hprintln!("{}", damage);
@@ -55,10 +56,11 @@ fn save_ram() -> bool {
     }
 }
 
-/// It allocates, from the heap that has just stopped.
+/// This handler allocates, to show that a heap which has just stopped still serves it.
 #[panic_handler]
 fn panic(panic: &core::panic::PanicInfo<'_>) -> ! {
-    let (usage, text) = (HEAP.usage(), format!("{panic}"));
+    let usage = HEAP.usage();
+    let text = format!("{panic}");
     hprintln!("{}", text);
     hprintln!("the heap is as it was: {}", HEAP.usage() == usage);
     memmanager_firmware::exit(false)

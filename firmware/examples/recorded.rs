@@ -11,13 +11,11 @@ use alloc::string::String;
 use alloc::vec::Vec;
 
 use cortex_m_semihosting::hprintln;
-
-const N: usize = memmanager_firmware::heap_size(option_env!("HEAP_SIZE"));
-
 use memmanager::{GlobalHeap, Recorded};
+use memmanager_firmware::{HEAP_ALIGN as ALIGN, HEAP_SIZE as N};
 
 #[global_allocator]
-static HEAP: Recorded<GlobalHeap<N>> =
+static HEAP: Recorded<GlobalHeap<N, ALIGN>> =
     Recorded::new(GlobalHeap::new(), |line| hprintln!("{}", line));
 
 #[cortex_m_rt::entry]

@@ -1,4 +1,5 @@
-//! A small firmware on one allocator. It prints how deep its stack went.
+//! A small firmware on one allocator. It prints how deep its stack went: it paints the unused stack
+//! with a pattern first, and afterwards counts the words that still hold it.
 #![no_std]
 #![no_main]
 
@@ -47,15 +48,18 @@ fn work() -> bool {
 #[cortex_m_rt::entry]
 fn main() -> ! {
     let top = cortex_m::register::msp::read() as *mut u32;
-    // SAFETY: it is the only side. Nothing is kept below the stack, but for the calls that paint it.
+    // SAFETY: no other side is used. The memory below the stack pointer is unused, and the 64 words
+    // next to it are left for the calls that do the painting.
     let (worked, untouched) = unsafe {
         Chosen::reset();
-        let (bottom, mut word) = (top.sub(PAINTED_WORDS), 0);
+        let bottom = top.sub(PAINTED_WORDS);
+        let mut word = 0;
         while word < PAINTED_WORDS - 64 {
             bottom.add(word).write_volatile(PAINT);
             word += 1;
         }
-        let (worked, mut untouched) = (work(), 0);
+        let worked = work();
+        let mut untouched = 0;
         while bottom.add(untouched).read_volatile() == PAINT {
             untouched += 1;
         }

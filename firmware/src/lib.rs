@@ -1,16 +1,21 @@
-//! What the examples share: a way out of QEMU, and the peers under the lock that we use.
+//! What the examples share: the heap's parameters, a way to end QEMU, and the allocators that
+//! `GlobalHeap` is compared with.
 #![no_std]
 
 pub mod peers;
 
 use cortex_m_semihosting::{debug, hprintln};
 
-/// The number in `option_env!("HEAP_SIZE")`, or else 32 KB.
-pub const fn heap_size(given: Option<&str>) -> usize {
-    let Some(digits) = given else { return 32 * 1024 };
+/// The `N` of the examples' heap, from the variable `HEAP_SIZE` at build time.
+pub const HEAP_SIZE: usize = number_or(option_env!("HEAP_SIZE"), 32 * 1024);
+/// The `ALIGN` of the examples' heap, from the variable `HEAP_ALIGN` at build time.
+pub const HEAP_ALIGN: usize = number_or(option_env!("HEAP_ALIGN"), 8);
+
+const fn number_or(given: Option<&str>, default: usize) -> usize {
+    let Some(digits) = given else { return default };
     match usize::from_str_radix(digits, 10) {
-        Ok(size) => size,
-        Err(_) => panic!("HEAP_SIZE is no number"),
+        Ok(number) => number,
+        Err(_) => panic!("HEAP_SIZE and HEAP_ALIGN must be numbers"),
     }
 }
 
@@ -27,7 +32,7 @@ pub fn report(panic: &core::panic::PanicInfo<'_>) -> ! {
     exit(false)
 }
 
-/// The default would spin for ever.
+/// Ends QEMU on a fault. The default handler would spin for ever.
 #[cortex_m_rt::exception]
 unsafe fn HardFault(_: &cortex_m_rt::ExceptionFrame) -> ! {
     exit(false)

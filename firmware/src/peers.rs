@@ -17,7 +17,7 @@ unsafe impl Sync for Ram {}
 
 static BYTES: Ram = Ram(UnsafeCell::new(MaybeUninit::uninit()));
 
-/// All of them live in the same bytes, one at a time.
+/// One of the allocators that are compared. They all use the same bytes, one at a time.
 pub trait Side: GlobalAlloc + Sized + 'static {
     #[inline(always)]
     fn get() -> &'static Self {
@@ -25,23 +25,25 @@ pub trait Side: GlobalAlloc + Sized + 'static {
         unsafe { &*BYTES.0.get().cast() }
     }
 
+    /// Makes a new, empty allocator in the shared bytes.
+    ///
     /// # Safety
     /// No earlier side, or region of one, is used again.
     unsafe fn reset();
 }
 
-pub type Ours = GlobalHeap<RAM>;
+pub type Ours<const ALIGN: usize> = GlobalHeap<RAM, ALIGN>;
 
-impl Side for Ours {
+impl<const ALIGN: usize> Side for Ours<ALIGN> {
     unsafe fn reset() {
         // SAFETY: a new heap is all zeros.
         unsafe { BYTES.0.get().write_bytes(0, 1) }
     }
 }
 
-pub type Linked = LinkerHeap<RAM>;
+pub type Linked<const ALIGN: usize> = LinkerHeap<RAM, ALIGN>;
 
-impl Side for Linked {
+impl<const ALIGN: usize> Side for Linked<ALIGN> {
     unsafe fn reset() {
         let start = BYTES.0.get().cast::<u8>();
         // SAFETY: the heap itself goes at the start of the bytes, and its memory is the rest.
@@ -67,18 +69,19 @@ unsafe impl GlobalAlloc for Nothing {
     unsafe fn dealloc(&self, _: *mut u8, _: Layout) {}
 }
 
-/// A peer without a lock. The conditions of each call are those of `GlobalAlloc`.
+/// Another crate's allocator, without a lock. Each call has the safety conditions of `GlobalAlloc`.
 #[allow(clippy::missing_safety_doc)]
 pub trait Peer: Sized + 'static {
     unsafe fn over(arena: *mut u8, size: usize) -> Self;
-    unsafe fn take(&mut self, layout: Layout) -> Option<NonNull<u8>>;
-    unsafe fn give(&mut self, region: NonNull<u8>, layout: Layout);
-    /// `None` has the region moved by a take, a copy and a give.
-    unsafe fn reshape(&mut self, _: NonNull<u8>, _: Layout, _: usize) -> Option<NonNull<u8>> {
+    unsafe fn allocate_region(&mut self, layout: Layout) -> Option<NonNull<u8>>;
+    unsafe fn free_region(&mut self, region: NonNull<u8>, layout: Layout);
+    /// After `None`, the caller moves the region: it allocates, copies and frees.
+    unsafe fn resize_region(&mut self, _: NonNull<u8>, _: Layout, _: usize) -> Option<NonNull<u8>> {
         None
     }
 }
 
+/// A peer under the lock that `GlobalHeap` takes.
 pub struct Locked<P>(UnsafeCell<P>);
 
 impl<P: Peer> Locked<P> {
@@ -94,7 +97,8 @@ impl<P: Peer> Locked<P> {
 
 impl<P: Peer> Side for Locked<P> {
     unsafe fn reset() {
-        let (start, state) = (BYTES.0.get().cast::<u8>(), size_of::<P>());
+        let start = BYTES.0.get().cast::<u8>();
+        let state = size_of::<P>();
         // SAFETY: the state goes at the start of the bytes, and its arena is the rest.
         unsafe { start.cast::<P>().write(P::over(start.add(state), RAM - state)) }
     }
@@ -105,19 +109,20 @@ impl<P: Peer> Side for Locked<P> {
 unsafe impl<P: Peer> GlobalAlloc for Locked<P> {
     #[inline(never)]
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        self.with(|peer| unsafe { peer.take(layout) }).map_or(ptr::null_mut(), NonNull::as_ptr)
+        self.with(|peer| unsafe { peer.allocate_region(layout) })
+            .map_or(ptr::null_mut(), NonNull::as_ptr)
     }
 
     #[inline(never)]
     unsafe fn dealloc(&self, region: *mut u8, layout: Layout) {
-        self.with(|peer| unsafe { peer.give(NonNull::new_unchecked(region), layout) });
+        self.with(|peer| unsafe { peer.free_region(NonNull::new_unchecked(region), layout) });
     }
 
     #[inline(never)]
     unsafe fn realloc(&self, region: *mut u8, layout: Layout, size: usize) -> *mut u8 {
         unsafe {
             if let Some(done) =
-                self.with(|peer| peer.reshape(NonNull::new_unchecked(region), layout, size))
+                self.with(|peer| peer.resize_region(NonNull::new_unchecked(region), layout, size))
             {
                 return done.as_ptr();
             }
@@ -137,7 +142,8 @@ pub type LinkedList = Locked<linked_list_allocator::Heap>;
 
 /// The side that the features choose, for an example that is built on one alone.
 pub type Chosen = core::cfg_select! {
-    feature = "ours" => Ours,
+    feature = "ours" => Ours::<4>,
+    feature = "ours8" => Ours::<8>,
     feature = "talc" => Talc,
     feature = "rlsf" => Rlsf,
     feature = "linked_list" => LinkedList,
@@ -155,21 +161,25 @@ mod adapters {
             talc
         }
 
-        unsafe fn take(&mut self, layout: Layout) -> Option<NonNull<u8>> {
+        unsafe fn allocate_region(&mut self, layout: Layout) -> Option<NonNull<u8>> {
             self.allocate(layout)
         }
 
-        unsafe fn give(&mut self, region: NonNull<u8>, layout: Layout) {
+        unsafe fn free_region(&mut self, region: NonNull<u8>, layout: Layout) {
             self.deallocate(region.as_ptr(), layout);
         }
 
-        unsafe fn reshape(
+        unsafe fn resize_region(
             &mut self,
             region: NonNull<u8>,
             layout: Layout,
             size: usize,
         ) -> Option<NonNull<u8>> {
-            self.try_realloc_in_place(region.as_ptr(), layout, size).then_some(region)
+            if self.try_realloc_in_place(region.as_ptr(), layout, size) {
+                Some(region)
+            } else {
+                None
+            }
         }
     }
 
@@ -182,15 +192,15 @@ mod adapters {
             tlsf
         }
 
-        unsafe fn take(&mut self, layout: Layout) -> Option<NonNull<u8>> {
+        unsafe fn allocate_region(&mut self, layout: Layout) -> Option<NonNull<u8>> {
             self.allocate(layout)
         }
 
-        unsafe fn give(&mut self, region: NonNull<u8>, layout: Layout) {
+        unsafe fn free_region(&mut self, region: NonNull<u8>, layout: Layout) {
             self.deallocate(region, layout.align());
         }
 
-        unsafe fn reshape(
+        unsafe fn resize_region(
             &mut self,
             region: NonNull<u8>,
             layout: Layout,
@@ -205,11 +215,11 @@ mod adapters {
             Self::new(arena, size)
         }
 
-        unsafe fn take(&mut self, layout: Layout) -> Option<NonNull<u8>> {
+        unsafe fn allocate_region(&mut self, layout: Layout) -> Option<NonNull<u8>> {
             self.allocate_first_fit(layout).ok()
         }
 
-        unsafe fn give(&mut self, region: NonNull<u8>, layout: Layout) {
+        unsafe fn free_region(&mut self, region: NonNull<u8>, layout: Layout) {
             self.deallocate(region, layout);
         }
     }

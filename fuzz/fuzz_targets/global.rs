@@ -1,4 +1,5 @@
-//! Any calls on any kind of global heap keep every payload, and lose no byte.
+//! Any calls on a `GlobalHeap<N>` or a `LinkerHeap<N>` give the model's addresses, and keep
+//! every region's data.
 #![no_main]
 
 #[expect(dead_code, reason = "the tests use the rest")]
@@ -6,5 +7,6 @@
 mod exercise;
 
 libfuzzer_sys::fuzz_target!(|input: (u8, Vec<exercise::Call>)| {
-    exercise::exercise(input.0.into(), &input.1);
+    let (kind, calls) = input;
+    exercise::exercise::<4>(kind.into(), &calls);
 });

@@ -1,4 +1,4 @@
-//! Whatever loads is a map that the unchecked tag access can work on.
+//! Any map that loads can be allocated from and freed, although `Memory` does no bounds checks.
 #![no_main]
 
 use memmanager::{LinkStyle, Memory};

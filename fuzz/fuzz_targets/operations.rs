@@ -8,7 +8,7 @@ use memmanager::{Address, Heap, Memory, Policy, TunedMemory};
 enum Call {
     Allocate { size: u16, shift: u8, policy: u8 },
     Resize { chunk: u8, size: u16, shift: u8, policy: u8 },
-    Free { chunk: u8, skew: i8 },
+    Free { chunk: u8, misalignment: i8 },
     Fill { chunk: u8, word: u16 },
 }
 
@@ -26,8 +26,9 @@ macro_rules! apply {
             Call::Resize { chunk, size, shift, policy: number } => {
                 $memory.resize_with(address(chunk), (size >> (shift % 16)).into(), policy(number))
             }
-            Call::Free { chunk, skew } => {
-                let address = Address(address(chunk).0.wrapping_add_signed((skew / 8).into()));
+            Call::Free { chunk, misalignment } => {
+                let address =
+                    Address(address(chunk).0.wrapping_add_signed((misalignment / 8).into()));
                 $memory.free(address).map(|()| address)
             }
             Call::Fill { chunk, word } => {
@@ -45,8 +46,9 @@ macro_rules! apply {
 }
 
 libfuzzer_sys::fuzz_target!(|calls: Vec<Call>| {
-    let (mut plain, mut tuned, mut heap) =
-        (Memory::new(), TunedMemory::new(), Heap::new(70_000).unwrap());
+    let mut plain = Memory::new();
+    let mut tuned = TunedMemory::new();
+    let mut heap = Heap::new(70_000).unwrap();
     for call in &calls {
         assert_eq!(apply!(plain, call), apply!(tuned, call));
         let _ = apply!(heap, call);

@@ -1,159 +1,191 @@
-//! What the faults of a dumped heap mean for the program that had it: which region is to blame.
+//! Turns the faults of a dumped heap into sentences about the program that had it: which region
+//! was overrun, or was written to after its free.
 
 use super::sites::Site;
 use crate::dump::snapshot::{DescribedFault, Snapshot};
 use crate::global::host::follow_lists;
 use crate::memmanager::Fault;
 use crate::memmanager::bytes::tag::{Span, Tag};
+use crate::memmanager::diagnosis::blame::{BadWrite, Part};
 use crate::memmanager::diagnosis::{Problem, Status};
 
-const TILING: &str = "the chunks tile the heap, between its two guards";
-const LISTS: &str = "the lists hold each free chunk once, and nothing else";
+// A heap has guards and no bins, so rules 1 and 4 read differently from those of a map.
+const RULE_1: &str = "the chunks tile the heap, between its two guards";
+const RULE_4: &str = "the lists hold each free chunk once, and nothing else";
 
-/// `faults` are those of the tags. The guards and the lists are added here.
-pub fn explain(snapshot: &Snapshot, site: Site, faults: &[Fault]) -> Vec<DescribedFault> {
-    let mut findings: Vec<DescribedFault> = Vec::new();
-    // An overrun runs on through the tags behind it. This is where the last one was seen to end.
-    let mut overrun: Option<(usize, usize)> = None;
-    for &fault in faults {
-        let (chunk, message) = describe(snapshot, fault);
-        let is_at_start = fault.offset() == chunk.start;
+/// Damage that reaches the end of a chunk. Damage right behind it is probably from the same write.
+#[derive(Clone, Copy)]
+struct Overrun {
+    /// The offset of the first fault that the write caused.
+    first_fault: usize,
+    /// The end of the last chunk that it is known to have damaged.
+    end: usize,
+}
+
+/// If `overrun` ends at `offset`, the fault that damage at `offset` follows from.
+fn cause_at(overrun: Option<Overrun>, offset: usize) -> Option<usize> {
+    match overrun {
+        Some(Overrun { first_fault, end }) if end == offset => Some(first_fault),
+        _ => None,
+    }
+}
+
+/// Describes the faults of the tags, and adds those of the guards and the lists.
+pub fn explain(snapshot: &Snapshot, site: Site, tag_faults: &[Fault]) -> Vec<DescribedFault> {
+    let mut described = Vec::new();
+    let mut overrun = None;
+    for &fault in tag_faults {
+        let chunk = damaged_chunk(snapshot, fault);
         let follows_from =
-            overrun.filter(|&(_, end)| end == chunk.start && is_at_start).map(|(cause, _)| cause);
-        let runs_on =
-            matches!(fault.problem, Problem::TrailingTag { .. } | Problem::Unreadable { .. });
-        overrun = runs_on.then(|| (follows_from.unwrap_or(fault.offset()), chunk.end()));
-        let rule_text = if fault.rule() == 1 { TILING } else { fault.rule_text() };
-        findings.push(DescribedFault {
-            message,
-            rule_text,
+            if fault.offset() == chunk.start { cause_at(overrun, chunk.start) } else { None };
+        overrun = match fault.problem {
+            Problem::TrailingTag { .. } | Problem::Unreadable { .. } => Some(Overrun {
+                first_fault: follows_from.unwrap_or(fault.offset()),
+                end: chunk.end(),
+            }),
+            _ => None,
+        };
+        described.push(DescribedFault {
+            message: message(fault, chunk, snapshot.word),
+            rule_text: if fault.rule() == 1 { RULE_1 } else { fault.rule_text() },
             region: Some(chunk.start + snapshot.word),
             follows_from,
             ..fault.into()
         });
     }
     let base = site.address as usize;
-    for (offset, side) in [
-        (site.geometry.first() - snapshot.word, "in front of the first"),
-        (site.geometry.end(), "behind the last"),
-    ] {
-        let (offset, expected) = (base + offset, Some(Tag::GUARD.0));
-        let found = snapshot.word_at(offset);
-        let follows_from = overrun.filter(|&(_, end)| end == offset).map(|(cause, _)| cause);
-        let message = format!("the guard {side} region, at {offset:#x}, is overwritten");
-        findings.extend((Some(found) != expected).then_some(DescribedFault {
-            rule: 1,
-            rule_text: TILING,
-            offset,
-            found,
-            expected,
-            message,
-            region: None,
-            follows_from,
-        }));
-    }
-    findings.extend(broken_list(snapshot, site, &findings));
-    findings
+    let first_guard = base + site.geometry.first() - snapshot.word;
+    let last_guard = base + site.geometry.end();
+    described.extend(guard_fault(snapshot, first_guard, "in front of the first", overrun));
+    described.extend(guard_fault(snapshot, last_guard, "behind the last", overrun));
+    described.extend(list_fault(snapshot, site, &described));
+    described
 }
 
-fn describe(snapshot: &Snapshot, fault: Fault) -> (Span, String) {
-    let (offset, word) = (fault.offset(), snapshot.word);
-    let region = |chunk: Span| {
-        format!("region at {:#x} ({} bytes)", chunk.start + word, chunk.size - 2 * word)
-    };
-    let is_live = Tag(fault.expected.unwrap_or(fault.found)).in_use();
+/// The chunk, or the run of unreadable bytes, that a fault is about.
+fn damaged_chunk(snapshot: &Snapshot, fault: Fault) -> Span {
     match fault.problem {
-        Problem::TrailingTag { chunk } if is_live => (
-            chunk,
-            format!(
-                "the {} was overrun: its trailing tag at {offset:#x} is overwritten",
-                region(chunk)
-            ),
-        ),
-        Problem::TrailingTag { chunk } => (
-            chunk,
-            format!(
-                "the trailing tag of the freed {} is overwritten: a write after free, or in front of the next region",
-                region(chunk)
-            ),
-        ),
-        Problem::LeadingTag { chunk } => (
-            chunk,
-            format!(
-                "the leading tag of the {} is overwritten: a write in front of it",
-                region(chunk)
-            ),
-        ),
-        Problem::Unreadable { bytes, other_tag } => {
-            let claimed = Span { size: Tag(fault.found).size(), ..bytes };
-            let cause = match other_tag {
-                Some(_) if is_live => format!("the {} seems to have been overrun", region(claimed)),
-                _ => {
-                    format!("the tags of the region at {:#x} are overwritten", bytes.start + word)
-                }
-            };
-            (
-                bytes,
+        Problem::LeadingTag { chunk } | Problem::TrailingTag { chunk } => chunk,
+        Problem::Unreadable { bytes, .. } => bytes,
+        _ => match snapshot.piece_around(fault.offset()) {
+            Some(piece) => piece.span,
+            None => Span { start: fault.offset(), size: 2 * snapshot.word },
+        },
+    }
+}
+
+fn message(fault: Fault, chunk: Span, word: usize) -> String {
+    let region_of_size =
+        |size: usize| format!("region at {:#x} ({} bytes)", chunk.start + word, size - 2 * word);
+    let is_in_use = Tag(fault.expected.unwrap_or(fault.found)).in_use();
+    let part = match fault.problem {
+        Problem::LeadingTag { .. } => Part::LeadingTag,
+        Problem::TrailingTag { .. } => Part::TrailingTag,
+        Problem::Unreadable { other_tag, .. } => {
+            let cause = if other_tag.is_some() && is_in_use {
                 format!(
-                    "{cause}; {:#x} to {:#x} cannot be read as chunks",
-                    bytes.start,
-                    bytes.end() - 1
-                ),
-            )
+                    "the {} seems to have been overrun",
+                    region_of_size(Tag(fault.found).size())
+                )
+            } else {
+                format!("the tags of the region at {:#x} are overwritten", chunk.start + word)
+            };
+            let last = chunk.end() - 1;
+            return format!("{cause}; {:#x} to {last:#x} cannot be read as chunks", chunk.start);
         }
         _ => {
-            let first = snapshot
-                .piece_around(offset)
-                .map_or(Span { start: offset, size: 2 * word }, |piece| piece.span);
-            (
-                first,
-                format!(
-                    "the freed {} was not merged with the one behind it, as after a double free",
-                    region(first)
-                ),
-            )
+            let region = region_of_size(chunk.size);
+            return format!(
+                "the freed {region} was not merged with the one behind it, as after a double free"
+            );
         }
+    };
+    let region = region_of_size(chunk.size);
+    match BadWrite::that_damaged(part, is_in_use) {
+        BadWrite::Overrun => format!(
+            "the {region} was overrun: its trailing tag at {:#x} is overwritten",
+            fault.offset()
+        ),
+        BadWrite::Underrun => {
+            format!("the leading tag of the {region} is overwritten: a write in front of it")
+        }
+        BadWrite::AfterFree if part == Part::LeadingTag => format!(
+            "the leading tag of the freed {region} is overwritten: a write after free, or past the previous region"
+        ),
+        BadWrite::AfterFree => format!(
+            "the trailing tag of the freed {region} is overwritten: a write after free, or in front of the next region"
+        ),
     }
 }
 
-fn broken_list(
+/// The fault of the guard at `offset`, if it is overwritten. `side` says which guard that is.
+fn guard_fault(
+    snapshot: &Snapshot,
+    offset: usize,
+    side: &str,
+    overrun: Option<Overrun>,
+) -> Option<DescribedFault> {
+    let found = snapshot.word_at(offset);
+    if found == Tag::GUARD.0 {
+        return None;
+    }
+    Some(DescribedFault {
+        rule: 1,
+        rule_text: RULE_1,
+        offset,
+        found,
+        expected: Some(Tag::GUARD.0),
+        message: format!("the guard {side} region, at {offset:#x}, is overwritten"),
+        region: None,
+        follows_from: cause_at(overrun, offset),
+    })
+}
+
+/// The first wrong link in the free lists, if there is one.
+fn list_fault(
     snapshot: &Snapshot,
     site: Site,
     earlier: &[DescribedFault],
 ) -> Option<DescribedFault> {
-    let (base, word) = (site.address as usize, snapshot.word);
+    // Links count from the start of the heap, so these spans do too.
+    let base = site.address as usize;
     let free = snapshot.pieces.iter().filter(|piece| piece.status == Status::Free);
     let free: Vec<Span> =
         free.map(|piece| Span { start: piece.span.start - base, ..piece.span }).collect();
-    let holder = follow_lists(&snapshot.bytes, site.geometry, &free).1?;
-    let region = (holder >= site.geometry.first()).then_some(base + holder + word);
-    let is_wrong = |link: &usize| {
-        let target = snapshot.word_at(*link);
-        target != 0 && free.binary_search_by_key(&target, |chunk| chunk.start).is_err()
-    };
-    let offset = region.map_or(base, |region| {
-        [region, region + word].into_iter().find(is_wrong).unwrap_or(region)
-    });
-    let message = match region {
-        Some(region) => format!(
-            "a free list is broken at the freed region at {region:#x}: it was written to after its free, or freed twice"
-        ),
-        None => "the free lists do not match the chunks: the index is overwritten, or a region was freed twice".into(),
-    };
-    // A chunk whose tags are lost is missing from the walk, and one whose leading tag is has lost its links too.
-    let cause = earlier.iter().find(|tags| {
-        tags.rule == 1 && tags.region.is_some() || region.is_none() || tags.region == region
-    });
-    let follows_from = cause.map(|cause| cause.follows_from.unwrap_or(cause.offset));
-    let found = snapshot.word_at(offset);
-    Some(DescribedFault {
+    let holder = follow_lists(&snapshot.bytes, site.geometry, &free).broken_at?;
+
+    let mut fault = DescribedFault {
         rule: 4,
-        rule_text: LISTS,
-        offset,
-        found,
+        rule_text: RULE_4,
+        offset: base,
+        found: snapshot.word_at(base),
         expected: None,
-        message,
-        region,
-        follows_from,
-    })
+        message: "the free lists do not match the chunks: the index is overwritten, or a region was freed twice".into(),
+        region: None,
+        follows_from: None,
+    };
+    if holder >= site.geometry.first() {
+        let region = base + holder + snapshot.word;
+        let leads_nowhere = |link: &usize| {
+            let target = snapshot.word_at(*link);
+            target != 0 && free.binary_search_by_key(&target, |chunk| chunk.start).is_err()
+        };
+        let links = [region, region + snapshot.word];
+        fault.offset = links.into_iter().find(leads_nowhere).unwrap_or(region);
+        fault.found = snapshot.word_at(fault.offset);
+        fault.region = Some(region);
+        fault.message = format!(
+            "a free list is broken at the freed region at {region:#x}: it was written to after its free, or freed twice"
+        );
+    }
+    // Damaged tags can break a list. Unreadable bytes may hide a listed chunk, and a write over a
+    // free chunk's leading tag usually reaches its links too.
+    let explains_it = |other: &&DescribedFault| {
+        let is_unreadable = other.rule == 1 && other.region.is_some();
+        is_unreadable || fault.region.is_none() || other.region == fault.region
+    };
+    if let Some(cause) = earlier.iter().find(explains_it) {
+        fault.follows_from = Some(cause.follows_from.unwrap_or(cause.offset));
+    }
+    Some(fault)
 }

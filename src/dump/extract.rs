@@ -1,10 +1,18 @@
-//! Makes a map of a small heap in a dump.
+//! `--extract`: copies a dumped heap with 16-bit tags into a map, so that the map commands work on
+//! it. The chunks are copied as they are, damage included, and the 18 lists are built anew.
+//!
+//! ```text
+//! heap   | index      | guard | chunk | chunk | guard |
+//! map            | 18 headers | chunk | chunk | filler, a chunk in use      |
+//! ```
+
+use std::collections::HashMap;
+use std::ops::ControlFlow;
 
 use byteorder::{ByteOrder, LittleEndian};
 
 use super::sites::{DumpError, Pick, Site, find};
 use crate::global::host::follow_lists;
-use crate::global::layout::Geometry;
 use crate::memmanager::bytes::arena::{Arena, Image, MAP_SIZE};
 use crate::memmanager::bytes::tag::{Span, Tag};
 use crate::memmanager::diagnosis::find_chunks;
@@ -13,73 +21,117 @@ use crate::memmanager::{LinkStyle, check};
 pub struct Extracted {
     pub site: Site,
     pub image: Box<Image>,
-    /// What turns an address in the map into a pointer on the device.
+    /// Add this to an address in the map to get the pointer on the device.
     pub pointer_offset: u64,
-    /// The damage that was found.
+    /// A sentence for each kind of damage that was found.
     pub notes: Vec<String>,
 }
 
-/// `pick` is the offset or the address of the heap that is wanted.
+/// `pick` is the offset or the address of the heap that is wanted, if the dump has several.
 pub fn extract(dump: &[u8], pick: Option<u64>) -> Result<Extracted, DumpError> {
     let site = find(dump, pick.map_or(Pick::Only, Pick::Start))?;
-    // A LinkerHeap over little memory may have 32-bit tags all the same.
+    // Test the tags and not the size: a LinkerHeap with a large N has 32-bit tags in any memory.
     if site.geometry.word != 2 {
         return Err(DumpError::TooLarge(site));
     }
-    Ok(to_map(site.bytes_in(dump)?, site, site.geometry))
+    let chunks = Span::between(site.geometry.first(), site.geometry.end());
+    let heap =
+        SmallHeap { bytes: site.bytes_in(dump)?, site, chunks, shift: chunks.start - Image::FIRST };
+    let mut image = heap.copy_chunks();
+    let broken_at = heap.rebuild_lists(&mut image);
+    let notes = heap.notes(&image, broken_at);
+    Ok(Extracted { site, image, pointer_offset: heap.pointer(0), notes })
 }
 
-/// The heap's chunks come first in the map, and one chunk in use fills the rest.
-fn to_map(heap: &[u8], site: Site, geometry: Geometry) -> Extracted {
-    let chunks = Span::between(geometry.first(), geometry.end());
-    let shift = chunks.start - Image::FIRST;
-    let pointer_offset = site.address.wrapping_add(shift as u64);
-    let word = |offset: usize| usize::from(LittleEndian::read_u16(&heap[offset..]));
-    let region = |start: usize| {
-        let address = start - shift + Image::WORD;
-        format!("{address} (device pointer {:#x})", pointer_offset.wrapping_add(address as u64))
-    };
+struct SmallHeap<'a> {
+    bytes: &'a [u8],
+    site: Site,
+    /// The part of `bytes` between the two guards.
+    chunks: Span,
+    /// A chunk's offset in the heap, less its offset in the map.
+    shift: usize,
+}
 
-    let mut image: Box<Image> = Box::new([0; MAP_SIZE]);
-    let filler = Span::between(chunks.end() - shift, MAP_SIZE);
-    image[Image::FIRST..filler.start].copy_from_slice(&heap[chunks.start..chunks.end()]);
-    image.set_tags(filler, true);
-    if word(chunks.end()) != Tag::GUARD.0 {
-        image.set_word(filler.start, word(chunks.end()));
+impl SmallHeap<'_> {
+    fn word(&self, offset: usize) -> usize {
+        LittleEndian::read_u16(&self.bytes[offset..]).into()
     }
-    LinkStyle::Chunk.rebuild_lists(&mut image, std::iter::empty());
-    let tiling = find_chunks(&image, LinkStyle::Chunk);
-    let in_heap = tiling.free_chunks().filter(|chunk| chunk.end() <= filler.start);
-    let free: Vec<Span> =
-        in_heap.map(|chunk| Span { start: chunk.start + shift, ..chunk }).collect();
-    let (order, broken) = follow_lists(heap, geometry, &free);
-    let ranks: std::collections::HashMap<usize, usize> =
-        order.iter().zip(0..).map(|(chunk, rank)| (chunk.start - shift, rank)).collect();
-    let mut free: Vec<Span> = tiling.free_chunks().collect();
-    free.sort_by_key(|chunk| (chunk.size, *ranks.get(&chunk.start).unwrap_or(&usize::MAX)));
-    LinkStyle::Chunk.rebuild_lists(&mut image, free.into_iter());
 
-    let mut notes = Vec::new();
-    if let Some(fault) = check(&image, std::ops::ControlFlow::Break).break_value() {
-        let pointer = pointer_offset.wrapping_add(fault.offset() as u64);
-        notes.push(format!(
-            "the heap is damaged, first at offset {} of the map (device pointer {pointer:#x}): {fault}. A region may have been overrun; --check shows more",
-            fault.offset()
-        ));
+    /// The device's pointer to what is at this offset of the map.
+    fn pointer(&self, map_offset: usize) -> u64 {
+        self.site.address.wrapping_add((map_offset + self.shift) as u64)
     }
-    notes.extend(broken.map(|holder| match holder.checked_sub(chunks.start) {
-        Some(_) => format!(
-            "a free list is broken at the freed region {}, whose links hold the bytes {:02x?}: it may have been written to after its free. The map's lists are rebuilt",
-            region(holder),
-            &heap[holder + 2..holder + 6]
-        ),
-        None => "the free lists do not match the chunks; the index in front of the first region may be damaged. The map's lists are rebuilt".into(),
-    }));
-    if word(chunks.start - Image::WORD) != Tag::GUARD.0 {
-        notes.push(format!(
-            "the guard in front of the region at {} is overwritten",
-            region(chunks.start)
-        ));
+
+    /// A map with the heap's chunks and the filler, whose lists are all empty.
+    fn copy_chunks(&self) -> Box<Image> {
+        let mut image: Box<Image> = Box::new([0; MAP_SIZE]);
+        let filler = Span::between(self.chunks.end() - self.shift, MAP_SIZE);
+        image[Image::FIRST..filler.start]
+            .copy_from_slice(&self.bytes[self.chunks.start..self.chunks.end()]);
+        image.set_tags(filler, true);
+        // The filler's leading tag takes the place of the last guard, so it shows an overrun of that.
+        let last_guard = self.word(self.chunks.end());
+        if last_guard != Tag::GUARD.0 {
+            image.set_word(filler.start, last_guard);
+        }
+        LinkStyle::Chunk.rebuild_lists(&mut image, std::iter::empty());
+        image
     }
-    Extracted { site, image, pointer_offset, notes }
+
+    /// Lists the map's free chunks, with equal sizes in the order that the heap had them in.
+    /// Returns the offset in the heap at which the heap's own lists are broken, if they are.
+    fn rebuild_lists(&self, image: &mut Image) -> Option<usize> {
+        let mut free: Vec<Span> = find_chunks(image, LinkStyle::Chunk).free_chunks().collect();
+        // Damaged tags may describe a chunk that the map allows and the heap does not.
+        let is_boundary = |offset: usize| {
+            offset <= self.chunks.end()
+                && (offset - self.chunks.start).is_multiple_of(self.site.geometry.grain)
+        };
+        let in_heap: Vec<Span> = free
+            .iter()
+            .map(|&chunk| Span { start: chunk.start + self.shift, ..chunk })
+            .filter(|chunk| is_boundary(chunk.start) && is_boundary(chunk.end()))
+            .collect();
+        let walk = follow_lists(self.bytes, self.site.geometry, &in_heap);
+        let ranks: HashMap<usize, usize> = walk
+            .order
+            .iter()
+            .enumerate()
+            .map(|(rank, chunk)| (chunk.start - self.shift, rank))
+            .collect();
+        free.sort_by_key(|chunk| (chunk.size, *ranks.get(&chunk.start).unwrap_or(&usize::MAX)));
+        LinkStyle::Chunk.rebuild_lists(image, free.into_iter());
+        walk.broken_at
+    }
+
+    fn notes(&self, image: &Image, broken_at: Option<usize>) -> Vec<String> {
+        let region = |chunk_start: usize| {
+            let address = chunk_start - self.shift + Image::WORD;
+            format!("{address} (device pointer {:#x})", self.pointer(address))
+        };
+        let mut notes = Vec::new();
+        if let Some(fault) = check(image, ControlFlow::Break).break_value() {
+            notes.push(format!(
+                "the heap is damaged, first at offset {} of the map (device pointer {:#x}): {fault}. A region may have been overrun; --check shows more",
+                fault.offset(),
+                self.pointer(fault.offset())
+            ));
+        }
+        match broken_at {
+            Some(holder) if holder >= self.chunks.start => notes.push(format!(
+                "a free list is broken at the freed region {}, whose links hold the bytes {:02x?}: it may have been written to after its free. The map's lists are rebuilt",
+                region(holder),
+                &self.bytes[holder + Image::WORD..][..2 * Image::WORD]
+            )),
+            Some(_) => notes.push("the free lists do not match the chunks; the index in front of the first region may be damaged. The map's lists are rebuilt".into()),
+            None => {}
+        }
+        if self.word(self.chunks.start - Image::WORD) != Tag::GUARD.0 {
+            notes.push(format!(
+                "the guard in front of the region at {} is overwritten",
+                region(self.chunks.start)
+            ));
+        }
+        notes
+    }
 }

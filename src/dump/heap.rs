@@ -1,4 +1,5 @@
-//! Checks a dumped heap where it lay on the device, so that every number is one of the device's.
+//! Checks a dumped heap. The checker sees the heap at its address on the device, so every offset
+//! in a fault is a pointer that the firmware had.
 
 use std::convert::Infallible;
 use std::ops::ControlFlow;
@@ -7,28 +8,31 @@ use byteorder::{ByteOrder, LittleEndian};
 
 use super::sites::{DumpError, Pick, Site, find};
 use crate::dump::snapshot::{DescribedFault, Snapshot};
-use crate::global::layout::Field;
+use crate::global::layout::{Field, Geometry};
 use crate::memmanager::bytes::arena::Arena;
 use crate::memmanager::bytes::tag::Span;
 use crate::memmanager::diagnosis::tags::{free_chunk_at, is_boundary};
 use crate::memmanager::diagnosis::{OffsetSet, Status, Tiling, check_tags, recover};
 use crate::memmanager::{Chunk, Fault};
 
+/// A heap from a dump, with its chunks and whatever is wrong with it.
 pub struct DumpedHeap {
     pub site: Site,
     pub snapshot: Snapshot,
     pub findings: Vec<DescribedFault>,
 }
 
-/// A heap's bytes, whose offsets are the device's addresses. Its links are still from its start.
-struct OnDevice<const WORD: usize> {
+/// A heap's bytes as an arena whose offsets are the device's addresses. The links in it still count
+/// from the start of the heap.
+struct OnDevice<const WORD: usize, const GRAIN: usize> {
     bytes: Vec<u8>,
     base: usize,
     chunks: Span,
 }
 
-impl<const WORD: usize> Arena for OnDevice<WORD> {
+impl<const WORD: usize, const GRAIN: usize> Arena for OnDevice<WORD, GRAIN> {
     const WORD: usize = WORD;
+    const GRAIN: usize = GRAIN;
     const FIRST: usize = WORD;
     const BINS: usize = 0;
 
@@ -49,20 +53,17 @@ impl<const WORD: usize> Arena for OnDevice<WORD> {
     }
 }
 
-impl<const WORD: usize> OnDevice<WORD> {
+impl<const WORD: usize, const GRAIN: usize> OnDevice<WORD, GRAIN> {
+    /// Finds the chunks, even if tags are damaged, and the faults of those tags.
     fn examine(bytes: &[u8], site: Site) -> (Snapshot, Vec<Fault>) {
         let base = site.address as usize;
         let chunks = Span::between(base + site.geometry.first(), base + site.geometry.end());
         let heap = Self { bytes: bytes.into(), base, chunks };
-        let tiling = Tiling::of_sound_tags(&heap).unwrap_or_else(|stuck| {
-            recover(
-                &heap,
-                stuck,
-                heap.linked_to(),
-                |tiling| matches!(heap.faults(tiling)[..], [only] if only.rule() == 2),
-            )
-        });
-        let (faults, pieces) = (heap.faults(&tiling), tiling.pieces().collect());
+        let has_one_fault = |tiling: &Tiling<Vec<u64>>| matches!(heap.faults(tiling)[..], [only] if only.rule() == 2);
+        let tiling = Tiling::of_sound_tags(&heap)
+            .unwrap_or_else(|first_bad| recover(&heap, first_bad, heap.linked_to(), has_one_fault));
+        let faults = heap.faults(&tiling);
+        let pieces = tiling.pieces().collect();
         (Snapshot { word: WORD, address: Some(base), bytes: heap.bytes, pieces }, faults)
     }
 
@@ -75,17 +76,16 @@ impl<const WORD: usize> OnDevice<WORD> {
         faults
     }
 
-    /// Whatever the index or a whole free chunk links to, since no list can be followed yet.
+    /// The chunks that are probably free: those that a word of the index, or the forward link of an
+    /// undamaged free chunk, points at. The lists cannot be followed until the chunks are known.
     fn linked_to(&self) -> OffsetSet<Vec<u64>> {
         let free = (self.chunks.start..self.end())
             .step_by(Self::GRAIN)
             .filter(|&start| free_chunk_at(self, start).is_some());
         let index = (self.base..self.chunks.start).step_by(WORD);
         let mut linked = OffsetSet::new(self);
-        for start in index
-            .chain(free.map(|start| start + WORD))
-            .map(|link| self.base.wrapping_add(self.word(link)))
-        {
+        for link in index.chain(free.map(|start| start + WORD)) {
+            let start = self.base.wrapping_add(self.word(link));
             if is_boundary(self, start) {
                 linked.insert(start);
             }
@@ -95,30 +95,36 @@ impl<const WORD: usize> OnDevice<WORD> {
 }
 
 impl DumpedHeap {
+    /// Finds the heap that `pick` names, and checks it.
     pub fn in_dump(dump: &[u8], pick: Pick) -> Result<Self, DumpError> {
         let site = find(dump, pick)?;
-        let examine =
-            if site.geometry.word == 2 { OnDevice::<2>::examine } else { OnDevice::<4>::examine };
+        let examine = match site.geometry {
+            Geometry { word: 4, .. } => OnDevice::<4, 8>::examine,
+            Geometry { grain: 8, .. } => OnDevice::<2, 8>::examine,
+            _ => OnDevice::<2, 4>::examine,
+        };
         let (snapshot, faults) = examine(site.bytes_in(dump)?, site);
         Ok(Self { findings: super::explain::explain(&snapshot, site, &faults), site, snapshot })
     }
 
+    /// The number of requests that the heap answered with null.
     pub fn failures(&self) -> u32 {
         LittleEndian::read_u32(&self.snapshot.bytes[Field::Failures as usize..])
     }
 
-    /// Only a firmware with the `peak` feature keeps it.
+    /// The most bytes that were in use at once. Only a firmware with the `peak` feature counts them.
     pub fn peak_bytes(&self) -> Option<u32> {
-        Some(LittleEndian::read_u32(&self.snapshot.bytes[Field::Peak as usize..]))
-            .filter(|&peak| peak > 0)
+        let peak = LittleEndian::read_u32(&self.snapshot.bytes[Field::Peak as usize..]);
+        if peak > 0 { Some(peak) } else { None }
     }
 
-    /// Those that can be read.
+    /// The chunks by address, without the bytes that are too damaged to be read as chunks.
     pub fn chunks(&self) -> impl Iterator<Item = Chunk> {
+        // A `Chunk` depends on the width of the tags, and not on the grain.
         let new = if self.snapshot.word == 2 {
-            Chunk::new::<OnDevice<2>>
+            Chunk::new::<OnDevice<2, 4>>
         } else {
-            Chunk::new::<OnDevice<4>>
+            Chunk::new::<OnDevice<4, 8>>
         };
         let known = self.snapshot.pieces.iter().filter(|piece| piece.status != Status::Unknown);
         known.map(move |piece| new(piece.span, piece.status == Status::InUse))

@@ -1,4 +1,16 @@
-//! Dumps of a device's RAM, and the global heaps in them.
+//! Reads the firmware heaps in a *dump*: a copy of a device's RAM. A file goes in. Out comes a
+//! [`DumpedHeap`] with its chunks and its faults, or a map that was [`extract`]ed from it.
+//!
+//! Read `heap.rs` first. A dump passes through the files in this order:
+//!
+//! | File | Job |
+//! |---|---|
+//! | `text/` | turns Intel HEX, S-records or a debugger's text into bytes |
+//! | `sites.rs` | finds the heaps by their signature, and picks one |
+//! | `heap.rs` | runs the checker of `memmanager/diagnosis/` on that heap |
+//! | `explain.rs` | says which region each fault points to |
+//! | `snapshot.rs` | holds the result in the form that reports use for maps too |
+//! | `extract.rs` | for `--extract`, copies the heap into a 64 KB map instead |
 
 mod explain;
 mod extract;
@@ -12,13 +24,13 @@ use std::path::Path;
 
 pub use extract::{Extracted, extract};
 pub use heap::DumpedHeap;
-pub use sites::{DumpError, Pick, Site};
+pub use sites::{DumpError, Pick, Site, has_signature, holds_a_heap};
 
 use crate::input::open_stream;
 
 const LARGEST_DUMP: u64 = 256 << 20;
 
-/// The bytes of the RAM, whether the file has those themselves or a debugger's text for them.
+/// Reads the bytes of the RAM from a file, which holds either those bytes or a text form of them.
 pub fn read(path: &Path) -> Result<Vec<u8>, DumpError> {
     let (file, length) = open_stream(path)?;
     if length > LARGEST_DUMP {
@@ -29,12 +41,4 @@ pub fn read(path: &Path) -> Result<Vec<u8>, DumpError> {
         return Err(DumpError::TooLong);
     }
     Ok(if has_signature(&dump) { dump } else { text::decode(&dump)?.unwrap_or(dump) })
-}
-
-pub fn has_signature(bytes: &[u8]) -> bool {
-    sites::all(bytes).next().is_some()
-}
-
-pub fn holds_a_heap(bytes: &[u8]) -> bool {
-    sites::all(bytes).any(|(_, site)| site.is_ok())
 }

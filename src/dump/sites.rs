@@ -1,14 +1,15 @@
-//! Finds the global heaps in a dump of a device's RAM.
+//! Finds the firmware heaps in a dump of a device's RAM.
 
 use std::{fmt, io};
 
 use byteorder::{ByteOrder, LittleEndian};
 
-use crate::global::layout::{BITMAP, Field, Geometry, MAX_GLOBAL_HEAP, SIGNATURE, VERSION, seal};
+use crate::global::layout::{BITMAP, Field, Geometry, MAX_GLOBAL_HEAP, SIGNATURE, seal};
 use crate::input::packing;
 use crate::input::text::count;
 use crate::memmanager::MAP_SIZE;
 
+/// An error that lists the heaps in a dump stops after this many.
 const MOST_LISTED: usize = 20;
 pub const NEVER_USED: &str = "One that was never used is all zeros, and cannot be found";
 
@@ -32,32 +33,43 @@ pub enum DumpError {
     Several(String, String),
 }
 
-/// Where a heap lies.
+/// Where a heap was found, and its layout.
 #[derive(Clone, Copy, Debug)]
 pub struct Site {
-    /// In the dump.
+    /// The offset of the heap's first byte in the dump.
     pub offset: usize,
-    /// On the device.
+    /// The address of that byte on the device.
     pub address: u64,
     pub geometry: Geometry,
 }
 
+/// Which heap of a dump is wanted.
 #[derive(Clone, Copy)]
 pub enum Pick {
+    /// The dump should have only one.
     Only,
-    /// Its offset in the dump, or its address.
+    /// The heap that starts at this offset in the dump, or at this address on the device.
     Start(u64),
-    /// An address that should lie in it.
+    /// The heap that contains this address, or else the only one.
     Around(u64),
 }
 
 impl Site {
+    fn is_picked_by(self, pick: Pick) -> bool {
+        match pick {
+            Pick::Only => false,
+            Pick::Start(start) => start == self.offset as u64 || start == self.address,
+            Pick::Around(address) => address.wrapping_sub(self.address) < self.geometry.size as u64,
+        }
+    }
+
+    /// The heap's bytes, if the dump has all of them.
     pub fn bytes_in(self, dump: &[u8]) -> Result<&[u8], DumpError> {
         let rest = &dump[self.offset..];
         rest.get(..self.geometry.size).ok_or(DumpError::CutOff(self, rest.len()))
     }
 
-    /// RAM may be seen at two addresses, and a dump then has it twice.
+    /// Some chips show the same RAM at two addresses, so a dump can have one heap twice.
     fn is_copy_of(self, earlier: Self, dump: &[u8]) -> bool {
         let length = self.geometry.size.min(dump.len() - self.offset);
         self.address == earlier.address
@@ -72,42 +84,68 @@ impl fmt::Display for Site {
     }
 }
 
-/// Each signature's offset, with its heap or the reason why it has none.
-pub fn all(dump: &[u8]) -> impl Iterator<Item = (usize, Result<Site, &'static str>)> {
-    memchr::memmem::find_iter(dump, &SIGNATURE[..SIGNATURE.len() - 1])
-        .map(|found| (found, site_at(dump, found)))
+/// Why no heap can be read at a signature. Each prints as the end of a sentence about it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+enum Unreadable {
+    #[error("is of a heap whose start is cut off")]
+    StartCutOff,
+    #[error("is of a heap that is cut off")]
+    HeaderCutOff,
+    #[error("has a version that this memMapMgr does not know; a later one may")]
+    UnknownVersion,
+    #[error("has a damaged header, or is only a copy")]
+    BadHeader,
 }
 
+/// The offset of each signature in the dump.
+fn signatures(dump: &[u8]) -> impl Iterator<Item = usize> {
+    memchr::memmem::find_iter(dump, &SIGNATURE)
+}
+
+/// Every heap whose header can be read.
+pub fn all(dump: &[u8]) -> impl Iterator<Item = Site> {
+    signatures(dump).filter_map(|signature| site_at(dump, signature).ok())
+}
+
+/// Whether the bytes have a heap's signature, even if no heap can be read there.
+pub fn has_signature(bytes: &[u8]) -> bool {
+    signatures(bytes).next().is_some()
+}
+
+/// Whether the bytes hold a heap, and so are a dump. A heap of a later version counts too, so that
+/// a dump of exactly 64 KB is never taken for a damaged map and "repaired".
+pub fn holds_a_heap(bytes: &[u8]) -> bool {
+    signatures(bytes).any(|signature| {
+        matches!(site_at(bytes, signature), Ok(_) | Err(Unreadable::UnknownVersion))
+    })
+}
+
+/// Finds the heap that `pick` names. The error lists the heaps that there are.
 pub fn find(dump: &[u8], pick: Pick) -> Result<Site, DumpError> {
-    let (mut near_miss, mut heaps) = (None, 0);
+    let mut near_miss = None;
+    let mut heaps = 0;
     let mut sites: Vec<Site> = Vec::new();
-    for (found, site) in all(dump) {
-        let site = match site {
+    for signature in signatures(dump) {
+        let site = match site_at(dump, signature) {
             Ok(site) => site,
             Err(reason) => {
-                near_miss.get_or_insert((found, reason));
+                near_miss.get_or_insert((signature, reason));
                 continue;
             }
         };
-        match pick {
-            Pick::Start(start) if [site.offset as u64, site.address].contains(&start) => {
-                return Ok(site);
-            }
-            Pick::Around(address)
-                if address.wrapping_sub(site.address) < site.geometry.size as u64 =>
-            {
-                return Ok(site);
-            }
-            // Heaps that overlap are no copies, and comparing them all would take too long.
-            _ if sites
-                .last()
-                .is_some_and(|last| site.offset - last.offset >= site.geometry.size)
-                && heaps < MOST_LISTED
-                && sites.iter().any(|&earlier| site.is_copy_of(earlier, dump)) => {}
-            _ => {
-                heaps += 1;
-                sites.extend((heaps <= MOST_LISTED).then_some(site));
-            }
+        if site.is_picked_by(pick) {
+            return Ok(site);
+        }
+        // A heap that overlaps the previous one cannot be a copy. Skipping those, and all after the
+        // list is full, keeps a dump with thousands of headers from taking minutes to compare.
+        let may_be_copy = heaps < MOST_LISTED
+            && sites.last().is_some_and(|last| site.offset - last.offset >= site.geometry.size);
+        if may_be_copy && sites.iter().any(|&earlier| site.is_copy_of(earlier, dump)) {
+            continue;
+        }
+        heaps += 1;
+        if heaps <= MOST_LISTED {
+            sites.push(site);
         }
     }
     let list: String = sites.iter().map(|site| format!("\n  {site}")).collect();
@@ -132,31 +170,36 @@ pub fn find(dump: &[u8], pick: Pick) -> Result<Site, DumpError> {
     }
 }
 
-fn site_at(dump: &[u8], signature: usize) -> Result<Site, &'static str> {
-    let offset = signature
-        .checked_sub(Field::Signature as usize)
-        .ok_or("is of a heap whose start is cut off")?;
-    let header = dump.get(offset..offset + BITMAP).ok_or("is of a heap that is cut off")?;
-    if header[Field::Signature as usize + SIGNATURE.len() - 1] != VERSION {
-        return Err("has a version that this memMapMgr does not know; a later one may");
-    }
+/// Reads the header around the signature at this offset.
+fn site_at(dump: &[u8], signature: usize) -> Result<Site, Unreadable> {
+    let offset = signature.checked_sub(Field::Signature as usize).ok_or(Unreadable::StartCutOff)?;
+    let header = dump.get(offset..offset + BITMAP).ok_or(Unreadable::HeaderCutOff)?;
     let field = |field: Field| LittleEndian::read_u32(&header[field as usize..]);
-    let (size, low, classes) =
-        (field(Field::Size), field(Field::AddressLow), field(Field::Seal) as u16);
-    let (word, largest) =
-        if usize::from(classes) < Geometry::WIDE { (2, MAP_SIZE) } else { (4, MAX_GLOBAL_HEAP) };
-    let geometry =
-        Geometry { word, classes: usize::from(classes) & !Geometry::WIDE, size: size as usize };
-    let address = u64::from(field(Field::AddressHigh)) << 32 | u64::from(low);
-    let is_possible = (32..=1024).contains(&geometry.classes)
-        && geometry.classes.is_multiple_of(32)
+    let version = header[Field::Signature as usize + SIGNATURE.len()];
+    let stored_classes = field(Field::Seal) as u16;
+    let is_wide = usize::from(stored_classes) >= Geometry::WIDE;
+    let word = if is_wide { 4 } else { 2 };
+    let grain = match version {
+        1 => 2 * word,
+        2 => 8,
+        _ => return Err(Unreadable::UnknownVersion),
+    };
+    let classes = usize::from(stored_classes) & !Geometry::WIDE;
+    let geometry = Geometry { word, grain, classes, size: field(Field::Size) as usize };
+    let address = u64::from(field(Field::AddressHigh)) << 32 | u64::from(field(Field::AddressLow));
+
+    let largest = if is_wide { MAX_GLOBAL_HEAP } else { MAP_SIZE };
+    let is_possible = geometry.version() == version
+        && (32..=1024).contains(&classes)
+        && classes.is_multiple_of(32)
         && geometry.has_room()
-        && geometry.size <= largest
-        && address
-            .checked_add(size.into())
-            .is_some_and(|end| usize::try_from(end).is_ok_and(|end| end < usize::MAX - largest));
-    if field(Field::Seal) != seal(size, low, classes) || !is_possible {
-        return Err("has a damaged header, or is only a copy");
+        && geometry.size <= largest;
+    // The checker adds sizes to the device's addresses, and those sums must not overflow.
+    let end = address.saturating_add(geometry.size as u64);
+    let sums_fit = usize::try_from(end).is_ok_and(|end| end < usize::MAX - largest);
+    let right_seal = seal(field(Field::Size), field(Field::AddressLow), stored_classes);
+    if field(Field::Seal) != right_seal || !is_possible || !sums_fit {
+        return Err(Unreadable::BadHeader);
     }
     Ok(Site { offset, address, geometry })
 }

@@ -1,20 +1,22 @@
-//! A map or a dumped heap as the checker sees it, which is all that a report or a page needs.
+//! A map or a dumped heap as the checker saw it. Reports and pages are made from this alone.
 
 use byteorder::{ByteOrder, LittleEndian};
 
 use crate::memmanager::Fault;
 use crate::memmanager::diagnosis::Piece;
 
+/// The bytes of a map or a heap, and where its chunks are. In a dumped heap, every *offset* here is
+/// an address on the device.
 pub struct Snapshot {
-    /// The width of a tag.
+    /// The bytes in a tag: 2 or 4.
     pub word: usize,
-    /// The device's address of the first byte. A map has offsets instead.
+    /// The device's address of the first byte. It is `None` for a map.
     pub address: Option<usize>,
     pub bytes: Vec<u8>,
     pub pieces: Vec<Piece>,
 }
 
-/// A fault, in words.
+/// A fault, with the sentence that describes it.
 #[derive(Clone)]
 pub struct DescribedFault {
     pub rule: u8,
@@ -25,7 +27,7 @@ pub struct DescribedFault {
     pub message: String,
     /// The region that is to blame, in a dump.
     pub region: Option<usize>,
-    /// The offset of an earlier one, if it merely follows from that.
+    /// If this fault is only a consequence of an earlier one, the offset of that one.
     pub follows_from: Option<usize>,
 }
 
@@ -35,18 +37,20 @@ impl Snapshot {
         self.bytes.get(offset.checked_sub(self.address.unwrap_or(0))?..)?.get(..length)
     }
 
-    /// It is 0 outside.
+    /// The tag or link at `offset`, or 0 if that is outside the bytes.
     pub fn word_at(&self, offset: usize) -> usize {
         self.bytes_at(offset, self.word)
             .map_or(0, |bytes| LittleEndian::read_uint(bytes, self.word) as usize)
     }
 
+    /// The chunk, or the run of unreadable bytes, that contains `offset`.
     pub fn piece_around(&self, offset: usize) -> Option<Piece> {
         let piece =
             self.pieces.get(self.pieces.partition_point(|piece| piece.span.end() <= offset))?;
-        (piece.span.start <= offset).then_some(*piece)
+        if piece.span.start <= offset { Some(*piece) } else { None }
     }
 
+    /// An offset as reports print it: in decimal for a map, and in hex for a device.
     pub fn spell(&self, offset: usize) -> String {
         if self.address.is_some() { format!("{offset:#x}") } else { offset.to_string() }
     }

@@ -1,6 +1,13 @@
-//! Behind dmm.h. Its users overrun regions all the time, so the allocator's own tags and links are
-//! in a [`Heap`] that they have no pointer into. Their slab has the same layout, with copies, and
-//! each call compares the copies of the chunks that it is about to change.
+//! The heap behind dmm.h.
+//!
+//! Its users are students, who often write past the end of a region. That must not crash the
+//! allocator, so there are two copies of the heap, with the same layout:
+//!
+//! - A [`Heap`] has the real tags and links. C gets no pointer into it.
+//! - The *slab* has the regions, with copies of the tags around them.
+//!
+//! Before a call changes a chunk, it compares the slab's copy with the real one, and so finds and
+//! reports an overrun.
 
 use std::fmt::{self, Write};
 use std::ptr;
@@ -10,12 +17,13 @@ use memmap2::{MmapOptions, MmapRaw};
 use super::{Print, complain, emit, guarded};
 use crate::memmanager::bytes::arena::Arena;
 use crate::memmanager::bytes::tag::{Span, Tag};
+use crate::memmanager::diagnosis::blame::{BadWrite, Part};
 use crate::memmanager::{Address, Heap, HeapError, Place, Policy};
 
 const WORD: usize = 4;
-/// Stands for each of a free chunk's two links.
+/// In the slab, this number stands in for each link of a free chunk.
 const LINK: u32 = 0xf4ee_c0de;
-/// On each side of the slab, so that an overrun of the last region stays in memory of ours.
+/// Spare bytes on each side of the slab, so that a write just outside it hits nothing that matters.
 const MARGIN: usize = 4096;
 
 struct Dmm {
@@ -24,11 +32,24 @@ struct Dmm {
     slab: MmapRaw,
 }
 
-/// Each holds the address of a region.
-enum Damage {
-    Overrun(*mut u8),
-    Underrun(*mut u8),
-    WrittenAfterFree(*mut u8),
+/// The likely cause of a wrong word in the slab.
+struct Damage {
+    write: BadWrite,
+    region: *mut u8,
+}
+
+/// A word of the slab that the user must not change.
+struct Expected {
+    part: Part,
+    at: *mut u32,
+    value: u32,
+}
+
+impl Expected {
+    fn is_wrong(&self) -> bool {
+        // SAFETY: the word is in the slab and aligned, and is no part of a region in use.
+        unsafe { self.at.read() != self.value }
+    }
 }
 
 impl Dmm {
@@ -44,74 +65,87 @@ impl Dmm {
         self.slab.as_mut_ptr().wrapping_add(MARGIN + offset)
     }
 
-    /// The words that the slab must have for a chunk: its two tags, then any links.
-    fn words(&self, chunk: Span) -> impl Iterator<Item = (*mut u32, u32)> {
-        let tag = self.heap.arena.leading_tag(chunk.start);
-        let Tag(value) = tag;
-        let words =
-            [(0, value as u32), (chunk.size - WORD, value as u32), (WORD, LINK), (2 * WORD, LINK)];
-        words
-            .into_iter()
-            .take(if tag.in_use() { 2 } else { 4 })
-            .map(move |(offset, word)| (self.pointer(chunk.start + offset).cast(), word))
+    fn is_in_use(&self, chunk: Span) -> bool {
+        self.heap.arena.leading_tag(chunk.start).in_use()
     }
 
+    /// The words that the slab must have for a chunk: its two tags, and its links if it is free.
+    fn expected_words(&self, chunk: Span) -> impl Iterator<Item = Expected> {
+        let Tag(tag) = self.heap.arena.leading_tag(chunk.start);
+        let word = |part, offset, value| Expected { part, at: self.pointer(offset).cast(), value };
+        let words = [
+            word(Part::LeadingTag, chunk.start, tag as u32),
+            word(Part::TrailingTag, chunk.end() - WORD, tag as u32),
+            word(Part::Link, chunk.start + WORD, LINK),
+            word(Part::Link, chunk.start + 2 * WORD, LINK),
+        ];
+        words.into_iter().take(if self.is_in_use(chunk) { 2 } else { 4 })
+    }
+
+    /// Copies a chunk's tags and links to the slab.
     fn copy_out(&self, chunk: Span) {
-        // SAFETY: each word is in the slab and aligned, and is no part of a region in use.
-        self.words(chunk).for_each(|(at, word)| unsafe { at.write(word) });
+        for word in self.expected_words(chunk) {
+            // SAFETY: the word is in the slab and aligned, and is no part of a region in use.
+            unsafe { word.at.write(word.value) };
+        }
     }
 
     fn before(&self, chunk: Span) -> Option<Span> {
         let arena = &self.heap.arena;
-        (chunk.start > arena.whole().start)
-            .then(|| arena.span_at(chunk.start - arena.trailing_tag(chunk.start).size()))
+        if chunk.start == arena.whole().start {
+            return None;
+        }
+        Some(arena.span_at(chunk.start - arena.trailing_tag(chunk.start).size()))
     }
 
     fn behind(&self, chunk: Span) -> Option<Span> {
-        (chunk.end() < self.heap.arena.end()).then(|| self.heap.arena.span_at(chunk.end()))
+        let arena = &self.heap.arena;
+        if chunk.end() < arena.end() { Some(arena.span_at(chunk.end())) } else { None }
     }
 
-    fn is_wrong((at, word): (*mut u32, u32)) -> bool {
-        // SAFETY: as in `copy_out`.
-        unsafe { at.read() != word }
-    }
-
+    /// Compares a chunk's words in the slab with the real ones.
     fn check(&self, chunk: Span) -> Result<(), Damage> {
-        let region = |chunk: Span| self.pointer(chunk.start + WORD);
-        let is_in_use = |chunk: Span| self.heap.arena.leading_tag(chunk.start).in_use();
-        let has_lost_its_end = |chunk: &Span| self.words(*chunk).nth(1).is_some_and(Self::is_wrong);
-        let Some(wrong) = self.words(chunk).position(Self::is_wrong) else {
+        let Some(wrong) = self.expected_words(chunk).find(Expected::is_wrong) else {
             return Ok(());
         };
-        // What reaches a leading tag from in front has passed the trailing tag before it.
-        let culprit = self.before(chunk).filter(|before| wrong == 0 && has_lost_its_end(before));
-        Err(match (culprit, wrong) {
-            (Some(before), _) if is_in_use(before) => Damage::Overrun(region(before)),
-            (Some(before), _) => Damage::WrittenAfterFree(region(before)),
-            _ if !is_in_use(chunk) => Damage::WrittenAfterFree(region(chunk)),
-            (_, 0) => Damage::Underrun(region(chunk)),
-            _ => Damage::Overrun(region(chunk)),
-        })
+        // If the trailing tag just in front is wrong too, the write came from that chunk.
+        if wrong.part == Part::LeadingTag
+            && let Some(before) = self.before(chunk)
+            && self
+                .expected_words(before)
+                .any(|word| word.part == Part::TrailingTag && word.is_wrong())
+        {
+            return Err(self.blame(before, Part::TrailingTag));
+        }
+        Err(self.blame(chunk, wrong.part))
     }
 
+    fn blame(&self, chunk: Span, part: Part) -> Damage {
+        let write = BadWrite::that_damaged(part, self.is_in_use(chunk));
+        Damage { write, region: self.pointer(chunk.start + WORD) }
+    }
+
+    /// Returns null if there is no room.
     fn allocate(&mut self, request: usize) -> Result<*mut u8, Damage> {
-        let Some(room) =
-            self.heap.chunk_size(request).and_then(|size| self.heap.fitting(size).next())
-        else {
+        if let Some(size) = self.heap.chunk_size(request)
+            && let Some(best_fit) = self.heap.fitting(size).next()
+        {
+            self.check(best_fit)?;
+        }
+        let Some(placed) = self.heap.try_place(request, Policy::Best) else {
             return Ok(ptr::null_mut());
         };
-        self.check(room)?;
-        Ok(self.heap.try_place(request, Policy::Best).map_or(ptr::null_mut(), |placed| {
-            [placed.taken].into_iter().chain(placed.rest).for_each(|chunk| self.copy_out(chunk));
-            self.pointer(placed.taken.start + WORD)
-        }))
+        self.copy_out(placed.taken);
+        if let Some(rest) = placed.rest {
+            self.copy_out(rest);
+        }
+        Ok(self.pointer(placed.taken.start + WORD))
     }
 
     fn free(&mut self, chunk: Span) -> Result<(), Damage> {
-        [self.before(chunk), Some(chunk), self.behind(chunk)]
-            .into_iter()
-            .flatten()
-            .try_for_each(|each| self.check(each))?;
+        for touched in [self.before(chunk), Some(chunk), self.behind(chunk)].into_iter().flatten() {
+            self.check(touched)?;
+        }
         let merged = self.heap.release(chunk);
         self.copy_out(merged);
         Ok(())
@@ -120,14 +154,15 @@ impl Dmm {
 
 impl fmt::Display for Damage {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (region, cause) = match *self {
-            Self::Overrun(region) => (region, "overrun: written past its end"),
-            Self::Underrun(region) => (region, "underrun: written in front of its start"),
-            Self::WrittenAfterFree(region) => (region, "written after its free"),
+        let cause = match self.write {
+            BadWrite::Overrun => "overrun: written past its end",
+            BadWrite::Underrun => "underrun: written in front of its start",
+            BadWrite::AfterFree => "written after its free",
         };
         write!(
             f,
-            "the heap is damaged, so nothing was changed. The region at {region:p} was probably {cause}"
+            "the heap is damaged, so nothing was changed. The region at {:p} was probably {cause}",
+            self.region
         )
     }
 }

@@ -13,7 +13,8 @@ fn region(start: *mut u8, layout: Layout) -> Region {
     Ok(NonNull::slice_from_raw_parts(NonNull::new(start).ok_or(AllocError)?, layout.size()))
 }
 
-/// Any layout may be empty, unlike one of `GlobalAlloc`'s.
+/// Changes a region from the layout `old` to `new`. `Allocator` allows a size of 0, which takes no
+/// memory. So an allocation is a change from an empty layout, and a free is a change to one.
 ///
 /// # Safety
 /// Unless `old` is empty, `start` is a region of this heap with that layout.
@@ -40,7 +41,7 @@ macro_rules! allocator {
         // SAFETY: the regions stay where they are when this value moves, and each call passes its
         // caller's promises on.
         #[allow(clippy::undocumented_unsafe_blocks)]
-        unsafe impl<const N: usize> Allocator for $heap {
+        unsafe impl<const N: usize, const ALIGN: usize> Allocator for $heap {
             fn allocate(&$this, layout: Layout) -> Region {
                 unsafe { change($borrowed, ptr::null_mut(), Layout::new::<()>(), layout) }
             }
@@ -59,6 +60,6 @@ macro_rules! allocator {
         }
     };
 }
-allocator!(LinkerHeap<N>, |self| self);
-// Only by reference, since its regions are inside it.
-allocator!(&GlobalHeap<N>, |self| *self);
+allocator!(LinkerHeap<N, ALIGN>, |self| self);
+// A `GlobalHeap` is an `Allocator` only by reference, because moving it would move its regions.
+allocator!(&GlobalHeap<N, ALIGN>, |self| *self);

@@ -1,4 +1,5 @@
-//! A global heap whose size is known only at run time, for the command to measure and to read.
+//! The firmware heap inside the memMapMgr command, where its size is known only at run time.
+//! `--smallest` replays a log on it, and the dump reader uses it to follow a dumped heap's lists.
 
 use std::alloc::Layout;
 use std::ptr;
@@ -10,78 +11,92 @@ use crate::memmanager::diagnosis::index::{FreeChunkAt, broken_link};
 use crate::memmanager::diagnosis::tags::is_boundary;
 
 /// Places regions exactly as `GlobalHeap` does. They hold no data, so a resize copies none.
+/// Each region is named by a *slot*, a small number that the caller chooses.
 pub struct SimulatedHeap {
-    /// Not a `Box`, since to move one is to invalidate the pointers into it.
+    /// Owns the bytes. Moving a `Box` would invalidate the pointers into it, so this is a `Vec`.
     _storage: Vec<u64>,
     base: *mut u8,
     geometry: Geometry,
-    /// By slot. Each is null or in use.
+    /// The region of each slot, or null.
     regions: Vec<*mut u8>,
 }
 
-/// The heap starts at a known distance from such a boundary, so that padding does not depend on the run.
-const BASE_ALIGNMENT: usize = 4096;
+const PAGE: usize = 4096;
 
 impl SimulatedHeap {
-    /// `skew`, a multiple of 8, is that distance. `None` if the system has no memory for it.
-    pub fn new(size: usize, skew: usize) -> Option<Self> {
-        let geometry = Some(Geometry::of(size)).filter(|geometry| geometry.has_room())?;
+    /// The heap starts `page_offset` bytes, a multiple of 8, past the start of a page. So the
+    /// padding of an aligned request is the same in every run. Returns `None` if the system has no
+    /// memory for the heap.
+    pub fn new(geometry: Geometry, page_offset: usize) -> Option<Self> {
+        assert!(geometry.has_room());
         let mut storage: Vec<u64> =
-            bytemuck::allocation::try_zeroed_vec((size + BASE_ALIGNMENT) / 8 + 1).ok()?;
+            bytemuck::allocation::try_zeroed_vec((geometry.size + PAGE) / 8 + 1).ok()?;
         let start = storage.as_mut_ptr().cast::<u8>();
-        let base = start.wrapping_add((skew & !7).wrapping_sub(start.addr()) % BASE_ALIGNMENT);
+        let base = start.wrapping_add((page_offset & !7).wrapping_sub(start.addr()) % PAGE);
         // SAFETY: the bytes are ours, and are zeros.
         unsafe {
             with_view!(base, geometry, |heap| {
-                heap.arena.end_checks();
-                heap.open_if_new()
+                heap.arena.turn_checks_off();
+                heap.initialize_if_new()
             })
         };
         Some(Self { _storage: storage, base, geometry, regions: Vec::new() })
     }
 
-    /// Allocates or resizes the region in a slot, and returns whether that succeeded.
-    pub fn hold(&mut self, slot: usize, layout: Layout) -> bool {
+    /// Allocates a region for a slot, or resizes the one that it has. Returns whether that worked.
+    pub fn allocate_or_resize(&mut self, slot: usize, layout: Layout) -> bool {
         self.regions.resize(self.regions.len().max(slot + 1), ptr::null_mut());
         let old = self.regions[slot];
-        // SAFETY: the bytes are ours and started as zeros, and no user can reach them.
+        // SAFETY: the bytes are ours and no user can reach them. `old` is null or in use.
         let new = unsafe {
             with_view!(self.base, self.geometry, |heap| {
                 let stays = !old.is_null() && heap.resize_region(old, layout, layout.size());
-                if stays { old } else { heap.allocate_anyhow(layout).unwrap_or_default() }
+                if stays { old } else { heap.allocate_slow(layout).unwrap_or_default() }
             })
         };
         if !new.is_null() && new != old {
-            self.release(slot);
+            self.free(slot);
             self.regions[slot] = new;
         }
         !new.is_null()
     }
 
-    pub fn release(&mut self, slot: usize) {
-        if let Some(region) = self.regions.get_mut(slot).filter(|region| !region.is_null()) {
+    /// Frees the region of a slot, if it has one.
+    pub fn free(&mut self, slot: usize) {
+        if let Some(region) = self.regions.get_mut(slot)
+            && !region.is_null()
+        {
             let region = std::mem::replace(region, ptr::null_mut());
-            // SAFETY: as in `hold`, and the region was in use until now.
-            unsafe { with_view!(self.base, self.geometry, |heap| heap.free_pointer(region, 0)) };
+            // SAFETY: as in `allocate_or_resize`, and the region was in use until now.
+            unsafe { with_view!(self.base, self.geometry, |heap| heap.free_region(region, 0)) };
         }
     }
 }
 
-/// Follows the lists in a dump of a heap. Returns the chunks in the order in which they
-/// were met, and the one that holds the first wrong link.
-pub fn follow_lists(dump: &[u8], geometry: Geometry, free: &[Span]) -> (Vec<Span>, Option<usize>) {
+/// What following the lists of a dumped heap showed.
+pub struct ListWalk {
+    /// The free chunks, in the order in which the lists led to them.
+    pub order: Vec<Span>,
+    /// The start of the chunk that holds the first wrong link, or 0 if the index holds it.
+    pub broken_at: Option<usize>,
+}
+
+/// Follows the lists in the bytes of a dumped heap. `free` has its free chunks, by address.
+pub fn follow_lists(dump: &[u8], geometry: Geometry, free: &[Span]) -> ListWalk {
     assert!(geometry.has_room());
+    // The dump's bytes may not be aligned, so walk a copy.
     let mut storage = vec![0_u64; geometry.size.div_ceil(8)];
     bytemuck::cast_slice_mut(&mut storage)[..geometry.size].copy_from_slice(&dump[..geometry.size]);
     let free_chunk_at: &FreeChunkAt<'_> =
         &|start| Some(free[free.binary_search_by_key(&start, |chunk| chunk.start).ok()?]);
     let mut order = Vec::new();
-    // SAFETY: the copy is ours, and the walk reads no chunk but those in `free`, which lie inside it.
-    let broken = unsafe {
+    // SAFETY: the copy is ours. The walk reads only the index and the chunks in `free`, which the
+    // assertion shows to be inside the copy.
+    let broken_at = unsafe {
         with_view!(storage.as_mut_ptr().cast(), geometry, |heap| {
             assert!(free.iter().all(|chunk| is_boundary(&heap.arena, chunk.start)
                 && is_boundary(&heap.arena, chunk.end())
-                && chunk.size >= 4 * geometry.word));
+                && chunk.size >= geometry.min_chunk()));
             broken_link(
                 &heap.arena,
                 &heap.finder.0,
@@ -91,5 +106,5 @@ pub fn follow_lists(dump: &[u8], geometry: Geometry, free: &[Span]) -> (Vec<Span
             )
         })
     };
-    (order, broken)
+    ListWalk { order, broken_at }
 }

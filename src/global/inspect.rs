@@ -1,4 +1,5 @@
-//! Looks over a global heap that may be damaged, with little stack and no trust in any word.
+//! `usage` and `check`. A panic handler may call them on a damaged heap, so they need little stack,
+//! and verify each word before they use it as an offset.
 
 use core::fmt;
 
@@ -20,8 +21,8 @@ pub struct Usage {
     pub used_bytes: usize,
     /// The bytes in free chunks.
     pub free_bytes: usize,
-    /// The largest request that would succeed, in user bytes, if its alignment is at most 4 (8
-    /// in a heap of over 64 KB).
+    /// The largest request that would succeed, in user bytes, if its alignment is at most the
+    /// heap's `ALIGN`, or at most 8 in a heap of over 64 KB.
     pub largest_request: usize,
     /// The number of requests that were answered with null.
     pub failures: usize,
@@ -35,7 +36,7 @@ pub struct Usage {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Damage {
-    /// The tags of the region at this address are wrong: it, or the one before, was overrun.
+    /// The tags of the region at this address are wrong: it, or the region before it, was overrun.
     Tag(usize),
     /// A link in the freed region at this address is wrong: it was written to after its free.
     Link(usize),
@@ -55,13 +56,17 @@ impl fmt::Display for Damage {
 
 impl core::error::Error for Damage {}
 
-impl<const WORD: usize, B: FitOrder<Raw<WORD>> + Walk<Raw<WORD>>> View<WORD, B> {
+impl<const WORD: usize, const GRAIN: usize, Large> View<WORD, GRAIN, Large>
+where
+    Large: FitOrder<Raw<WORD, GRAIN>> + Walk<Raw<WORD, GRAIN>>,
+{
+    /// The free chunks in front of the first damaged tag.
     fn confirmed_free(&self) -> impl Iterator<Item = Span> {
         confirmed_chunks(&self.arena).filter(|chunk| !self.arena.leading_tag(chunk.start).in_use())
     }
 
-    pub(crate) fn usage(&mut self) -> Usage {
-        self.open_if_new();
+    pub(super) fn usage(&mut self) -> Usage {
+        self.initialize_if_new();
         let mut usage = Usage {
             failures: self.arena.field(Field::Failures) as usize,
             #[cfg(feature = "peak")]
@@ -70,41 +75,66 @@ impl<const WORD: usize, B: FitOrder<Raw<WORD>> + Walk<Raw<WORD>>> View<WORD, B> 
         };
         for chunk in self.confirmed_free() {
             usage.free_bytes += chunk.size;
-            usage.largest_request = usage.largest_request.max(chunk.size - Raw::<WORD>::OVERHEAD);
+            usage.largest_request =
+                usage.largest_request.max(chunk.size - Raw::<WORD, GRAIN>::OVERHEAD);
         }
         Usage { used_bytes: self.arena.whole().size - usage.free_bytes, ..usage }
     }
 
-    pub(crate) fn check(&mut self) -> Result<(), Damage> {
-        self.open_if_new();
-        let (arena, whole) = (&self.arena, self.arena.whole());
-        let region = |start: usize| arena.address(start + WORD);
-        let right_seal = seal(
+    pub(super) fn check(&mut self) -> Result<(), Damage> {
+        self.initialize_if_new();
+        self.check_header()?;
+        self.check_chunks()?;
+        self.check_links()
+    }
+
+    fn check_header(&self) -> Result<(), Damage> {
+        let arena = &self.arena;
+        let expected_seal = seal(
             arena.field(Field::Size),
             arena.field(Field::AddressLow),
-            arena.geometry.stored_classes(),
+            arena.geometry().stored_classes(),
         );
-        if arena.field(Field::Seal) != right_seal || arena.trailing_tag(whole.start) != Tag::GUARD {
+        let first_guard = arena.trailing_tag(arena.whole().start);
+        if arena.field(Field::Seal) != expected_seal || first_guard != Tag::GUARD {
             return Err(Damage::Index);
         }
-        let (mut last, mut reached, mut was_free) = (whole.start, whole.start, false);
+        Ok(())
+    }
+
+    /// Chunks whose tags agree must reach the last guard, with no two free ones side by side.
+    fn check_chunks(&self) -> Result<(), Damage> {
+        let arena = &self.arena;
+        let mut previous = Span { start: arena.whole().start, size: 0 };
+        let mut previous_is_free = false;
         for chunk in confirmed_chunks(arena) {
-            let in_use = arena.leading_tag(chunk.start).in_use();
-            if was_free && !in_use {
+            let is_free = !arena.leading_tag(chunk.start).in_use();
+            if previous_is_free && is_free {
                 break;
             }
-            (last, reached, was_free) = (chunk.start, chunk.end(), !in_use);
+            previous = chunk;
+            previous_is_free = is_free;
         }
-        if reached < whole.end() {
-            return Err(Damage::Tag(region(reached)));
-        } else if arena.leading_tag(reached) != Tag::GUARD {
-            return Err(Damage::Tag(region(last)));
+        if previous.end() < arena.end() {
+            Err(Damage::Tag(self.region_address(previous.end())))
+        } else if arena.leading_tag(arena.end()) != Tag::GUARD {
+            Err(Damage::Tag(self.region_address(previous.start)))
+        } else {
+            Ok(())
         }
+    }
+
+    fn check_links(&self) -> Result<(), Damage> {
+        let arena = &self.arena;
         let free_chunk_at = |start: usize| free_chunk_at(arena, start);
         match broken_link(arena, &self.finder.0, &free_chunk_at, || self.confirmed_free(), |_| ()) {
             None => Ok(()),
-            Some(holder) if holder < whole.start => Err(Damage::Index),
-            Some(holder) => Err(Damage::Link(region(holder))),
+            Some(holder) if holder < arena.whole().start => Err(Damage::Index),
+            Some(holder) => Err(Damage::Link(self.region_address(holder))),
         }
+    }
+
+    fn region_address(&self, chunk_start: usize) -> usize {
+        self.arena.address(chunk_start + WORD)
     }
 }

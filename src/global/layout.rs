@@ -1,103 +1,153 @@
-//! Where everything lies in a global heap. With 16-bit tags this is a stored format, since dumps
-//! of it are read back: docs/format.md has it, and a change needs a new [`VERSION`].
+//! Where everything lies in a firmware heap. Dumps of it are read back, so each layout here is a
+//! stored format: docs/format.md describes them, and a change needs a new version number.
 //!
 //! ```text
-//! | 2 links | header | bitmap | heads | trees (32-bit only) | guard | chunk | ... | chunk | guard |
+//! | dummy chunk | header | bitmap | heads | roots, cache | guard | chunk | ... | chunk | guard |
+//!  <--------------------- the index -------------------->
 //! ```
+//!
+//! The bitmap and the heads are the table of `free_lists/table.rs`. There are three layouts:
+//!
+//! | Heap | Word | Grain | Chunks too large for the table | Version |
+//! |---|---|---|---|---|
+//! | up to 64 KB, `ALIGN` = 4 | 2 | 4 | one sorted list; no roots or cache | 1 |
+//! | up to 64 KB, `ALIGN` = 8 | 2 | 8 | the same | 2 |
+//! | over 64 KB | 4 | 8 | trees, and a cache of one chunk | 1 |
 
 use crate::memmanager::bytes::arena::MAP_SIZE;
 use crate::memmanager::free_lists::cache::CachedChunk;
 use crate::memmanager::free_lists::size_tree::Roots;
 
-/// The smallest [`GlobalHeap`](crate::GlobalHeap).
+/// The smallest `N` of a [`GlobalHeap`](crate::GlobalHeap).
 pub const MIN_GLOBAL_HEAP: usize = 1 << 10;
+/// The largest `N`.
 pub const MAX_GLOBAL_HEAP: usize = 1 << 30;
 
-pub const VERSION: u8 = 1;
-pub const SIGNATURE: [u8; 8] = [0x89, b'm', b'm', b'H', b'e', b'a', b'p', VERSION];
+/// Stops the build if a heap's type has parameters that no heap can have.
+pub const fn assert_parameters(size: usize, align: usize) {
+    assert!(MIN_GLOBAL_HEAP <= size && size <= MAX_GLOBAL_HEAP, "a heap's N is 1 KB to 1 GB");
+    assert!(align == 4 || align == 8, "a heap's ALIGN is 4 or 8; either serves any request");
+}
 
-/// The header's words, each 32 bits and little-endian, by offset.
+/// The bytes by which a heap is found in a dump. The version is the byte behind them.
+pub const SIGNATURE: [u8; 7] = *b"\x89mmHeap";
+
+/// The offsets of the header's fields, each of which has 32 bits and is little-endian. The 12 bytes
+/// in front are the dummy chunk of `free_lists/chain.rs`.
 #[derive(Clone, Copy)]
 pub enum Field {
-    // Before these lie the links of the chunk at `NONE`, which 32-bit tags need 12 bytes for.
+    /// The upper level of the bitmap.
     Summary = 12,
     Signature = 16,
+    /// The last three bytes of the signature, and the version.
     SignatureEnd = 20,
     Size = 24,
+    /// The heap's own address, so that a dump can be read in the device's addresses.
     AddressLow = 28,
     AddressHigh = 32,
     /// See [`seal`].
     Seal = 36,
     Failures = 40,
+    /// Only the `peak` feature keeps this field and the next.
     Used = 44,
     Peak = 48,
 }
 
+/// The offset of the bitmap's lower level, which follows the header.
 pub const BITMAP: usize = 52;
 
-/// The number of classes, under a 16-bit sum that tells a heap from a stray copy of the signature.
+/// The header's *seal*: `classes` in the low 16 bits, and a checksum in the high 16. The checksum
+/// tells a real heap from a stray copy of the signature, such as the one in the program's code.
 pub const fn seal(size: u32, address_low: u32, classes: u16) -> u32 {
     !(size.wrapping_add(address_low).wrapping_add(classes as u32)) << 16 | classes as u32
 }
 
+/// The four numbers from which every offset in a heap follows.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Geometry {
-    /// The width of a tag: 2 or 4.
+    /// The bytes in a tag or a link: 2 or 4.
     pub word: usize,
-    /// The table's reach, in grains: a multiple of 32.
+    /// Every chunk's size, and every region's address, is a multiple of this: 4 or 8.
+    pub grain: usize,
+    /// The table has a list for each chunk size below this many grains. It is a multiple of 32.
     pub classes: usize,
-    /// Of everything, in bytes.
+    /// The bytes of the whole heap, index included.
     pub size: usize,
 }
 
 impl Geometry {
-    /// Is added to the number of classes in the header of a heap with 32-bit tags.
+    /// A heap with 32-bit tags adds this to the number of classes in its seal.
     pub const WIDE: usize = 1 << 15;
 
+    /// The layout of a `GlobalHeap<size, align>`. The table grows with the heap. With 16-bit tags
+    /// it is large enough that at most 63 free chunks can be too large for it.
+    pub const fn of(size: usize, align: usize) -> Self {
+        if size <= MAP_SIZE {
+            Self { word: 2, grain: align, classes: round_classes(size / 128, 256), size }
+        } else {
+            Self { word: 4, grain: 8, classes: round_classes(size / 512, 1024), size }
+        }
+    }
+
+    /// The format's version. Version 1 has only layouts whose grain is two words.
+    pub const fn version(self) -> u8 {
+        if self.grain == 2 * self.word { 1 } else { 2 }
+    }
+
+    /// The number of classes as the seal has it.
     pub const fn stored_classes(self) -> u16 {
         (self.classes + if self.word == 2 { 0 } else { Self::WIDE }) as u16
     }
 
-    /// A 16-bit table reaches a 64th of the heap or more, so at most 63 chunks lie beyond it.
-    pub const fn of(size: usize) -> Self {
-        let (word, classes, most) =
-            if size <= MAP_SIZE { (2, size / 128, 256) } else { (4, size / 512, 1024) };
-        let classes = if classes < 32 {
-            32
-        } else if classes > most {
-            most
-        } else {
-            classes / 32 * 32
-        };
-        Self { word, classes, size }
+    /// Two tags and two links.
+    pub const fn min_chunk(self) -> usize {
+        4 * self.word
     }
 
+    /// Where the head of class 0 would be. No chunk is in a class below that of the smallest chunk,
+    /// so the unused heads of those classes overlap the end of the bitmap.
     pub const fn heads(self) -> usize {
-        // No chunk has class 0 or 1, so their heads need no room.
-        BITMAP + self.classes / 8 - 2 * self.word
+        let unused_heads = self.min_chunk() / self.grain;
+        BITMAP + self.classes / 8 - unused_heads * self.word
     }
 
+    /// The end of the heads. With 32-bit tags, the roots of the trees are here.
     pub const fn roots(self) -> usize {
         self.heads() + self.classes * self.word
     }
 
-    pub const fn held(self) -> usize {
+    /// With 32-bit tags, where the cache of the newest large chunk is.
+    pub const fn cache(self) -> usize {
         self.roots() + size_of::<Roots>()
     }
 
-    /// The start of the first chunk, behind its guard. Its region is aligned to a grain.
+    /// The start of the first chunk.
     pub const fn first(self) -> usize {
         let index_end =
-            self.roots() + if self.word == 2 { 0 } else { size_of::<Roots>() + size_of::<CachedChunk>() };
-        index_end.next_multiple_of(2 * self.word) + self.word
+            if self.word == 2 { self.roots() } else { self.cache() + size_of::<CachedChunk>() };
+        // The guard and the chunk's leading tag lie between the index and the first region.
+        let first_region = (index_end + 2 * self.word).next_multiple_of(self.grain);
+        first_region - self.word
     }
 
-    /// Where the chunks end, and the last guard lies.
+    /// The end of the last chunk, where the second guard is.
     pub const fn end(self) -> usize {
-        (self.size & !(2 * self.word - 1)).saturating_sub(self.word)
+        (self.size & !(self.grain - 1)).saturating_sub(self.word)
     }
 
+    /// Whether the heap is large enough for its index and one chunk.
     pub const fn has_room(self) -> bool {
-        self.end() >= self.first() + 4 * self.word
+        self.end() >= self.first() + self.min_chunk()
+    }
+}
+
+/// Rounds down to whole words of the bitmap, and keeps the result between 32 and `most`.
+const fn round_classes(wanted: usize, most: usize) -> usize {
+    if wanted < 32 {
+        32
+    } else if wanted > most {
+        most
+    } else {
+        wanted / 32 * 32
     }
 }

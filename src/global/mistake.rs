@@ -1,68 +1,61 @@
-//! What a checked heap stops the program for, and how.
+//! The mistakes that a checked heap stops the program for, and the panic that names each.
 
+use super::abort::abort_on_panic;
 use super::raw::Raw;
 use crate::memmanager::bytes::arena::Arena;
+use crate::memmanager::diagnosis::blame::{BadWrite, Part};
 use crate::memmanager::diagnosis::tags::{claimed_chunk_at, confirmed_chunk_at};
 
 #[derive(Clone, Copy)]
 pub enum Mistake {
     DoubleFree,
-    Stray,
-    Overrun,
-    Underrun,
-    WriteAfterFree,
+    /// A free or a resize of an address at which no region starts.
+    StrayPointer,
+    Write(BadWrite),
 }
-use Mistake::*;
 
-impl<const WORD: usize> Raw<WORD> {
+impl<const WORD: usize, const GRAIN: usize> Raw<WORD, GRAIN> {
+    /// Stops the heap, and panics with a message about the region at the offset `region`.
     #[cold]
     pub fn stop(&self, mistake: Mistake, region: usize) -> ! {
         self.mark_stopped();
-        #[cfg(panic = "unwind")]
-        let _never_unwinds = Abort;
-        let words = match mistake {
-            DoubleFree => "double free: nothing is allocated at",
-            Stray => "stray pointer: no region of this heap starts at",
-            Overrun => "overrun: something wrote outside the region at",
-            Underrun => "overrun: something wrote just in front of the region at",
-            WriteAfterFree => "write after free: something wrote into the freed region at",
-        };
-        panic!("{words} {:#x}", self.address(region))
-    }
-
-    /// No sound chunk of the expected kind starts at `start`. If the tags up to there agree, the
-    /// cause is `mistake`; a free of what lies in a free chunk is a double one.
-    #[cold]
-    pub fn stop_at(&self, start: usize, mistake: Mistake, region: usize) -> ! {
-        let mut at = self.geometry.first();
-        while let Some(chunk) = confirmed_chunk_at(self, at) {
-            if start < chunk.end() {
-                break;
+        let message = match mistake {
+            Mistake::DoubleFree => "double free: nothing is allocated at",
+            Mistake::StrayPointer => "stray pointer: no region of this heap starts at",
+            Mistake::Write(BadWrite::Overrun) => "overrun: something wrote outside the region at",
+            Mistake::Write(BadWrite::Underrun) => {
+                "overrun: something wrote just in front of the region at"
             }
-            at = chunk.end();
-        }
-        let is_inside = self.geometry.first() <= start && start < self.end();
-        if is_inside && confirmed_chunk_at(self, at).is_none() {
-            self.stop(if claimed_chunk_at(self, at).is_some() { Overrun } else { Underrun }, at + WORD);
-        }
-        if is_inside && matches!(mistake, Stray) && !self.leading_tag(at).in_use() {
-            self.stop(DoubleFree, region);
-        }
-        self.stop(mistake, region)
+            Mistake::Write(BadWrite::AfterFree) => {
+                "write after free: something wrote into the freed region at"
+            }
+        };
+        abort_on_panic(|| panic!("{message} {:#x}", self.address(region)))
     }
-}
 
-/// An allocator must not unwind.
-#[cfg(panic = "unwind")]
-struct Abort;
-
-#[cfg(panic = "unwind")]
-impl Drop for Abort {
-    fn drop(&mut self) {
-        // Whatever can unwind has a C library.
-        unsafe extern "C" {
-            safe fn abort() -> !;
+    /// Stops the heap because the chunk that should start at `start` is not there. It walks the
+    /// chunks up to `start` to look for the cause. If it finds none, it reports what the caller
+    /// `suspected` of `region`.
+    #[cold]
+    pub fn find_cause_and_stop(&self, start: usize, suspected: Mistake, region: usize) -> ! {
+        let first = self.geometry().first();
+        if start < first || start >= self.end() {
+            self.stop(suspected, region);
         }
-        abort()
+        let mut at = first;
+        while let Some(chunk) = confirmed_chunk_at(self, at) {
+            if start >= chunk.end() {
+                at = chunk.end();
+            } else if matches!(suspected, Mistake::StrayPointer) && !self.leading_tag(at).in_use() {
+                self.stop(Mistake::DoubleFree, region);
+            } else {
+                self.stop(suspected, region);
+            }
+        }
+        // The two tags of the chunk at `at` disagree. If the leading one has a possible size, blame
+        // the other. Neither can be trusted for the chunk's status, so take it to be in use.
+        let part =
+            if claimed_chunk_at(self, at).is_some() { Part::TrailingTag } else { Part::LeadingTag };
+        self.stop(Mistake::Write(BadWrite::that_damaged(part, true)), at + WORD)
     }
 }

@@ -1,5 +1,24 @@
-//! A global heap's bytes as an arena and a table. Users hold pointers into them, so every access
-//! goes through a raw pointer, to one word of ours, and no reference ever covers a region.
+//! Reads and writes the words of a firmware heap. Users hold pointers into the heap, so every
+//! access goes through a raw pointer to one word, and no reference ever covers a region.
+//!
+//! # The invariant that makes this safe
+//!
+//! No offset is bounds-checked in a release build, though `word`, `set_word` and their like are
+//! safe functions: they implement traits that the safe arenas share. So this must always hold:
+//!
+//! **Every offset that is passed to a [`Raw`] lies inside the heap, is aligned for its word, and
+//! is outside the bytes that a user owns.**
+//!
+//! Privacy limits who can break that. `Raw` is private to `global/`, its fields are private to this
+//! file, only the unsafe `Raw::new` makes one, and nothing in `global/` hands one out. The code
+//! that does get one takes its offsets from four sources only:
+//!
+//! 1. The [`Geometry`], which fits the bytes by the contract of `Raw::new`.
+//! 2. The heap's own tags and links. These are intact unless other unsafe code wrote over them.
+//! 3. A user's pointer, which enters only through unsafe functions such as `free_region`.
+//! 4. A word that may be damaged, once `diagnosis/tags.rs` has compared it with the heap's bounds.
+//!
+//! A debug build asserts that each access is inside the heap.
 
 use core::borrow::{Borrow, BorrowMut};
 use core::ptr::NonNull;
@@ -11,33 +30,40 @@ use crate::memmanager::free_lists::cache::CachedChunk;
 use crate::memmanager::free_lists::size_tree::Roots;
 use crate::memmanager::free_lists::table::Table;
 
-/// Whether the heap looks out for its user's mistakes: see checked.rs.
+/// Whether this build has the run-time checks of `runtime_checks.rs`.
 pub const CHECKED: bool = cfg!(any(debug_assertions, feature = "checked"));
 
-/// `WORD` is the width of a tag.
+/// A heap's bytes as an [`Arena`]. `WORD` and `GRAIN` repeat those of its geometry, as constants.
 #[derive(Clone, Copy)]
-pub struct Raw<const WORD: usize> {
+pub(super) struct Raw<const WORD: usize, const GRAIN: usize> {
     base: *mut u8,
-    pub geometry: Geometry,
+    geometry: Geometry,
 }
 
-impl<const WORD: usize> Raw<WORD> {
+impl<const WORD: usize, const GRAIN: usize> Raw<WORD, GRAIN> {
     /// # Safety
-    /// `base` is aligned to 8 and has `geometry.size` bytes, with room for a chunk. While this
-    /// value or a copy lives, nothing else touches them, but for the regions in use. Offsets come
-    /// from the heap's own tags and links, so those must be intact or be checked before use.
+    /// - `base` is aligned to 8 and points to `geometry.size` bytes, and `geometry.has_room()`.
+    /// - While this value or a copy of it lives, nothing else touches those bytes, except for the
+    ///   regions in use.
+    /// - The bytes are a new heap or an intact one, unless they are only inspected.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub unsafe fn new(base: *mut u8, geometry: Geometry) -> Self {
         Self { base, geometry }
     }
 
-    /// The real address of an offset.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn geometry(&self) -> Geometry {
+        self.geometry
+    }
+
+    /// A pointer to the byte at `offset`.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn pointer(&self, offset: usize) -> NonNull<u8> {
         // SAFETY: memory does not begin at null.
         unsafe { NonNull::new_unchecked(self.at::<1>(0, offset)) }
     }
 
+    /// The real address of `offset`, which may be any number.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn address(&self, offset: usize) -> usize {
         self.base.addr().wrapping_add(offset)
@@ -48,17 +74,19 @@ impl<const WORD: usize> Raw<WORD> {
         pointer.addr().wrapping_sub(self.base.addr())
     }
 
+    /// A pointer to the `WIDTH` bytes at `table + offset`. `table` is the constant part, which is
+    /// added separately so that the compiler can fold it into the load or store.
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn at<const WIDTH: usize>(&self, table: usize, offset: usize) -> *mut u8 {
         debug_assert!(table + offset + WIDTH <= self.geometry.size);
-        // SAFETY: it lies within the heap, as `new` requires.
+        // SAFETY: the offset is inside the heap, by the invariant at the top of this file.
         unsafe { self.base.add(table).add(offset) }
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn read<const WIDTH: usize>(&self, table: usize, offset: usize) -> u32 {
         let at = self.at::<WIDTH>(table, offset);
-        // SAFETY: the word is ours and aligned, and was written or zeroed before.
+        // SAFETY: by the invariant, the word is aligned and no user owns it.
         unsafe {
             if WIDTH == 2 {
                 u16::from_le(at.cast::<u16>().read()).into()
@@ -71,7 +99,7 @@ impl<const WORD: usize> Raw<WORD> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn write<const WIDTH: usize>(&mut self, table: usize, offset: usize, value: u32) {
         let at = self.at::<WIDTH>(table, offset);
-        // SAFETY: the word is ours and aligned.
+        // SAFETY: as in `read`.
         unsafe {
             if WIDTH == 2 {
                 at.cast::<u16>().write((value as u16).to_le())
@@ -90,11 +118,33 @@ impl<const WORD: usize> Raw<WORD> {
     pub fn set_field(&mut self, field: Field, value: u32) {
         self.write::<4>(field as usize, 0, value);
     }
+
+    /// Sets the bytes from `from` up to `end` to `byte`.
+    ///
+    /// # Safety
+    /// Those bytes are inside the heap, and hold nothing that a user still needs.
+    pub unsafe fn fill(&self, byte: u8, from: usize, end: usize) {
+        // SAFETY: passed on from the caller.
+        unsafe { self.pointer(from).as_ptr().write_bytes(byte, end.saturating_sub(from)) }
+    }
+
+    /// Whether each byte from `from` up to `end` equals `byte`.
+    ///
+    /// # Safety
+    /// Those bytes are inside the heap, and no user is writing to them.
+    pub unsafe fn holds_only(&self, byte: u8, mut from: usize, end: usize) -> bool {
+        // SAFETY: passed on from the caller.
+        while from < end && unsafe { *self.pointer(from).as_ptr() } == byte {
+            from += 1;
+        }
+        from >= end
+    }
 }
 
-impl<const WORD: usize> Arena for Raw<WORD> {
+impl<const WORD: usize, const GRAIN: usize> Arena for Raw<WORD, GRAIN> {
     const WORD: usize = WORD;
-    /// The least that it could be: `whole` has the real one.
+    const GRAIN: usize = GRAIN;
+    /// Only a lower bound, since the real start depends on the geometry. `whole` has that.
     const FIRST: usize = WORD;
     const BINS: usize = 0;
     const GUARDED_IN_FRONT: bool = true;
@@ -130,11 +180,11 @@ impl<const WORD: usize> Arena for Raw<WORD> {
     }
 }
 
-/// The same bytes, as the index in front of the chunks.
+/// The same bytes as a [`Table`]: the bitmap and the list heads in front of the chunks.
 #[derive(Clone, Copy)]
-pub struct RawIndex<const WORD: usize>(pub Raw<WORD>);
+pub(super) struct RawIndex<const WORD: usize, const GRAIN: usize>(pub Raw<WORD, GRAIN>);
 
-impl<const WORD: usize> Table for RawIndex<WORD> {
+impl<const WORD: usize, const GRAIN: usize> Table for RawIndex<WORD, GRAIN> {
     const BITS: usize = 32;
     const AVOIDS_BRANCHES: bool = false;
     type Bits = u32;
@@ -175,10 +225,10 @@ impl<const WORD: usize> Table for RawIndex<WORD> {
     }
 }
 
-/// Lends out a part of a 32-bit index.
-macro_rules! lend {
+/// Lets the trees and the cache, in a heap with 32-bit tags, borrow their parts of the index.
+macro_rules! borrow_from_index {
     ($part:ty, $offset:ident) => {
-        impl Borrow<$part> for RawIndex<4> {
+        impl Borrow<$part> for RawIndex<4, 8> {
             #[cfg_attr(not(debug_assertions), inline(always))]
             fn borrow(&self) -> &$part {
                 // SAFETY: it is part of the index, aligned, and reached in no other way.
@@ -186,7 +236,7 @@ macro_rules! lend {
             }
         }
 
-        impl BorrowMut<$part> for RawIndex<4> {
+        impl BorrowMut<$part> for RawIndex<4, 8> {
             #[cfg_attr(not(debug_assertions), inline(always))]
             fn borrow_mut(&mut self) -> &mut $part {
                 // SAFETY: as in `borrow`.
@@ -195,5 +245,5 @@ macro_rules! lend {
         }
     };
 }
-lend!(Roots, roots);
-lend!(CachedChunk, held);
+borrow_from_index!(Roots, roots);
+borrow_from_index!(CachedChunk, cache);

@@ -1,12 +1,13 @@
 //! A log of any allocator's calls, from which `memMapMgr --replay LOG --smallest` finds a heap's size.
-#![allow(unsafe_code)]
 
 use core::alloc::{GlobalAlloc, Layout};
 use core::fmt::{self, Write};
 
-/// Starts each line, so that it is found amid other output.
+use super::abort::abort_on_panic;
+
+/// Starts each line, so that the replay can find the line amid other output.
 pub const MARK: &str = "mmHeap(";
-/// With 64-bit numbers.
+/// The length of a realloc's line, if every number in it takes all of its 64 bits.
 const LONGEST_LINE: usize = 88;
 
 /// Wraps any global allocator, and hands one line for each call to a function of yours.
@@ -23,9 +24,12 @@ const LONGEST_LINE: usize = 88;
 /// }
 /// ```
 ///
-/// A line is ASCII, and has no line end. The function must not allocate or unwind, and is called
-/// from whatever thread or interrupt allocates. It runs outside the allocator's lock, so if another
-/// thread gets the old address of a realloc before its line is out, the replay has a note.
+/// A line is ASCII, and has no line end. The function must not allocate. If it panics, the program
+/// aborts, because an allocator must not unwind.
+///
+/// The function is called from whatever thread or interrupt allocates, outside the allocator's
+/// lock. So another thread may log the old address of a realloc before the realloc's own line is
+/// out. The replay then prints a note.
 #[derive(Debug)]
 pub struct Recorded<A> {
     inner: A,
@@ -38,7 +42,7 @@ impl<A> Recorded<A> {
         Self { inner, log }
     }
 
-    /// The allocator itself, as for its `init` or its `usage`.
+    /// The wrapped allocator, for calls such as its `init` or its `usage`.
     pub const fn inner(&self) -> &A {
         &self.inner
     }
@@ -46,27 +50,28 @@ impl<A> Recorded<A> {
     fn record(&self, call: fmt::Arguments<'_>) {
         let mut line = Line { bytes: [0; _], length: 0 };
         let _ = write!(line, "{MARK}{call})");
-        (self.log)(str::from_utf8(&line.bytes[..line.length]).unwrap_or_default());
+        let text = str::from_utf8(&line.bytes[..line.length]).unwrap_or_default();
+        abort_on_panic(|| (self.log)(text));
     }
 
-    fn allocated(&self, region: *mut u8, layout: Layout) -> *mut u8 {
+    fn record_allocation(&self, region: *mut u8, layout: Layout) -> *mut u8 {
         self.record(format_args!("a {:x} {} {}", region.addr(), layout.size(), layout.align()));
         region
     }
 }
 
-// SAFETY: each call passes its caller's promises on, and its result back.
+// SAFETY: each call passes its caller's promises on, and its result back. No call unwinds.
 #[allow(clippy::undocumented_unsafe_blocks)]
 unsafe impl<A: GlobalAlloc> GlobalAlloc for Recorded<A> {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        self.allocated(unsafe { self.inner.alloc(layout) }, layout)
+        self.record_allocation(unsafe { self.inner.alloc(layout) }, layout)
     }
 
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
-        self.allocated(unsafe { self.inner.alloc_zeroed(layout) }, layout)
+        self.record_allocation(unsafe { self.inner.alloc_zeroed(layout) }, layout)
     }
 
-    /// The line comes first, since afterwards the address may be another's.
+    /// Logs before it frees, because another thread may be given this address right afterwards.
     unsafe fn dealloc(&self, region: *mut u8, layout: Layout) {
         self.record(format_args!("f {:x}", region.addr()));
         unsafe { self.inner.dealloc(region, layout) }
@@ -79,6 +84,7 @@ unsafe impl<A: GlobalAlloc> GlobalAlloc for Recorded<A> {
     }
 }
 
+/// A line of text on the stack, since an allocator cannot use a `String`.
 struct Line {
     bytes: [u8; LONGEST_LINE],
     length: usize,

@@ -1,104 +1,127 @@
-//! Catches a mistake when it happens, under `debug_assertions` or the `checked` feature.
+//! Catches a user's mistake when it happens, under `debug_assertions` or the `checked` feature.
 //!
-//! A free chunk is all zeros but for its tags and the links in use, so a stale tag fools nothing and
-//! a write after free shows. What a region has beyond its request holds `FILLER`. No chunk moves.
+//! A checked heap keeps known bytes wherever the user must not write, and verifies them later:
+//!
+//! ```text
+//! free chunk     | tag | links | 00 00 00 00 00 00 00 | tag |    a write after free shows
+//! chunk in use   | tag | the requested bytes | a5 a5  | tag |    an overrun shows
+//! ```
+//!
+//! The zeros also wipe the tags of merged chunks, so a second free cannot find its old tags. The
+//! checks take no extra room, so every region lies where it does in an unchecked heap.
 
-use super::mistake::Mistake::{Overrun, Stray, WriteAfterFree};
+use super::mistake::Mistake;
 use super::raw::{CHECKED, Raw};
 use crate::memmanager::bytes::arena::Arena;
+use crate::memmanager::bytes::links::Direction::Backward;
 use crate::memmanager::bytes::tag::{Span, Tag};
-use crate::memmanager::diagnosis::tags::{confirmed_chunk_at, confirmed_chunk_before, free_chunk_at};
+use crate::memmanager::diagnosis::blame::BadWrite;
+use crate::memmanager::diagnosis::tags::{
+    confirmed_chunk_at, confirmed_chunk_before, free_chunk_at,
+};
 use crate::memmanager::free_lists::chain::{self, NONE};
 use crate::memmanager::free_lists::{Finder, FitOrder, find_and_remove};
 
+/// Fills the bytes that a region has beyond its request.
 const FILLER: u8 = 0xa5;
 
-impl<const WORD: usize> Raw<WORD> {
+const OVERRUN: Mistake = Mistake::Write(BadWrite::Overrun);
+const WRITE_AFTER_FREE: Mistake = Mistake::Write(BadWrite::AfterFree);
+
+impl<const WORD: usize, const GRAIN: usize> Raw<WORD, GRAIN> {
+    /// Verifies that a `link`, read from the free chunk at `holder`, leads to a free chunk.
     pub fn verify_link(&self, holder: usize, link: usize) {
         if link != NONE && self.is_checking() && free_chunk_at(self, link).is_none() {
-            self.stop_at(link, WriteAfterFree, holder + WORD);
+            self.find_cause_and_stop(link, WRITE_AFTER_FREE, holder + WORD);
         }
     }
 
-    /// Before the region at `offset`, which was asked for with `size` bytes, is freed or resized.
+    /// Verifies the region at `offset`, and its neighbours, before it is freed or resized. `size`
+    /// is what the region was last asked to hold.
     pub fn verify_region(&self, offset: usize, size: usize) {
         let start = offset.wrapping_sub(WORD);
         let chunk = match confirmed_chunk_at(self, start) {
             Some(chunk) if self.leading_tag(start).in_use() => chunk,
-            _ => self.stop_at(start, Stray, offset),
+            _ => self.find_cause_and_stop(start, Mistake::StrayPointer, offset),
         };
-        let (end, unused) = (chunk.end() - WORD, (chunk.size - 2 * WORD).wrapping_sub(size));
-        if unused < Self::MIN_CHUNK && !self.holds_only(FILLER, end - unused, end) {
-            self.stop(Overrun, offset);
+        let end = chunk.end() - WORD;
+        let spare = (chunk.size - Self::OVERHEAD).wrapping_sub(size);
+        // No chunk has `MIN_CHUNK` spare bytes, so more than that means that `size` is wrong.
+        // SAFETY: the spare bytes are inside a confirmed chunk, and are not the user's.
+        if spare < Self::MIN_CHUNK && !unsafe { self.holds_only(FILLER, end - spare, end) } {
+            self.stop(OVERRUN, offset);
         }
-        // A neighbour whose tag says "free" is about to be merged with.
+        // A merge is about to trust the tags of both neighbours.
         if !self.trailing_tag(start).in_use() && confirmed_chunk_before(self, start).is_none() {
-            self.stop_at(start, Overrun, offset);
-        } else if self.leading_tag(chunk.end()) != Tag::GUARD
-            && confirmed_chunk_at(self, chunk.end()).is_none()
-        {
-            self.stop_at(chunk.end(), Overrun, offset);
+            self.find_cause_and_stop(start, OVERRUN, offset);
+        }
+        let next = chunk.end();
+        if self.leading_tag(next) != Tag::GUARD && confirmed_chunk_at(self, next).is_none() {
+            self.find_cause_and_stop(next, OVERRUN, offset);
         }
     }
 
-    /// The bytes of `chunk` from `from` on were free until now.
+    /// For a chunk that was just allocated or resized, whose bytes from `from` on were free until
+    /// now: verifies that those are still zeros, and fills them with `FILLER`.
     pub fn verify_and_fill(&self, chunk: Span, from: usize) {
-        if !self.holds_only(0, from, chunk.end() - WORD) {
-            self.stop(WriteAfterFree, from);
+        let end = chunk.end() - WORD;
+        // SAFETY: the bytes are inside the chunk, and the user has not been given them yet.
+        unsafe {
+            if !self.holds_only(0, from, end) {
+                self.stop(WRITE_AFTER_FREE, from);
+            }
+            self.fill(FILLER, from, end);
         }
-        self.fill(FILLER, from, chunk.end() - WORD);
-    }
-
-    pub fn fill(&self, byte: u8, from: usize, end: usize) {
-        // SAFETY: callers pass bytes of the heap that no user has.
-        unsafe { self.pointer(from).as_ptr().write_bytes(byte, end.saturating_sub(from)) }
-    }
-
-    fn holds_only(&self, byte: u8, mut from: usize, end: usize) -> bool {
-        // SAFETY: as in `fill`, and they were all written by that.
-        while from < end && unsafe { *self.pointer(from).as_ptr() } == byte {
-            from += 1;
-        }
-        from >= end
     }
 }
 
-/// A finder that, in a checked heap, verifies each chunk as it comes out, and wipes its own traces.
-pub struct Checked<F>(pub F);
+/// Wraps a finder. In a checked heap, it verifies each chunk that leaves the lists, and zeroes that
+/// chunk's tags and links. In an unchecked heap it only passes the calls on.
+pub(super) struct Checked<F>(pub F);
 
-impl<const WORD: usize, F: FitOrder<Raw<WORD>>> FitOrder<Raw<WORD>> for Checked<F> {
+impl<const WORD: usize, const GRAIN: usize, F: FitOrder<Raw<WORD, GRAIN>>>
+    FitOrder<Raw<WORD, GRAIN>> for Checked<F>
+{
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn insert(&mut self, arena: &mut Raw<WORD>, chunk: Span) {
+    fn insert(&mut self, arena: &mut Raw<WORD, GRAIN>, chunk: Span) {
         self.0.insert(arena, chunk);
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn remove(&mut self, arena: &mut Raw<WORD>, chunk: Span) {
+    fn remove(&mut self, arena: &mut Raw<WORD, GRAIN>, chunk: Span) {
         if !arena.is_checking() {
             return self.0.remove(arena, chunk);
-        } else if free_chunk_at(arena, chunk.start) != Some(chunk) {
-            arena.stop_at(chunk.start, WriteAfterFree, chunk.start + WORD);
         }
-        let (next, _) = (chain::next(arena, chunk.start), chain::previous(arena, chunk.start));
+        if free_chunk_at(arena, chunk.start) != Some(chunk) {
+            arena.find_cause_and_stop(chunk.start, WRITE_AFTER_FREE, chunk.start + WORD);
+        }
+        // Reading a link verifies it. Read both before the lists change.
+        let next = chain::next(arena, chunk.start);
+        chain::previous(arena, chunk.start);
         self.0.remove(arena, chunk);
-        // The backward link of a new head means nothing, and would lead to no free chunk.
-        if next != NONE && arena.word(next + 2 * WORD) == chunk.start {
-            arena.set_word(next + 2 * WORD, NONE);
+        // If `next` is now the head of its list, its backward link is stale, and would fail a later
+        // check.
+        let backward_link = Backward.in_chunk::<Raw<WORD, GRAIN>>(next);
+        if next != NONE && arena.word(backward_link) == chunk.start {
+            arena.set_word(backward_link, NONE);
         }
-        let is_in_tree = WORD == 4 && chunk.size >= arena.geometry.classes * 2 * WORD;
-        arena.fill(0, chunk.start, chunk.start + if is_in_tree { 5 * WORD } else { 3 * WORD });
+        // The leading tag and two links, and in a tree two children as well.
+        let is_in_tree = WORD == 4 && chunk.size >= arena.geometry().classes * GRAIN;
+        let words = if is_in_tree { 5 } else { 3 };
+        // SAFETY: those words are inside a free chunk.
+        unsafe { arena.fill(0, chunk.start, chunk.start + words * WORD) };
         arena.set_word(chunk.end() - WORD, 0);
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn best_fit(&self, arena: &Raw<WORD>, size: usize) -> Option<Span> {
+    fn best_fit(&self, arena: &Raw<WORD, GRAIN>, size: usize) -> Option<Span> {
         self.0.best_fit(arena, size)
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn take_if(
         &mut self,
-        arena: &mut Raw<WORD>,
+        arena: &mut Raw<WORD, GRAIN>,
         size: usize,
         is_wanted: impl Fn(Span) -> bool,
     ) -> Option<Span> {
@@ -109,21 +132,23 @@ impl<const WORD: usize, F: FitOrder<Raw<WORD>>> FitOrder<Raw<WORD>> for Checked<
         }
     }
 
-    fn after(&self, arena: &Raw<WORD>, chunk: Span) -> Option<Span> {
+    fn after(&self, arena: &Raw<WORD, GRAIN>, chunk: Span) -> Option<Span> {
         self.0.after(arena, chunk)
     }
 
-    fn largest(&self, arena: &Raw<WORD>) -> Option<usize> {
+    fn largest(&self, arena: &Raw<WORD, GRAIN>) -> Option<usize> {
         self.0.largest(arena)
     }
 }
 
-/// A free is trusted, or else verified by the tags.
-impl<const WORD: usize, F: FitOrder<Raw<WORD>>> Finder<Raw<WORD>> for Checked<F> {
+/// A firmware heap keeps no record of its live chunks. It trusts a free, or verifies it by the tags.
+impl<const WORD: usize, const GRAIN: usize, F: FitOrder<Raw<WORD, GRAIN>>> Finder<Raw<WORD, GRAIN>>
+    for Checked<F>
+{
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn set_live(&mut self, _: usize, _: bool) {}
 
-    fn is_live(&self, arena: &Raw<WORD>, start: usize) -> bool {
+    fn is_live(&self, arena: &Raw<WORD, GRAIN>, start: usize) -> bool {
         confirmed_chunk_at(arena, start).is_some() && arena.leading_tag(start).in_use()
     }
 }

@@ -1,7 +1,8 @@
-//! A checked heap from its first mistake to the end of the program.
+//! A checked heap is *stopped* from its first mistake until the program ends.
 //!
-//! The panic may allocate, but the lists are not to be trusted, and a dump should show them as they
-//! were. So a stopped heap frees nothing, and lends memory without following or writing a link.
+//! The panic that reports the mistake may allocate. But the lists cannot be trusted any more, and a
+//! dump should show them as they were. So a stopped heap frees nothing, and serves requests without
+//! following or writing a link.
 
 use core::alloc::Layout;
 
@@ -9,14 +10,16 @@ use super::raw::{CHECKED, Raw};
 use crate::memmanager::bytes::arena::Arena;
 use crate::memmanager::free_lists::chain::NONE;
 
-// The tag of the chunk at `NONE` has no other use, and holds one of these.
+// The heap's state is one of these. It is kept in the tag of the dummy chunk at `NONE`, which has
+// no other use.
 const CHECKING: usize = 0;
+/// For the command's simulated heap, which has no user to check.
 #[cfg(feature = "cli")]
 const UNCHECKED: usize = 1;
-/// Plus the bytes that were lent since.
+/// A stopped heap holds this number plus the bytes that `allocate_for_panic` has given out.
 const STOPPED: usize = 2;
 
-impl<const WORD: usize> Raw<WORD> {
+impl<const WORD: usize, const GRAIN: usize> Raw<WORD, GRAIN> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn is_checking(&self) -> bool {
         CHECKED && self.word(NONE) == CHECKING
@@ -28,7 +31,7 @@ impl<const WORD: usize> Raw<WORD> {
     }
 
     #[cfg(feature = "cli")]
-    pub fn end_checks(mut self) {
+    pub fn turn_checks_off(mut self) {
         self.set_word(NONE, UNCHECKED);
     }
 
@@ -36,34 +39,36 @@ impl<const WORD: usize> Raw<WORD> {
         self.set_word(NONE, STOPPED);
     }
 
-    /// From the C library, which Unix and whatever can unwind has. A backtrace takes megabytes,
-    /// and std hangs if it cannot have them.
+    /// Allocates from the C library, which Unix and every target that can unwind has. A backtrace
+    /// takes megabytes, and std hangs if it cannot have them.
     #[cfg(any(unix, panic = "unwind"))]
-    pub fn lend(&mut self, layout: Layout) -> *mut u8 {
+    pub fn allocate_for_panic(&mut self, layout: Layout) -> *mut u8 {
         unsafe extern "C" {
             safe fn malloc(size: usize) -> *mut u8;
         }
         malloc(layout.size() + layout.align()).map_addr(|at| at.next_multiple_of(layout.align()))
     }
 
-    /// From behind the links of the largest free chunk whose tags agree.
+    /// On a device, allocates from the unused part of the largest free chunk whose tags agree.
     #[cfg(not(any(unix, panic = "unwind")))]
-    pub fn lend(&mut self, layout: Layout) -> *mut u8 {
+    pub fn allocate_for_panic(&mut self, layout: Layout) -> *mut u8 {
         use crate::memmanager::bytes::tag::Span;
         use crate::memmanager::diagnosis::tags::{confirmed_chunk_at, confirmed_chunk_before};
 
         // The last chunk is likely the largest, and may lie behind the damage.
-        let (mut spare, mut at) = (Span { start: 0, size: 0 }, self.geometry.first());
         let mut last = confirmed_chunk_before(self, self.end());
+        let mut spare = Span { start: 0, size: 0 };
+        let mut at = self.geometry().first();
         while let Some(chunk) = confirmed_chunk_at(self, at).or_else(|| last.take()) {
             if chunk.size > spare.size && !self.leading_tag(chunk.start).in_use() {
                 spare = chunk;
             }
             at = chunk.end();
         }
-        let (first, lent) = (spare.start + 5 * WORD, self.word(NONE) - STOPPED);
-        let start =
-            first + lent + (self.address(first + lent).wrapping_neg() & (layout.align() - 1));
+        // Skip the tag, the two links, and the two children of a tree's node.
+        let first = spare.start + 5 * WORD;
+        let unused = first + self.word(NONE) - STOPPED;
+        let start = unused + (self.address(unused).wrapping_neg() & (layout.align() - 1));
         if layout.size() > spare.end().saturating_sub(start + WORD) {
             return core::ptr::null_mut();
         }

@@ -1,4 +1,5 @@
-//! What both global heaps do: take the lock, and make a call on their bytes.
+//! What `GlobalHeap` and `LinkerHeap` share: each call takes the lock, and works on a `View` of the
+//! heap's bytes.
 
 use core::alloc::Layout;
 use core::ptr;
@@ -10,94 +11,109 @@ use super::layout::{Geometry, MAX_GLOBAL_HEAP};
 use super::raw::CHECKED;
 use super::view::with_view;
 
-/// Evaluates `$action` on the heap in `$storage.$bytes()` under the lock, or else gives `$none`.
+/// The memory of a heap.
+#[derive(Clone, Copy)]
+pub struct HeapBytes {
+    pub base: *mut u8,
+    pub size: usize,
+}
+
+/// Takes the lock, and evaluates `$action` with `$heap` as a view of `$storage.$bytes()`. If the
+/// heap has no bytes, the result is `$otherwise`.
 macro_rules! locked {
-    ($storage:ident.$bytes:ident, $none:expr, |$heap:ident| $action:expr) => {
+    ($storage:ident.$bytes:ident, $otherwise:expr, |$heap:ident| $action:expr) => {
         critical_section::with(
             #[cfg_attr(not(debug_assertions), inline(always))]
             |lock| match $storage.$bytes(lock) {
-                // SAFETY: `Storage` vouches for the bytes, and the lock keeps other calls out.
-                Some((base, size)) => unsafe {
+                // SAFETY: `Storage` vouches for the bytes, and the lock keeps other calls out. An
+                // action that takes a region is in an unsafe function, whose caller vouches for it.
+                Some(HeapBytes { base, size }) => unsafe {
                     with_view!(
-                        Self::IS_NARROW,
+                        const { Self::GEOMETRY.word == 4 },
+                        const { Self::GEOMETRY.grain == 8 },
                         base,
                         Geometry { size, ..Self::GEOMETRY },
                         |$heap| $action
                     )
                 },
-                None => $none,
+                None => $otherwise,
             },
         )
     };
 }
 
+/// Supplies the bytes of a heap, and gets the allocator's calls in return.
+///
 /// # Safety
-/// Once there are bytes, they are always the same, as `Raw::new` needs them. Their index started as
-/// zeros, and in a checked heap they all did.
+/// Once `bytes` returns `Some`, it always returns the same bytes, and they meet the conditions of
+/// `Raw::new`. The index and the last guard started as zeros. In a checked heap, every byte did.
 pub unsafe trait Storage {
-    /// But for the size, which may be smaller.
+    /// The layout of a heap of `N` bytes. A `LinkerHeap` that is given less memory keeps this
+    /// layout, with a smaller size.
     const GEOMETRY: Geometry;
-    const IS_NARROW: bool = Self::GEOMETRY.word == 2;
 
-    /// Their start and their number; `None` until they are prepared.
-    fn bytes(&self, lock: CriticalSection<'_>) -> Option<(*mut u8, usize)>;
+    /// The heap's bytes, or `None` if they are not ready for use yet.
+    fn bytes(&self, lock: CriticalSection<'_>) -> Option<HeapBytes>;
 
-    /// `None` if there is no room for a heap.
-    fn prepared_bytes(&self, lock: CriticalSection<'_>) -> Option<(*mut u8, usize)>;
+    /// Like `bytes`, but first makes them ready. `None` means that they have no room for a heap.
+    fn prepared_bytes(&self, lock: CriticalSection<'_>) -> Option<HeapBytes>;
 
+    /// Chooses a path. The alignment is usually a constant at the call, so this compiles to a jump.
+    /// All paths give the same address, and a checked heap needs only the slow one.
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn allocate(&self, layout: Layout) -> *mut u8 {
-        // A checked heap has the one path, which places alike.
-        if !CHECKED && layout.align() <= 2 * Self::GEOMETRY.word {
-            self.allocate_quickly::<4>(layout)
-        } else if !CHECKED && Self::IS_NARROW && layout.align() == 8 {
-            self.allocate_quickly::<8>(layout)
+        if !CHECKED && layout.align() <= Self::GEOMETRY.grain {
+            self.allocate_fast::<4>(layout)
+        } else if !CHECKED && const { Self::GEOMETRY.grain == 4 } && layout.align() == 8 {
+            self.allocate_fast::<8>(layout)
         } else {
-            self.allocate_anyhow(layout)
+            self.allocate_slow(layout)
         }
     }
 
-    // Each of the next five is out of line, so that it is in flash once.
+    // The next five functions are never inlined, so that each is in flash once.
 
+    /// `ALIGNMENT` is 4 for a request that needs no padding, and otherwise 8.
     #[inline(never)]
-    fn allocate_quickly<const ALIGNMENT: usize>(&self, layout: Layout) -> *mut u8 {
-        match locked!(self.bytes, None, |heap| heap.allocate_quickly(layout.size(), ALIGNMENT)) {
+    fn allocate_fast<const ALIGNMENT: usize>(&self, layout: Layout) -> *mut u8 {
+        match locked!(self.bytes, None, |heap| heap.allocate_fast(layout.size(), ALIGNMENT)) {
             Some(region) => region.as_ptr(),
-            // SAFETY: the size is cut to one that fits any alignment, and that no heap has room for.
-            None => self.allocate_anyhow(unsafe {
-                Layout::from_size_align_unchecked(layout.size().min(MAX_GLOBAL_HEAP), ALIGNMENT)
-            }),
+            None => {
+                // Making the layout anew spares a register for the old alignment.
+                let size = layout.size().min(MAX_GLOBAL_HEAP);
+                // SAFETY: a size of up to 1 GB is valid with this alignment. A request that was cut
+                // to 1 GB still fails, since no heap has room for that and its index.
+                self.allocate_slow(unsafe { Layout::from_size_align_unchecked(size, ALIGNMENT) })
+            }
         }
     }
 
     #[inline(never)]
-    fn allocate_anyhow(&self, layout: Layout) -> *mut u8 {
-        match locked!(self.bytes, None, |heap| heap.allocate_anyhow(layout)) {
+    fn allocate_slow(&self, layout: Layout) -> *mut u8 {
+        match locked!(self.bytes, None, |heap| heap.allocate_slow(layout)) {
             Some(region) => region,
-            None => self.open_and_allocate(layout),
+            None => self.initialize_and_allocate(layout),
         }
     }
 
     #[cold]
     #[inline(never)]
-    fn open_and_allocate(&self, layout: Layout) -> *mut u8 {
-        match locked!(self.prepared_bytes, None, |heap| {
-            heap.open_if_new();
-            Some(())
-        }) {
-            Some(()) => self.allocate_anyhow(layout),
-            None => ptr::null_mut(),
-        }
+    fn initialize_and_allocate(&self, layout: Layout) -> *mut u8 {
+        let has_memory = locked!(self.prepared_bytes, false, |heap| {
+            heap.initialize_if_new();
+            true
+        });
+        if has_memory { self.allocate_slow(layout) } else { ptr::null_mut() }
     }
 
     /// # Safety
     /// `region` is in use, and was last asked to hold `size` bytes.
     #[inline(never)]
     unsafe fn free(&self, region: *mut u8, size: usize) {
-        locked!(self.bytes, (), |heap| heap.free_pointer(region, size));
+        locked!(self.bytes, (), |heap| heap.free_region(region, size));
     }
 
-    /// A move is copied outside the lock, so that its length does not hold up interrupts.
+    /// A region that moves is copied outside the lock, so that a long copy holds up no interrupt.
     ///
     /// # Safety
     /// As for `GlobalAlloc::realloc`.
@@ -106,7 +122,8 @@ pub unsafe trait Storage {
         if locked!(self.bytes, false, |heap| heap.resize_region(region, old, size)) {
             return region;
         }
-        // SAFETY: the caller vouches for the layout. Only a region that grows has to move.
+        // SAFETY: the caller vouches for the layout. Only a region that grows has to move, so all
+        // of its old bytes fit in the new one.
         unsafe {
             let moved = self.allocate(Layout::from_size_align_unchecked(size, old.align()));
             if !moved.is_null() {
@@ -129,9 +146,9 @@ pub unsafe trait Storage {
 /// Gives a [`Storage`] its public calls.
 macro_rules! global_allocator {
     ($heap:ident) => {
-        impl<const N: usize> $heap<N> {
-            /// How much is in use and free. It walks every chunk, under the lock. After damage,
-            /// whatever lies behind it counts as used.
+        impl<const N: usize, const ALIGN: usize> $heap<N, ALIGN> {
+            /// How much is in use and free. It walks every chunk, under the lock. If a tag is
+            /// damaged, everything behind that tag counts as used.
             pub fn usage(&self) -> $crate::Usage {
                 Storage::usage(self)
             }
@@ -146,14 +163,17 @@ macro_rules! global_allocator {
             }
         }
 
-        impl<const N: usize> core::fmt::Debug for $heap<N> {
+        impl<const N: usize, const ALIGN: usize> core::fmt::Debug for $heap<N, ALIGN> {
             fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
                 f.debug_tuple(stringify!($heap)).field(&self.usage()).finish()
             }
         }
 
-        // SAFETY: regions are aligned, apart, and untouched until freed, and no call unwinds.
-        unsafe impl<const N: usize> core::alloc::GlobalAlloc for $heap<N> {
+        // SAFETY: regions are aligned, never overlap, and are left alone until they are freed.
+        // No call unwinds.
+        unsafe impl<const N: usize, const ALIGN: usize> core::alloc::GlobalAlloc
+            for $heap<N, ALIGN>
+        {
             #[inline]
             unsafe fn alloc(&self, layout: core::alloc::Layout) -> *mut u8 {
                 self.allocate(layout)

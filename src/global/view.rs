@@ -1,7 +1,8 @@
-//! The calls of `GlobalAlloc`, without the lock: pointers become offsets, and placement.rs does the rest.
+//! The calls of `GlobalAlloc`, once the lock is held. This file turns pointers into offsets and
+//! back, and `placement.rs` splits and merges the chunks.
 
 use core::alloc::Layout;
-use core::ptr::NonNull;
+use core::ptr::{self, NonNull};
 
 use super::layout::{Field, SIGNATURE, seal};
 use super::raw::{Raw, RawIndex};
@@ -13,87 +14,105 @@ use crate::memmanager::free_lists::FitOrder;
 use crate::memmanager::free_lists::size_lists::SizeLists;
 use crate::memmanager::placement::Search;
 
-/// A view of a heap for the length of one call. All of its state is in the heap's bytes.
-pub type View<const WORD: usize, B> = Manager<Raw<WORD>, Checked<SizeLists<RawIndex<WORD>, B, ()>>>;
+/// A [`Manager`] over a heap's bytes, made for the length of one call. It is only a pointer and
+/// constants, so making one costs nothing. `Large` keeps the chunks that are too large for the table.
+pub(super) type View<const WORD: usize, const GRAIN: usize, Large> =
+    Manager<Raw<WORD, GRAIN>, Checked<SizeLists<RawIndex<WORD, GRAIN>, Large, ()>>>;
 
-/// Evaluates `$action` with `$heap` as a [`View`] with 16-bit tags or 32-bit ones. Where the choice
-/// is a constant, the other width leaves no code, even unoptimised. The safety conditions are those of `Raw::new`.
+/// Evaluates `$action`, with `$heap` as a [`View`] of the heap at `$base`. It must be called in an
+/// `unsafe` block, under the conditions of `Raw::new`.
+///
+/// This is a macro because each of the three layouts gives `$heap` a different type. In the second
+/// form the caller says which layout it is. If it does so with `const` blocks, the other two layouts
+/// leave no code in flash, even in an unoptimised build.
 macro_rules! with_view {
     ($base:expr, $geometry:expr, |$heap:ident| $action:expr) => {
-        with_view!($geometry.word == 2, $base, $geometry, |$heap| $action)
+        with_view!($geometry.word == 4, $geometry.grain == 8, $base, $geometry, |$heap| $action)
     };
-    ($is_narrow:expr, $base:expr, $geometry:expr, |$heap:ident| $action:expr) => {{
+    ($word_is_4:expr, $grain_is_8:expr, $base:expr, $geometry:expr, |$heap:ident| $action:expr) => {{
         use $crate::global::{raw::Raw, raw::RawIndex, trees::OutOfLineTrees, view::View};
         use $crate::memmanager::free_lists::{cache::NewestCache, sorted_list::SortedList};
-        let (base, geometry) = ($base, $geometry);
-        if $is_narrow {
-            let $heap = &mut View::over(Raw::<2>::new(base, geometry), SortedList);
+        if $word_is_4 {
+            let raw = Raw::<4, 8>::new($base, $geometry);
+            let large = NewestCache { cached: RawIndex(raw), older: OutOfLineTrees(raw) };
+            let $heap = &mut View::over(raw, large);
+            $action
+        } else if $grain_is_8 {
+            let $heap = &mut View::over(Raw::<2, 8>::new($base, $geometry), SortedList);
             $action
         } else {
-            let raw = Raw::<4>::new(base, geometry);
-            let $heap =
-                &mut View::over(raw, NewestCache { cached: RawIndex(raw), older: OutOfLineTrees(raw) });
+            let $heap = &mut View::over(Raw::<2, 4>::new($base, $geometry), SortedList);
             $action
         }
     }};
 }
 pub(super) use with_view;
 
-impl<const WORD: usize, B: FitOrder<Raw<WORD>>> View<WORD, B> {
+impl<const WORD: usize, const GRAIN: usize, Large> View<WORD, GRAIN, Large>
+where
+    Large: FitOrder<Raw<WORD, GRAIN>>,
+{
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn over(arena: Raw<WORD>, large: B) -> Self {
+    pub(super) fn over(arena: Raw<WORD, GRAIN>, large: Large) -> Self {
         Self { arena, finder: Checked(SizeLists { table: RawIndex(arena), large, live: () }) }
     }
 
-    /// A heap of zeros has no free chunk, so the first request fails its way to `open_if_new`.
+    /// Whether the heap is still all zeros. Such a heap has no free chunk, so its first request
+    /// fails on the fast path. Only the slow path has to ask this.
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn is_new(&self) -> bool {
         // Two words far apart, so that one overrun with zeros does not make the heap look new.
         self.arena.field(Field::Size) == 0 && self.arena.word(self.arena.end()) == 0
     }
 
+    /// Gives a new heap its header, its two guards and one free chunk.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn open_if_new(&mut self) {
+    pub(super) fn initialize_if_new(&mut self) {
         if !self.is_new() {
             return;
         }
-        let (geometry, address) = (self.arena.geometry, self.arena.address(0) as u64);
-        let (size, classes) = (geometry.size as u32, geometry.stored_classes());
-        let signature = u64::from_le_bytes(SIGNATURE);
-        self.arena.set_field(Field::Signature, signature as u32);
-        self.arena.set_field(Field::SignatureEnd, (signature >> 32) as u32);
+        let geometry = self.arena.geometry();
+        let size = geometry.size as u32;
+        let address = self.arena.address(0) as u64;
+        let [s0, s1, s2, s3, s4, s5, s6] = SIGNATURE;
+        self.arena.set_field(Field::Signature, u32::from_le_bytes([s0, s1, s2, s3]));
+        self.arena
+            .set_field(Field::SignatureEnd, u32::from_le_bytes([s4, s5, s6, geometry.version()]));
         self.arena.set_field(Field::Size, size);
         self.arena.set_field(Field::AddressLow, address as u32);
         self.arena.set_field(Field::AddressHigh, (address >> 32) as u32);
-        self.arena.set_field(Field::Seal, seal(size, address as u32, classes));
+        self.arena.set_field(Field::Seal, seal(size, address as u32, geometry.stored_classes()));
         let whole = self.arena.whole();
         self.arena.set_word(whole.start - WORD, Tag::GUARD.0);
         self.arena.set_word(whole.end(), Tag::GUARD.0);
         self.add_free(whole);
     }
 
-    /// The common case: an open heap with room, and an alignment that the heap itself has.
+    /// The common case: an alignment of at most 8, and a best fit that can be used. After `None`,
+    /// the caller tries the slow path.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn allocate_quickly(
-        &mut self,
-        size: usize,
-        alignment: usize,
-    ) -> Option<NonNull<u8>> {
+    pub(super) fn allocate_fast(&mut self, size: usize, alignment: usize) -> Option<NonNull<u8>> {
+        // The heap starts on a multiple of 8, so its address does not affect this padding.
         let chunk = self.place_aligned(size, alignment, WORD, Search::BestFit)?;
         Some(self.hand_out(chunk))
     }
 
-    /// Any case. It gives null for a failure, and `None` if the heap is yet to be opened.
+    /// Any request. A failure is null. `None` means that the heap must be initialized first.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn allocate_anyhow(&mut self, layout: Layout) -> Option<*mut u8> {
+    pub(super) fn allocate_slow(&mut self, layout: Layout) -> Option<*mut u8> {
         if self.arena.is_stopped() {
-            return Some(self.arena.lend(layout));
+            return Some(self.arena.allocate_for_panic(layout));
         }
-        let (skew, mut search) = (self.arena.address(WORD), Search::BestFit);
+        let region_base = self.arena.address(WORD);
+        // The two searches share one loop, so that their code is in flash once.
+        let mut search = Search::BestFit;
         loop {
-            if let Some(chunk) = self.place_aligned(layout.size(), layout.align(), skew, search) {
+            if let Some(chunk) =
+                self.place_aligned(layout.size(), layout.align(), region_base, search)
+            {
                 return Some(self.hand_out(chunk).as_ptr());
-            } else if search == Search::WithPadding || layout.align() <= 2 * WORD {
+            }
+            if search == Search::WithPadding || layout.align() <= GRAIN {
                 break;
             }
             search = Search::WithPadding;
@@ -102,26 +121,38 @@ impl<const WORD: usize, B: FitOrder<Raw<WORD>>> View<WORD, B> {
             return None;
         }
         self.arena.set_field(Field::Failures, self.arena.field(Field::Failures).saturating_add(1));
-        Some(core::ptr::null_mut())
+        Some(ptr::null_mut())
     }
 
-    /// `size` is what the region was last asked to hold.
+    /// Frees a region. `size` is what it was last asked to hold, and only the checks use that.
+    ///
+    /// # Safety
+    /// `region` is in use in this heap, and nothing touches it afterwards.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn free_pointer(&mut self, region: *mut u8, size: usize) {
+    pub(super) unsafe fn free_region(&mut self, region: *mut u8, size: usize) {
         if self.arena.is_stopped() {
             return;
         }
         let chunk = self.chunk_of(region, size);
-        self.count(chunk.size, 0);
+        self.track_peak(chunk.size, 0);
         if self.arena.is_checking() {
-            self.arena.fill(0, chunk.start, chunk.end());
+            // SAFETY: the user has given up this chunk.
+            unsafe { self.arena.fill(0, chunk.start, chunk.end()) };
         }
         self.release(chunk);
     }
 
-    /// Returns whether the region now holds `size` bytes.
+    /// Tries to make a region hold `size` bytes without moving it, and returns whether it does.
+    ///
+    /// # Safety
+    /// `region` is in use in this heap. On success, nothing touches it past `size` bytes.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn resize_region(&mut self, region: *mut u8, layout: Layout, size: usize) -> bool {
+    pub(super) unsafe fn resize_region(
+        &mut self,
+        region: *mut u8,
+        layout: Layout,
+        size: usize,
+    ) -> bool {
         if self.arena.is_stopped() {
             return size <= layout.size();
         }
@@ -129,21 +160,24 @@ impl<const WORD: usize, B: FitOrder<Raw<WORD>>> View<WORD, B> {
         let Some(chunk_size) = self.chunk_size(size) else {
             return false;
         };
-        let (is_checking, kept) =
-            (self.arena.is_checking(), old.start + WORD + size.min(old.size - 2 * WORD));
+        let is_checking = self.arena.is_checking();
+        let end_of_kept_data = old.start + WORD + size.min(old.size - 2 * WORD);
         if is_checking {
-            self.arena.fill(0, kept, old.end());
+            // SAFETY: the user keeps none of these bytes. They must be zeros if they become free.
+            unsafe { self.arena.fill(0, end_of_kept_data, old.end()) };
         }
         let placed = self.resize_in_place(old, chunk_size, layout.align());
         let new = if let Some(placed) = placed { placed.taken } else { old };
         if is_checking {
+            // The fill wiped the trailing tag, and a resize that changes nothing writes no tags.
             self.arena.set_tags(new, true);
-            self.arena.verify_and_fill(new, kept);
+            self.arena.verify_and_fill(new, end_of_kept_data);
         }
-        self.count(old.size, new.size);
+        self.track_peak(old.size, new.size);
         placed.is_some()
     }
 
+    /// The chunk of a region in use. A checked heap first verifies that there is one.
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn chunk_of(&self, region: *mut u8, size: usize) -> Span {
         let offset = self.arena.offset_of(region);
@@ -153,17 +187,19 @@ impl<const WORD: usize, B: FitOrder<Raw<WORD>>> View<WORD, B> {
         self.arena.span_at(offset - WORD)
     }
 
+    /// The user's pointer to a chunk that was just allocated.
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn hand_out(&mut self, chunk: Span) -> NonNull<u8> {
-        self.count(0, chunk.size);
+        self.track_peak(0, chunk.size);
         if self.arena.is_checking() {
             self.arena.verify_and_fill(chunk, chunk.start + WORD);
         }
         self.arena.pointer(chunk.start + WORD)
     }
 
+    /// With the `peak` feature, updates the header's count of used bytes and its peak.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn count(&mut self, freed: usize, taken: usize) {
+    fn track_peak(&mut self, freed: usize, taken: usize) {
         if cfg!(feature = "peak") {
             let used =
                 self.arena.field(Field::Used).wrapping_sub(freed as u32).wrapping_add(taken as u32);

@@ -79,13 +79,13 @@ impl<A: Arena, F: Finder<A>> Manager<A, F> {
         let wanted = match search {
             Search::BestFit => Self::rounded_for_alignment(size, alignment),
             Search::WithPadding if alignment > self.arena.end() => return None,
-            Search::WithPadding => size + alignment + A::GRAIN,
+            Search::WithPadding => size + Self::most_padding(alignment),
         };
-        let padding_in = |room: Span| Self::padding(room.start.wrapping_add(region_base), alignment);
+        let padding_in =
+            |room: Span| Self::padding(room.start.wrapping_add(region_base), alignment);
         let has_room = |room: Span| padding_in(room) == 0 || padding_in(room) <= room.size - size;
         let mut room = self.finder.take_if(&mut self.arena, wanted, has_room)?;
-        let padding = padding_in(room);
-        if padding > 0 {
+        if let padding @ 1.. = padding_in(room) {
             core::hint::cold_path();
             self.add_free(Span { start: room.start, size: padding });
             room = Span::between(room.start + padding, room.end());
@@ -98,12 +98,19 @@ impl<A: Arena, F: Finder<A>> Manager<A, F> {
     #[cfg(feature = "global")]
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn padding(address: usize, alignment: usize) -> usize {
+        let padding = address.wrapping_neg() & (alignment - 1);
         if alignment <= A::GRAIN {
             return 0;
         }
-        let padding = address.wrapping_neg() & (alignment - 1);
-        // One grain is too small for a chunk, so go on to the next aligned address.
-        if padding == A::GRAIN { padding + alignment } else { padding }
+        // If one grain is too small for a chunk, go on to the next aligned address.
+        if A::GRAIN < A::MIN_CHUNK && padding == A::GRAIN { padding + alignment } else { padding }
+    }
+
+    /// The most that `padding` returns for an alignment above the grain.
+    #[cfg(feature = "global")]
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn most_padding(alignment: usize) -> usize {
+        if A::GRAIN < A::MIN_CHUNK { alignment + A::GRAIN } else { alignment - A::GRAIN }
     }
 
     /// Where a grain is 4 bytes, the chunk of a request that is aligned to 8 or more is rounded up
@@ -134,7 +141,12 @@ impl<A: Arena, F: Finder<A>> Manager<A, F> {
     /// Gives a chunk in use a new size without moving it. Returns `None`, and changes nothing, if
     /// it must grow by more than the free chunk behind it has.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn resize_in_place(&mut self, old: Span, size: usize, alignment: usize) -> Option<Placed> {
+    pub(crate) fn resize_in_place(
+        &mut self,
+        old: Span,
+        size: usize,
+        alignment: usize,
+    ) -> Option<Placed> {
         if size == old.size || Self::rounded_for_alignment(size, alignment) == old.size {
             return Some(Placed { taken: old, rest: None, vacated: None });
         }
@@ -276,7 +288,12 @@ impl<A: Arena, F: Finder<A>> Manager<A, F> {
 impl<A: Bytes, F: Finder<A>> Manager<A, F> {
     /// Resizes a chunk in use, and moves it if it must. A failure changes nothing.
     #[inline]
-    pub(crate) fn reallocate(&mut self, old: Span, request: usize, policy: Policy) -> Result<Placed, Error> {
+    pub(crate) fn reallocate(
+        &mut self,
+        old: Span,
+        request: usize,
+        policy: Policy,
+    ) -> Result<Placed, Error> {
         if let Some(size) = self.chunk_size(request)
             && let Some(placed) = self.resize_in_place(old, size, 1)
         {

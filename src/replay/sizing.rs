@@ -1,5 +1,5 @@
-//! Finds the smallest heap in which a trace does not fail. Only a run can tell, because placement
-//! depends on the size of the last free chunk.
+//! Finds the smallest heap in which a trace does not fail. No formula gives that size, because a
+//! heap's size changes where best fit places regions. So the search runs the trace many times.
 
 use std::alloc::Layout;
 use std::io::{self, ErrorKind};
@@ -7,30 +7,35 @@ use std::ops::RangeInclusive;
 
 use super::spool::{Entry, Request, Spool};
 use crate::global::host::SimulatedHeap;
-use crate::global::layout::{MAX_GLOBAL_HEAP, MIN_GLOBAL_HEAP};
+use crate::global::layout::{Geometry, MAX_GLOBAL_HEAP, MIN_GLOBAL_HEAP};
 use crate::memmanager::bytes::arena::Arena;
 use crate::memmanager::bytes::tag::Span;
 use crate::memmanager::{Heap, MAP_SIZE, MAX_HEAP_SIZE, MIN_HEAP_SIZE, Policy};
 
+/// The sizes that are tried are multiples of this.
 const STEP: usize = 8;
-/// Every size below the first result is tried too, if that takes no more operations than this.
+/// Every size below the first one that works is tried, if that takes at most this many operations.
 const SCAN_BUDGET: usize = 10_000_000;
+/// Making a heap takes about as long as this many operations.
 const COST_OF_A_HEAP: usize = 500;
-/// A static heap is aligned to 8, so larger alignments are tried from this many addresses.
-const MOST_SKEWS: usize = 8;
+/// A static heap may start at any multiple of 8, which changes the padding for a larger alignment.
+/// A trace with such alignments must work from each of up to this many start addresses.
+const MOST_START_ADDRESSES: usize = 8;
 
+/// Which `--heap-size` to try after a replay in which a request failed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Advice {
     /// The trace was replayed in a heap of this size, and no request failed.
     Suffices(usize),
-    /// It needs more than this. The trace cannot be read again, or the system is out of memory.
+    /// The trace needs more than this. No search was possible: the trace cannot be read again, or
+    /// the system is out of memory.
     Above(usize),
-    /// It does not fit in the largest heap.
+    /// The trace does not fit in the largest heap.
     Never,
 }
 
 impl Advice {
-    /// For a trace that could not be run again.
+    /// The advice when all that is known is one size that is too small.
     pub fn lower_bound(too_small: usize) -> Self {
         if too_small >= MAX_HEAP_SIZE {
             Self::Never
@@ -40,45 +45,58 @@ impl Advice {
     }
 }
 
-/// Sizes that work. Each is `None` if not even 1 GB does.
+/// Sizes of a 32-bit heap that work. Each is `None` if not even 1 GB does.
 pub struct Heaps {
+    /// A size for each policy that was asked about, in the same order.
     pub by_policy: Vec<Option<usize>>,
+    /// One size that works under all of them.
     pub under_all: Option<usize>,
+}
+
+/// The smallest `N` of each form of the firmware heap. Each is `None` if not even 1 GB works.
+pub struct GlobalHeaps {
+    /// For `GlobalHeap<N>`.
+    pub align_4: Option<usize>,
+    /// For `GlobalHeap<N, 8>`.
+    pub align_8: Option<usize>,
+}
+
+/// How close to a size that fails the search must come.
+#[derive(Clone, Copy)]
+enum Precision {
+    Exact,
+    HalfPercent,
 }
 
 /// A round size within 1% of [`smallest_heaps`], which takes fewer runs to find.
 pub fn advise(spool: &mut Spool, policies: &[Policy]) -> io::Result<Advice> {
-    let Some(size) = search_heaps(spool, policies, |size| size / 200)?.under_all else {
+    let Some(size) = search_heaps(spool, policies, Precision::HalfPercent)?.under_all else {
         return Ok(Advice::Never);
     };
-    for round in [1 << 20, 1 << 10].map(|unit| size.next_multiple_of(unit)) {
-        if round - size <= size / 250 && reach(spool, policies, round)?.is_some() {
+    for unit in [1 << 20, 1 << 10] {
+        let round = size.next_multiple_of(unit);
+        if round - size <= size / 250 && high_water_mark(spool, policies, round)?.is_some() {
             return Ok(Advice::Suffices(round));
         }
     }
     Ok(Advice::Suffices(size))
 }
 
-/// Each works, and 8 bytes less does not.
+/// Each size that this returns works, and 8 bytes less does not.
 pub fn smallest_heaps(spool: &mut Spool, policies: &[Policy]) -> io::Result<Heaps> {
-    search_heaps(spool, policies, |_| 0)
+    search_heaps(spool, policies, Precision::Exact)
 }
 
-fn search_heaps(
-    spool: &mut Spool,
-    policies: &[Policy],
-    tolerance: fn(usize) -> usize,
-) -> io::Result<Heaps> {
-    let sizes = peak_in_chunks(spool, 8)?.max(MIN_HEAP_SIZE)..=MAX_HEAP_SIZE;
-    let mut find = |policies: &[Policy], guess: Option<usize>| {
-        // First fit is slow, but hardly depends on the size, so one roomy run all but tells it.
-        let guess = if policies == [Policy::First] {
-            reach(spool, policies, MAX_HEAP_SIZE)?
-        } else {
-            guess
-        };
-        search(sizes.clone(), guess, spool.length, tolerance, |size| {
-            Ok(reach(spool, policies, size)?.is_some())
+fn search_heaps(spool: &mut Spool, policies: &[Policy], precision: Precision) -> io::Result<Heaps> {
+    let sizes = peak_chunk_bytes(spool, 4, 8)?.max(MIN_HEAP_SIZE)..=MAX_HEAP_SIZE;
+    let mut find = |policies: &[Policy], mut guess: Option<usize>| {
+        // First fit is slow to run. But it places regions alike in any heap that is large enough,
+        // so one run in the largest heap gives a very good guess.
+        if policies == [Policy::First] {
+            guess = high_water_mark(spool, policies, MAX_HEAP_SIZE)?;
+        }
+        search(sizes.clone(), guess, spool.length, precision, |size| {
+            Ok(high_water_mark(spool, policies, size)?.is_some())
         })
     };
     let by_policy =
@@ -91,42 +109,61 @@ fn search_heaps(
     Ok(Heaps { by_policy, under_all })
 }
 
-/// The `N` of a `GlobalHeap`. Its tags widen past 64 KB, so the two ranges are searched apart.
-pub fn smallest_global_heap(spool: &mut Spool) -> io::Result<Option<usize>> {
-    for (grain, first, last) in
-        [(4, MIN_GLOBAL_HEAP, MAP_SIZE), (8, MAP_SIZE + STEP, MAX_GLOBAL_HEAP)]
-    {
-        let least = peak_in_chunks(spool, grain)?.max(first);
-        if let Some(size) =
-            search(least..=last, None, spool.length, |_| 0, |size| fits_global_heap(spool, size))?
-        {
-            return Ok(Some(size));
-        }
-    }
-    Ok(None)
+/// Each size that this returns works, and 8 bytes less does not.
+pub fn smallest_global_heaps(spool: &mut Spool) -> io::Result<GlobalHeaps> {
+    // Above 64 KB the tags are wider, so that range needs a search of its own. One search serves
+    // both forms there, since they are the same heap.
+    let align_4 = search_global_heaps(spool, MIN_GLOBAL_HEAP..=MAP_SIZE, 4)?;
+    let align_8 = search_global_heaps(spool, MIN_GLOBAL_HEAP..=MAP_SIZE, 8)?;
+    let wide = if align_4.is_none() || align_8.is_none() {
+        search_global_heaps(spool, MAP_SIZE + STEP..=MAX_GLOBAL_HEAP, 8)?
+    } else {
+        None
+    };
+    Ok(GlobalHeaps { align_4: align_4.or(wide), align_8: align_8.or(wide) })
 }
 
-/// Strides out from `guess`, or up from the least size, until one size fails and a larger one
-/// works. Then it bisects between them, down to `tolerance`.
+/// The smallest `GlobalHeap<N, align>` that works, among `sizes` that all have the same tags.
+fn search_global_heaps(
+    spool: &mut Spool,
+    sizes: RangeInclusive<usize>,
+    align: usize,
+) -> io::Result<Option<usize>> {
+    let Geometry { word, grain, .. } = Geometry::of(*sizes.end(), align);
+    let least = peak_chunk_bytes(spool, word, grain)?.max(*sizes.start());
+    search(least..=*sizes.end(), None, spool.length, Precision::Exact, |size| {
+        fits_global_heap(spool, Geometry::of(size, align))
+    })
+}
+
+/// Finds a small size that `works`, for a trace of this many `operations`.
 fn search(
     sizes: RangeInclusive<usize>,
     guess: Option<usize>,
     operations: usize,
-    tolerance: fn(usize) -> usize,
+    precision: Precision,
     mut works: impl FnMut(usize) -> io::Result<bool>,
 ) -> io::Result<Option<usize>> {
     if sizes.is_empty() {
         return Ok(None);
     }
     let least = sizes.start().next_multiple_of(STEP);
-    let (mut fails, mut enough) = (least - STEP, guess.unwrap_or(0).clamp(least, *sizes.end()));
-    let mut stride = guess.map_or(least / 64, |_| 0).next_multiple_of(STEP).max(STEP);
+    let most = *sizes.end();
+    let mut too_small = least - STEP;
+    let mut enough = guess.unwrap_or(least).clamp(least, most);
+    let mut stride =
+        if guess.is_some() { STEP } else { (least / 64).next_multiple_of(STEP).max(STEP) };
+
+    // Go up, in strides that double, until a size works.
     while !works(enough)? {
-        if enough == *sizes.end() {
+        if enough == most {
             return Ok(None);
         }
-        (fails, enough, stride) = (enough, (enough + stride).min(*sizes.end()), 2 * stride);
+        too_small = enough;
+        enough = (enough + stride).min(most);
+        stride *= 2;
     }
+    // A size may work though a larger one fails, so try every smaller size if there is time.
     if (enough - least) / STEP <= SCAN_BUDGET / (operations + COST_OF_A_HEAP) {
         for size in (least..enough).step_by(STEP) {
             if works(size)? {
@@ -135,56 +172,88 @@ fn search(
         }
         return Ok(Some(enough));
     }
-    while enough - fails > stride && fails < least {
+    // If the guess worked at once, go down from it until a size fails.
+    while too_small < least && enough - too_small > stride {
         let lower = enough - stride;
-        *(if works(lower)? { &mut enough } else { &mut fails }) = lower;
+        if works(lower)? {
+            enough = lower;
+        } else {
+            too_small = lower;
+        }
         stride *= 2;
     }
-    while enough - fails > tolerance(enough).max(STEP) {
-        let middle = fails.midpoint(enough) / STEP * STEP;
-        *(if works(middle)? { &mut enough } else { &mut fails }) = middle;
+    // Bisect between the size that fails and the size that works.
+    let allowed_gap = |size: usize| match precision {
+        Precision::Exact => STEP,
+        Precision::HalfPercent => (size / 200).max(STEP),
+    };
+    while enough - too_small > allowed_gap(enough) {
+        let middle = too_small.midpoint(enough) / STEP * STEP;
+        if works(middle)? {
+            enough = middle;
+        } else {
+            too_small = middle;
+        }
     }
     Ok(Some(enough))
 }
 
-/// No smaller heap can work: the most that the chunks add up to at once.
-fn peak_in_chunks(spool: &mut Spool, grain: usize) -> io::Result<usize> {
-    let (mut chunks, mut live, mut peak): (Vec<usize>, usize, usize) = Default::default();
+/// The most that the trace's chunks add up to at once, with tags of `word` bytes and sizes rounded
+/// up to `grain`. No smaller heap can work.
+fn peak_chunk_bytes(spool: &mut Spool, word: usize, grain: usize) -> io::Result<usize> {
+    let mut chunk_sizes: Vec<usize> = Vec::new();
+    let mut live = 0;
+    let mut peak = 0;
     spool.all(|Entry { slot, request }| {
-        let chunk = request.map_or(0, |Request { size, .. }| {
-            size.min(MAX_HEAP_SIZE).next_multiple_of(grain) + grain
-        });
-        live = live + chunk - std::mem::replace(entry(&mut chunks, slot), chunk);
+        let new_size = match request {
+            Some(Request { size, .. }) => {
+                (size.min(MAX_HEAP_SIZE) + 2 * word).next_multiple_of(grain)
+            }
+            None => 0,
+        };
+        let old_size = std::mem::replace(slot_entry(&mut chunk_sizes, slot), new_size);
+        live = live + new_size - old_size;
         peak = peak.max(live);
         peak <= MAX_HEAP_SIZE
     })?;
     Ok(peak)
 }
 
-fn entry<T: Default>(by_slot: &mut Vec<T>, slot: usize) -> &mut T {
+/// The entry of a slot. The vector grows if it is too short.
+fn slot_entry<T: Default>(by_slot: &mut Vec<T>, slot: usize) -> &mut T {
     by_slot.resize_with(by_slot.len().max(slot + 1), T::default);
     &mut by_slot[slot]
 }
 
-/// How far into a heap of this size the regions reach; `None` if a request fails.
-fn reach(spool: &mut Spool, policies: &[Policy], size: usize) -> io::Result<Option<usize>> {
+/// Runs the trace under each policy, in a 32-bit heap of this size. Returns how far into the heap
+/// the chunks reached, or `None` if a request failed.
+fn high_water_mark(
+    spool: &mut Spool,
+    policies: &[Policy],
+    size: usize,
+) -> io::Result<Option<usize>> {
     let mut furthest = 0;
     for &policy in policies {
         let mut heap = Heap::new(size).map_err(io::Error::other)?;
         let first = heap.arena.whole().start;
         let mut chunks: Vec<Option<Span>> = Vec::new();
         let fits = spool.all(|Entry { slot, request }| {
-            let chunk = entry(&mut chunks, slot);
+            let chunk = slot_entry(&mut chunks, slot);
             let placed = match (chunk.take(), request) {
                 (Some(old), Some(Request { size, .. })) => heap.reallocate(old, size, policy).ok(),
                 (None, Some(Request { size, .. })) => heap.try_place(size, policy),
-                (old, None) => {
-                    old.map(|old| heap.release(old));
+                (Some(old), None) => {
+                    heap.release(old);
                     return true;
                 }
+                (None, None) => return true,
             };
-            *chunk = placed.map(|placed| placed.taken);
-            chunk.inspect(|chunk| furthest = furthest.max(chunk.end() - first)).is_some()
+            let Some(placed) = placed else {
+                return false;
+            };
+            *chunk = Some(placed.taken);
+            furthest = furthest.max(placed.taken.end() - first);
+            true
         })?;
         if !fits {
             return Ok(None);
@@ -193,15 +262,15 @@ fn reach(spool: &mut Spool, policies: &[Policy], size: usize) -> io::Result<Opti
     Ok(Some(furthest))
 }
 
-fn fits_global_heap(spool: &mut Spool, size: usize) -> io::Result<bool> {
-    for skew in (0..spool.largest_alignment).step_by(8).take(MOST_SKEWS) {
-        let mut heap = SimulatedHeap::new(size, skew).ok_or(ErrorKind::OutOfMemory)?;
+/// Whether no request of the trace fails in a firmware heap with this layout.
+fn fits_global_heap(spool: &mut Spool, geometry: Geometry) -> io::Result<bool> {
+    for page_offset in (0..spool.largest_alignment).step_by(8).take(MOST_START_ADDRESSES) {
+        let mut heap = SimulatedHeap::new(geometry, page_offset).ok_or(ErrorKind::OutOfMemory)?;
         let fits = spool.all(|Entry { slot, request }| match request {
-            Some(Request { size, alignment }) => {
-                Layout::from_size_align(size, alignment).is_ok_and(|layout| heap.hold(slot, layout))
-            }
+            Some(Request { size, alignment }) => Layout::from_size_align(size, alignment)
+                .is_ok_and(|layout| heap.allocate_or_resize(slot, layout)),
             None => {
-                heap.release(slot);
+                heap.free(slot);
                 true
             }
         })?;

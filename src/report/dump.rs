@@ -89,7 +89,7 @@ impl fmt::Display for DumpReport<'_> {
         writeln!(
             f,
             "\nLive regions, in user bytes (a request is rounded up by {} at most)",
-            4 * site.geometry.word - 1
+            site.geometry.min_chunk() - 1
         )?;
         writeln!(f, "    Size |  Regions |    Bytes")?;
         for group in groups.iter().take(MOST_SIZES_SHOWN) {

@@ -9,7 +9,7 @@ use crate::input::text::{count, printable, spell_size};
 use crate::replay::Note;
 use crate::replay::leaks::{Leak, LeakGroup, Leaks};
 use crate::replay::simulation::Score;
-use crate::replay::sizing::{Advice, Heaps};
+use crate::replay::sizing::{Advice, GlobalHeaps, Heaps};
 
 /// The text shows this many callers that leak, and this many regions of each. `--json` has more.
 const LEAKS_SHOWN: usize = 5;
@@ -36,8 +36,8 @@ pub struct ReplayReport {
 pub struct SmallestSizes {
     /// The smallest 32-bit heaps.
     pub heaps: Heaps,
-    /// The smallest `N` of a `GlobalHeap<N>`, or `None` if not even 1 GB is enough.
-    pub global_heap: Option<usize>,
+    /// The smallest firmware heaps.
+    pub global_heaps: GlobalHeaps,
     /// How many requests had no alignment in the log, and were assumed to need 8.
     pub assumed_alignments: usize,
 }
@@ -126,8 +126,11 @@ impl ReplayReport {
                 writeln!(f, "  {:21}{}", format!("under {} fit:", score.policy), heap(size))?;
             }
         }
-        let global = smallest.global_heap.map_or(NONE.into(), |size| format!("GlobalHeap<{size}>"));
-        writeln!(f, "Smallest global heap:  {global}")?;
+        let GlobalHeaps { align_4, align_8 } = smallest.global_heaps;
+        let align_4 = align_4.map_or(NONE.into(), |size| format!("GlobalHeap<{size}>"));
+        let align_8 = align_8.map_or(NONE.into(), |size| format!("GlobalHeap<{size}, 8>"));
+        writeln!(f, "Smallest global heap:  {align_4}")?;
+        writeln!(f, "  aligned to 8:        {align_8}")?;
         self.write_caveats(f, "These sizes")?;
         if let Some(note) = smallest.alignment_note() {
             writeln!(f, "{note}")?;
@@ -173,7 +176,8 @@ impl ReplayReport {
         entry["leaks"] = self.leaks.groups.iter().map(leak_group_json).collect();
         if let Some(smallest) = &self.smallest {
             entry["smallest_heap_size"] = smallest.heaps.by_policy[index].into();
-            entry["smallest_global_heap"] = smallest.global_heap.into();
+            entry["smallest_global_heap"] = smallest.global_heaps.align_4.into();
+            entry["smallest_global_heap_align_8"] = smallest.global_heaps.align_8.into();
         }
         entry
     }
@@ -220,7 +224,8 @@ impl Report for ReplayReport {
         };
         if let Some(smallest) = &self.smallest {
             whole["smallest_heap_size"] = smallest.heaps.under_all.into();
-            whole["smallest_global_heap"] = smallest.global_heap.into();
+            whole["smallest_global_heap"] = smallest.global_heaps.align_4.into();
+            whole["smallest_global_heap_align_8"] = smallest.global_heaps.align_8.into();
         }
         whole["suggested_heap_size"] = match self.advice {
             Some(Advice::Suffices(size)) => size.into(),

@@ -1,4 +1,4 @@
-// What any firmware has. tests/firmware.sh adds the manual's lines.
+// A minimal firmware with no heap. tests/firmware.sh appends the README's lines, which give it one.
 #![no_std]
 #![no_main]
 

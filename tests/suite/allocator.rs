@@ -15,6 +15,7 @@ enum Op {
     Stray(usize, usize),
 }
 
+/// Random operations for a memory of `scale` bytes. Most sizes are small, and a few are too large.
 fn ops(scale: usize) -> impl Strategy<Value = Vec<Op>> {
     let size =
         prop_oneof![6 => 1..40usize, 3 => 1..600usize, 2 => 1..scale / 6, 1 => 1..scale + 99];
@@ -29,7 +30,8 @@ fn ops(scale: usize) -> impl Strategy<Value = Vec<Op>> {
     prop::collection::vec(op, 1..200)
 }
 
-/// Looks like a run of 16-byte chunks in use, in either tag width, with a marker in each.
+/// User data that tries to fool the allocator: it looks like a run of 16-byte chunks in use, with
+/// either width of tag. The marker tells one region's data from another's.
 fn payload(length: usize, marker: usize) -> Vec<u8> {
     [17, 0, 0, 0, 17, 0, marker as u8, 0].into_iter().cycle().take(length).collect()
 }
@@ -92,6 +94,7 @@ macro_rules! follow_model {
     }};
 }
 
+/// The map, with the unused part of each free chunk zeroed.
 fn without_stale_bytes(memory: &Memory) -> Vec<u8> {
     let mut bytes = memory.as_bytes().to_vec();
     memory.free_chunks().for_each(|chunk| bytes[chunk.start + 6..chunk.end() - 2].fill(0));
@@ -103,7 +106,8 @@ proptest! {
 
     #[test]
     fn plain_and_tuned_follow_the_model_and_export_the_same_sound_map(ops in ops(MAP_SIZE)) {
-        let (mut plain, mut tuned) = (Memory::new(), TunedMemory::new());
+        let mut plain = Memory::new();
+        let mut tuned = TunedMemory::new();
         follow_model!(plain, Model::new(2, 72, 65_464), ops, assert_eq!(faults(plain.as_bytes()), []));
         follow_model!(tuned, Model::new(2, 72, 65_464), ops, assert_eq!(faults(tuned.to_memory().as_bytes()), []));
         assert!(without_stale_bytes(&plain) == without_stale_bytes(&tuned.to_memory()));
@@ -213,7 +217,8 @@ fn resize_slides_forward_only_when_nothing_else_fits() {
 #[test]
 #[expect(unsafe_code)]
 fn the_unchecked_free_does_the_same_as_the_checked_one() {
-    let (mut checked, mut unchecked) = (busy(1), busy(1));
+    let mut checked = busy(1);
+    let mut unchecked = busy(1);
     for chunk in chunks(&busy(1)).into_iter().filter(|chunk| chunk.in_use) {
         checked.free(chunk.address).unwrap();
         // SAFETY: each region is freed once.

@@ -6,7 +6,8 @@ use proptest::sample::Index;
 
 use crate::support::*;
 
-/// Values that are nearly right are harder to see through than random ones.
+/// A wrong value for the word at `offset`. Most kinds are nearly right, because those are harder for
+/// the checker than random ones. `sample` is the offset of another word, which one kind copies.
 pub fn wrong_value(image: &Image, offset: usize, kind: u8, random: u16, sample: usize) -> u16 {
     let old = word(image, offset);
     let new = match kind % 6 {
@@ -20,6 +21,7 @@ pub fn wrong_value(image: &Image, offset: usize, kind: u8, random: u16, sample: 
     if new == old { !old } else { new }
 }
 
+/// The rule, the offset and the expected value of each fault.
 fn summary(image: &Image) -> Vec<(u8, usize, Option<u16>)> {
     faults(image).iter().map(|fault| (fault.rule(), fault.offset(), fault.expected())).collect()
 }

@@ -5,7 +5,7 @@ use serde_json::json;
 
 use crate::support::*;
 
-/// A leading tag of 0 on a chunk in use, which bin 0 lists besides.
+/// A map with two faults: a chunk in use has a leading tag of 0, and bin 0 lists that chunk.
 fn zeroed_tag() -> Image {
     with_words(
         &arranged(&[12, 12], &[]),

@@ -1,17 +1,52 @@
-//! Puts a global heap through any calls. The fuzzer shares this file.
+//! Makes any sequence of calls on a firmware heap, and compares each result with a model's.
+//! tests/global.rs and the fuzzer share this file.
 #![allow(unsafe_code, clippy::undocumented_unsafe_blocks)]
 
-use std::alloc::{GlobalAlloc, Layout};
+#[path = "global_model.rs"]
+mod global_model;
 
+use std::alloc::{GlobalAlloc, Layout};
+use std::ops::Range;
+
+use global_model::Model;
 use memmanager::{Damage, GlobalHeap, LinkerHeap, Usage};
 
-/// A slot, the size as 16 bits and a shift, and the power of two of an alignment. An empty slot is
-/// allocated. A full one is resized, or freed if the alignment is odd.
+/// The random numbers behind one call: see `Request::from`. It is a tuple so that proptest and the
+/// fuzzer can both generate it.
 pub type Call = (u8, u16, u8, u8);
 
+const SLOTS: usize = 64;
+
+/// An empty slot is allocated. A full one is freed if `frees` is set, and otherwise resized.
+struct Request {
+    slot: usize,
+    size: usize,
+    align: usize,
+    frees: bool,
+}
+
+impl From<Call> for Request {
+    /// The shift makes small sizes as common as large ones. Most alignments are 1; the rest are
+    /// from 2 to 4,096.
+    fn from((slot, size, shift, choice): Call) -> Self {
+        Self {
+            slot: usize::from(slot) % SLOTS,
+            size: usize::from(size >> (shift % 16)).max(1),
+            align: 1 << (choice % 32).saturating_sub(19),
+            frees: choice % 2 == 1,
+        }
+    }
+}
+
+/// A new heap, made in its box because it may be too large for the stack.
+pub fn boxed_aligned<const N: usize, const ALIGN: usize>() -> Box<GlobalHeap<N, ALIGN>> {
+    let layout = Layout::new::<GlobalHeap<N, ALIGN>>();
+    // A new heap is all zeros.
+    unsafe { Box::from_raw(std::alloc::alloc_zeroed(layout).cast()) }
+}
+
 pub fn boxed<const N: usize>() -> Box<GlobalHeap<N>> {
-    // A new heap is all zeros, and may be too large for the stack.
-    unsafe { Box::from_raw(std::alloc::alloc_zeroed(Layout::new::<GlobalHeap<N>>()).cast()) }
+    boxed_aligned()
 }
 
 pub fn bytes(size: usize) -> Layout {
@@ -20,94 +55,117 @@ pub fn bytes(size: usize) -> Layout {
 
 pub const KINDS: usize = 9;
 
-/// Each kind of `N`: the ends of the range, both sides of the change of width, and odd ones.
-pub fn exercise(kind: usize, calls: &[Call]) {
-    fn inline<const N: usize>(calls: &[Call]) {
-        let heap = boxed::<N>();
-        let start = std::ptr::from_ref(&*heap).addr();
-        run(&*heap, start..start + N, calls, || (heap.usage(), heap.check()));
-    }
-    fn linked<const N: usize>(length: usize, calls: &[Call]) {
-        let mut memory = vec![0xa5_u8; length + 3];
-        let range = memory[3..].as_mut_ptr_range();
-        let heap = unsafe { LinkerHeap::<N>::new(range.start, range.end) };
-        run(&heap, range.start.addr()..range.end.addr(), calls, || (heap.usage(), heap.check()));
-    }
+/// Makes the calls on one of `KINDS` heaps. Their sizes are the smallest and the largest, those on
+/// both sides of 64 KB, where the tags widen, and some that are not round.
+pub fn exercise<const ALIGN: usize>(kind: usize, calls: &[Call]) {
     let kinds: [fn(&[Call]); KINDS] = [
-        inline::<1024>,
-        inline::<8191>,
-        inline::<32_768>,
-        inline::<65_536>,
-        inline::<65_537>,
-        inline::<{ 1 << 20 }>,
-        inline::<{ 1 << 30 }>,
-        |calls| linked::<65_536>(20_001, calls),
-        |calls| linked::<{ 1 << 20 }>(300_000, calls),
+        on_global_heap::<1024, ALIGN>,
+        on_global_heap::<8191, ALIGN>,
+        on_global_heap::<32_768, ALIGN>,
+        on_global_heap::<65_536, ALIGN>,
+        on_global_heap::<65_537, ALIGN>,
+        on_global_heap::<{ 1 << 20 }, ALIGN>,
+        on_global_heap::<{ 1 << 30 }, ALIGN>,
+        |calls| on_linker_heap::<65_536, ALIGN>(20_001, calls),
+        |calls| on_linker_heap::<{ 1 << 20 }, ALIGN>(300_000, calls),
     ];
     kinds[kind % KINDS](calls);
 }
 
+fn on_global_heap<const N: usize, const ALIGN: usize>(calls: &[Call]) {
+    let heap = boxed_aligned::<N, ALIGN>();
+    let start = std::ptr::from_ref(&*heap).addr();
+    let model = Model::new(N, ALIGN, start, N);
+    run(&*heap, model, start..start + N, calls, &|| (heap.usage(), heap.check()));
+}
+
+/// The memory is neither aligned nor zeroed.
+fn on_linker_heap<const N: usize, const ALIGN: usize>(length: usize, calls: &[Call]) {
+    let mut memory = vec![0xa5_u8; length + 3];
+    let range = memory[3..].as_mut_ptr_range();
+    let heap = unsafe { LinkerHeap::<N, ALIGN>::new(range.start, range.end) };
+    let base = range.start.addr().next_multiple_of(8);
+    let model = Model::new(N, ALIGN, base, range.end.addr() - base);
+    run(&heap, model, range.start.addr()..range.end.addr(), calls, &|| {
+        (heap.usage(), heap.check())
+    });
+}
+
+/// A region in use. Each of its bytes holds the number of its slot.
+#[derive(Clone, Copy)]
+struct Live {
+    region: *mut u8,
+    layout: Layout,
+}
+
+fn holds(region: *mut u8, length: usize, slot: usize) -> bool {
+    unsafe { std::slice::from_raw_parts(region, length) == vec![slot as u8; length] }
+}
+
 fn run(
-    heap: &impl GlobalAlloc,
-    bounds: std::ops::Range<usize>,
+    heap: &dyn GlobalAlloc,
+    mut model: Model,
+    bounds: Range<usize>,
     calls: &[Call],
-    look: impl Fn() -> (Usage, Result<(), Damage>),
+    inspect: &dyn Fn() -> (Usage, Result<(), Damage>),
 ) {
-    let (new, _) = look();
-    let grain = new.free_bytes - new.largest_request;
-    let (mut slots, mut failures) = ([None::<(*mut u8, Layout)>; 64], 0);
-    let holds = |region: *mut u8, length: usize, slot: usize| unsafe {
-        std::slice::from_raw_parts(region, length) == vec![slot as u8; length]
-    };
-    for &(slot, size, shift, power) in calls {
-        let (slot, size) = (usize::from(slot % 64), usize::from(size >> (shift % 16)).max(1));
-        let largest = look().0.largest_request;
+    let largest_when_empty = model.largest_request();
+    let grain = model.grain;
+    let mut slots = [None::<Live>; SLOTS];
+    let mut failures = 0;
+    for &call in calls {
+        let Request { slot, size, align, frees } = call.into();
+        let largest = model.largest_request();
         let old = slots[slot].take();
-        let layout = Layout::from_size_align(
-            size,
-            old.map_or(1 << (power % 32).saturating_sub(19), |old| old.1.align()),
-        )
-        .unwrap();
-        let region = match old {
-            None => unsafe { heap.alloc(layout) },
-            Some((region, old)) if power % 2 == 0 => unsafe { heap.realloc(region, old, size) },
-            Some((region, old)) => {
-                assert!(holds(region, old.size(), slot));
-                unsafe { heap.dealloc(region, old) };
+        let align = old.map_or(align, |old| old.layout.align());
+        let layout = Layout::from_size_align(size, align).unwrap();
+        let (region, predicted) = match old {
+            None => (unsafe { heap.alloc(layout) }, model.allocate(layout)),
+            Some(old) if frees => {
+                assert!(holds(old.region, old.layout.size(), slot));
+                unsafe { heap.dealloc(old.region, old.layout) };
+                model.free(old.region.addr());
                 continue;
             }
+            Some(old) => (
+                unsafe { heap.realloc(old.region, old.layout, size) },
+                model.resize(old.region.addr(), layout),
+            ),
         };
+        assert_eq!(region.addr(), predicted);
         if region.is_null() {
-            let slack = if layout.align() > grain { layout.align() + grain } else { 0 };
-            assert!(size + slack > largest && old.is_none_or(|old| size > old.1.size()));
-            (slots[slot], failures) = (old, failures + 1);
+            let slack = if align > grain { align + grain } else { 0 };
+            assert!(size + slack > largest && old.is_none_or(|old| size > old.layout.size()));
+            slots[slot] = old;
+            failures += 1;
         } else {
-            assert!(region.addr().is_multiple_of(layout.align()));
+            assert!(region.addr().is_multiple_of(align.max(grain)));
             assert!(bounds.start <= region.addr() && region.addr() + size <= bounds.end);
-            assert!(old.is_none_or(|old| holds(region, old.1.size().min(size), slot)));
-            assert!(old.is_none_or(|old| size > old.1.size() || region == old.0));
+            if let Some(old) = old {
+                assert!(holds(region, old.layout.size().min(size), slot));
+                assert!(size > old.layout.size() || region == old.region);
+            }
             unsafe { region.write_bytes(slot as u8, size) };
-            slots[slot] = Some((region, layout));
+            slots[slot] = Some(Live { region, layout });
         }
-        // No padding is kept: a chunk has its tags, and at most a grain too few to split off.
-        let chunks =
-            slots.iter().flatten().map(|(_, layout)| layout.size().next_multiple_of(grain) + grain);
-        let (least, count) = (chunks.clone().sum::<usize>(), chunks.count());
-        let (usage, checked) = look();
-        assert!((least..=least + count * grain).contains(&usage.used_bytes));
-        assert_eq!((usage.failures, checked), (failures, Ok(())));
+        let (usage, checked) = inspect();
+        assert_eq!(checked, Ok(()));
+        assert_eq!(usage.failures, failures);
+        assert_eq!(usage.used_bytes, model.used_bytes());
+        assert_eq!(usage.largest_request, model.largest_request());
+        // No chunk keeps its padding. It has at most one spare grain, which was too small to split off.
+        let needed = slots.iter().flatten().map(|live| model.chunk_size(live.layout.size()));
+        let least: usize = needed.clone().sum();
+        assert!((least..=least + needed.count() * grain).contains(&usage.used_bytes));
         #[cfg(feature = "peak")]
         assert!(usage.peak_bytes >= usage.used_bytes);
     }
-    for (slot, (region, layout)) in
-        slots.into_iter().enumerate().filter_map(|(slot, live)| Some((slot, live?)))
-    {
-        assert!(holds(region, layout.size(), slot));
-        unsafe { heap.dealloc(region, layout) };
+    for (slot, live) in slots.into_iter().enumerate() {
+        if let Some(Live { region, layout }) = live {
+            assert!(holds(region, layout.size(), slot));
+            unsafe { heap.dealloc(region, layout) };
+        }
     }
-    let (usage, checked) = look();
-    assert_eq!(
-        (usage.used_bytes, usage.largest_request, checked),
-        (0, new.largest_request, Ok(()))
-    );
+    let (usage, checked) = inspect();
+    assert_eq!((usage.used_bytes, usage.largest_request, checked), (0, largest_when_empty, Ok(())));
 }

@@ -8,8 +8,8 @@ use memmanager::Policy;
 struct Block {
     size: usize,
     in_use: bool,
-    /// When it last became free.
-    born: u64,
+    /// The time at which the block last became free.
+    freed_at: u64,
 }
 
 pub struct Model {
@@ -21,7 +21,7 @@ pub struct Model {
 
 impl Model {
     pub fn new(word: usize, first: usize, size: usize) -> Self {
-        Self { blocks: vec![Block { size, in_use: false, born: 0 }], first, word, clock: 0 }
+        Self { blocks: vec![Block { size, in_use: false, freed_at: 0 }], first, word, clock: 0 }
     }
 
     fn start(&self, index: usize) -> usize {
@@ -32,7 +32,7 @@ impl Model {
         self.chunks().iter().position(|chunk| chunk.0 + self.word == address).unwrap()
     }
 
-    /// Start, size and status.
+    /// For each chunk: its start, its size, and whether it is in use.
     pub fn chunks(&self) -> Vec<(usize, usize, bool)> {
         let mut end = self.first;
         let place = |block: &Block| {
@@ -42,10 +42,11 @@ impl Model {
         self.blocks.iter().map(place).collect()
     }
 
+    /// The indices of the free blocks, from the smallest up, and newest first among equal sizes.
     fn fit_order(&self) -> Vec<usize> {
         let mut free: Vec<_> =
             (0..self.blocks.len()).filter(|&index| !self.blocks[index].in_use).collect();
-        free.sort_by_key(|&index| (self.blocks[index].size, Reverse(self.blocks[index].born)));
+        free.sort_by_key(|&index| (self.blocks[index].size, Reverse(self.blocks[index].freed_at)));
         free
     }
 
@@ -53,10 +54,12 @@ impl Model {
         self.fit_order().into_iter().map(|index| self.start(index)).collect()
     }
 
+    /// The size of the chunk for a request.
     fn needed(&self, request: usize) -> usize {
         request.next_multiple_of(2 * self.word) + 2 * self.word
     }
 
+    /// The size of the block at `index` if there is one and it is free, and otherwise 0.
     fn free_size(&self, index: Option<usize>) -> usize {
         index
             .and_then(|index| self.blocks.get(index))
@@ -76,13 +79,15 @@ impl Model {
         index
     }
 
+    /// Marks a block as in use, splits off what it does not need, and returns its address.
     fn split(&mut self, index: usize, needed: usize) -> usize {
         let rest = self.blocks[index].size - needed;
         self.blocks[index].in_use = true;
         if rest >= 4 * self.word {
             self.clock += 1;
             self.blocks[index].size = needed;
-            self.blocks.insert(index + 1, Block { size: rest, in_use: false, born: self.clock });
+            self.blocks
+                .insert(index + 1, Block { size: rest, in_use: false, freed_at: self.clock });
         }
         self.start(index) + self.word
     }
@@ -102,11 +107,12 @@ impl Model {
     pub fn free(&mut self, address: usize) {
         let index = self.join(self.index_of(address), true);
         self.clock += 1;
-        self.blocks[index] = Block { in_use: false, born: self.clock, ..self.blocks[index] };
+        self.blocks[index] = Block { in_use: false, freed_at: self.clock, ..self.blocks[index] };
     }
 
     pub fn resize(&mut self, address: usize, request: usize, policy: Policy) -> Option<usize> {
-        let (index, needed) = (self.index_of(address), self.needed(request));
+        let index = self.index_of(address);
+        let needed = self.needed(request);
         let in_place = self.blocks[index].size + self.free_size(Some(index + 1));
         if needed == self.blocks[index].size {
             return Some(address);

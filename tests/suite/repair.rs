@@ -7,9 +7,11 @@ use proptest::sample::Index;
 use crate::checker::wrong_value;
 use crate::support::*;
 
-/// Repairs, and asserts what holds for all bytes: the result is sound, and a second repair is idle.
+/// Repairs a map, and asserts what must hold for any bytes: the result is sound, and a second repair
+/// changes nothing.
 fn repaired(image: &mut Image) -> (Memory, Vec<Change>) {
-    let (was_sound, before) = (faults(image).is_empty(), *image);
+    let was_sound = faults(image).is_empty();
+    let before = *image;
     let changes = repair(image);
     assert_eq!((changes.is_empty(), *image == before), (was_sound, was_sound));
     let mut again = *image;
@@ -32,7 +34,8 @@ proptest! {
     #[test]
     fn one_wrong_tag_is_restored_byte_for_byte(seed: u64, style in 0..3usize, pick: Index, sample: Index, kind: u8, random: u16) {
         let memory = busy(seed);
-        let (sound, offsets) = (memory.to_bytes(STYLES[style]), tag_offsets(&memory));
+        let sound = memory.to_bytes(STYLES[style]);
+        let offsets = tag_offsets(&memory);
         let offset = *pick.get(&offsets);
         let wrong = wrong_value(&sound, offset, kind, random, *sample.get(&offsets));
         let mut image = with_words(&memory, STYLES[style], &[(offset, wrong)]);

@@ -197,8 +197,8 @@ fn the_smallest_heap_works_and_8_bytes_less_does_not_and_the_advice_is_close() {
 #[test]
 #[allow(unsafe_code)]
 fn the_smallest_global_heap_is_that_of_the_real_allocator() {
-    fn grants<const N: usize>(sizes: [usize; 2]) -> bool {
-        let heap = crate::exercise::boxed::<N>();
+    fn grants<const N: usize, const ALIGN: usize>(sizes: [usize; 2]) -> bool {
+        let heap = crate::exercise::boxed_aligned::<N, ALIGN>();
         sizes.iter().all(|&size| {
             // SAFETY: no size is 0.
             let region =
@@ -213,8 +213,28 @@ fn the_smallest_global_heap_is_that_of_the_real_allocator() {
         [smallest("+1"), smallest("+30000,+9000"), smallest("+60000,+9000")],
         [1024, 39_608, 69_736]
     );
-    assert!(grants::<39_608>([30_000, 9000]) && !grants::<39_600>([30_000, 9000]));
-    assert!(grants::<69_736>([60_000, 9000]) && !grants::<69_728>([60_000, 9000]));
+    assert!(grants::<39_608, 4>([30_000, 9000]) && !grants::<39_600, 4>([30_000, 9000]));
+    assert!(grants::<69_736, 4>([60_000, 9000]) && !grants::<69_728, 4>([60_000, 9000]));
+
+    let smallest_8 = |list| {
+        Folder::new().json(&format!("--smallest --ops {list}"), 0)["smallest_global_heap_align_8"]
+            .clone()
+    };
+    assert_eq!(
+        [smallest_8("+1"), smallest_8("+30000,+9000"), smallest_8("+60000,+9000")],
+        [1024, 39_616, 69_736]
+    );
+    assert!(grants::<39_616, 8>([30_000, 9000]) && !grants::<39_608, 8>([30_000, 9000]));
+    assert!(grants::<69_736, 8>([60_000, 9000]) && !grants::<69_728, 8>([60_000, 9000]));
+
+    // These just fit in 64 KB with a grain of 4. With a grain of 8 they need 32-bit tags.
+    assert_eq!([smallest("+60000,+4928"), smallest_8("+60000,+4928")], [65_536, 65_664]);
+    assert!(grants::<65_664, 8>([60_000, 4928]) && !grants::<65_656, 8>([60_000, 4928]));
+    assert!(!grants::<65_536, 8>([60_000, 4928]));
+    assert_contains(
+        &Folder::new().ok("--smallest --ops +30000,+9000"),
+        "Smallest global heap:  GlobalHeap<39608>\n  aligned to 8:        GlobalHeap<39616, 8>\n",
+    );
 }
 
 #[test]

@@ -20,8 +20,10 @@ const NAMES: [&str; 6] = ["1-28", "1-128", "1-512", "1-4096", "burst", "comb"];
 #[global_allocator]
 static UNUSED: Nothing = Nothing;
 
+/// Frees a random slot and allocates a random size into it, again and again.
 fn churn<S: Side>(largest: usize, slots: usize, align: usize) -> Tally {
-    let (mut meter, mut rng) = (Meter::<S>::new(), Rng::with_seed(201));
+    let mut meter = Meter::<S>::new();
+    let mut rng = Rng::with_seed(201);
     for slot in 0..slots {
         meter.allocate(slot, rng.usize(1..=largest), align);
     }
@@ -36,7 +38,8 @@ fn churn<S: Side>(largest: usize, slots: usize, align: usize) -> Tally {
 
 /// Allocates 1,000 regions, and frees them in `stride` passes. The first round is not counted.
 fn sweep<S: Side>(size: fn(&mut Rng, usize) -> usize, stride: usize, align: usize) -> Tally {
-    let (mut meter, mut rng) = (Meter::<S>::new(), Rng::with_seed(201));
+    let mut meter = Meter::<S>::new();
+    let mut rng = Rng::with_seed(201);
     for round in 0..=ROUNDS / 1000 {
         if round == 1 {
             meter.tally = Tally::default();
@@ -53,12 +56,14 @@ fn sweep<S: Side>(size: fn(&mut Rng, usize) -> usize, stride: usize, align: usiz
 
 /// Sizes up to 256, alignments from 1 to 32, and a resize in every fourth round.
 fn mixed<S: Side>() -> Tally {
-    let (mut meter, mut rng) = (Meter::<S>::new(), Rng::with_seed(201));
+    let mut meter = Meter::<S>::new();
+    let mut rng = Rng::with_seed(201);
     for round in 0..ROUNDS + 1000 {
         if round == 1000 {
             meter.tally = Tally::default();
         }
-        let (slot, size) = (rng.usize(..200), rng.usize(1..=256));
+        let slot = rng.usize(..200);
+        let size = rng.usize(1..=256);
         if round % 4 == 3 {
             meter.resize(slot, size);
         } else {
@@ -69,15 +74,16 @@ fn mixed<S: Side>() -> Tally {
     meter.tally
 }
 
-/// As many large free chunks as there is room for, which each large request must walk past.
-fn crowded<S: Side>() -> Tally {
+/// Fills the heap with free chunks of this many KB, which a larger request may have to walk past.
+fn crowded<S: Side>(kilobytes: usize) -> Tally {
     let mut meter = Meter::<S>::new();
-    for slot in 0..120 {
-        meter.allocate(slot, if slot % 2 == 0 { 1024 } else { 4 }, 4);
+    let slots = 120 / kilobytes;
+    for slot in 0..slots {
+        meter.allocate(slot, if slot % 2 == 0 { 1024 * kilobytes } else { 4 }, 4);
     }
-    (0..120).step_by(2).for_each(|slot| meter.free(slot));
+    (0..slots).step_by(2).for_each(|slot| meter.free(slot));
     for align in [4, 8, 512, 2048] {
-        meter.allocate(0, 1100, align);
+        meter.allocate(0, 1024 * kilobytes + 76, align);
         meter.free(0);
     }
     meter.tally
@@ -86,10 +92,13 @@ fn crowded<S: Side>() -> Tally {
 /// The mean share of the RAM that is live, in requested bytes, when the first request fails.
 fn fill<S: Side>(largest: usize, align: usize) -> f64 {
     let live_at_failure = |seed: u64| {
-        let (mut meter, mut rng, mut live) = (Meter::<S>::new(), Rng::with_seed(seed), 0);
+        let mut meter = Meter::<S>::new();
+        let mut rng = Rng::with_seed(seed);
+        let mut live = 0;
         loop {
-            let (allocates, size, pick) =
-                (rng.u8(0..100) < 60, rng.usize(1..=largest), rng.usize(..));
+            let allocates = rng.u8(0..100) < 60;
+            let size = rng.usize(1..=largest);
+            let pick = rng.usize(..);
             if live > 0 && !allocates {
                 meter.free(pick % live);
                 meter.swap(pick % live, live - 1);
@@ -127,7 +136,8 @@ fn row<S: Side>(name: &str, align: usize) -> [f64; NAMES.len()] {
     means
 }
 
-/// Half of the RAM is taken first, so that the boxes and the bookkeeping share 32 KB.
+/// Prints the mixed workload, and how many `Box<u64>` fit. Half of the RAM is taken first, so that
+/// the boxes and the bookkeeping share 32 KB.
 fn other_row<S: Side>(name: &str) {
     let Tally { instructions, calls, worst, .. } = mixed::<S>();
     let mut meter = Meter::<S>::new();
@@ -140,6 +150,20 @@ fn other_row<S: Side>(name: &str) {
         worst,
         boxes
     );
+}
+
+/// The cases that are built to be slow, and the bytes that the heap keeps for itself. The table
+/// reaches 1 KB with `ALIGN` = 4 and 2 KB with 8, so each form has its own slowest case.
+fn limits_row<const ALIGN: usize>(name: &str) {
+    hprint!(
+        "{:12} worst call among 60 free chunks of 1 KB: {}",
+        name,
+        crowded::<Ours<ALIGN>>(1).worst
+    );
+    hprint!(", among 30 of 2 KB: {}", crowded::<Ours<ALIGN>>(2).worst);
+    // SAFETY: the last meter is gone.
+    unsafe { Ours::<ALIGN>::reset() };
+    hprintln!("; bookkeeping: {} bytes", RAM - Ours::<ALIGN>::get().usage().free_bytes);
 }
 
 #[cortex_m_rt::entry]
@@ -158,25 +182,31 @@ fn main() -> ! {
         NAMES.iter().for_each(|name| hprint!("{:>7}      ", name));
         hprintln!(" failed   fill, % {:?}", FILL_SIZES);
         let talc = row::<Talc>("talc", align);
-        let ours = [row::<Ours>("GlobalHeap", align), row::<Linked>("LinkerHeap", align)];
+        let ours = [
+            row::<Ours<4>>("GlobalHeap", align),
+            row::<Ours<8>>("GlobalHeap,8", align),
+            row::<Linked<4>>("LinkerHeap", align),
+            row::<Linked<8>>("LinkerHeap,8", align),
+        ];
         row::<Rlsf>("rlsf", align);
         row::<LinkedList>("linked_list", align);
-        let [global, linked] = ours.map(|ours| {
+        let [global, global_8, linked, linked_8] = ours.map(|ours| {
             let logarithms = ours.iter().zip(talc).map(|(ours, talc)| libm::log(ours / talc));
             libm::exp(logarithms.sum::<f64>() / NAMES.len() as f64)
         });
-        hprintln!("geomean vs talc: GlobalHeap {:.2}, LinkerHeap {:.2}\n", global, linked);
+        hprint!("geomean vs talc: GlobalHeap {:.3}, GlobalHeap,8 {:.3}, ", global, global_8);
+        hprintln!("LinkerHeap {:.3}, LinkerHeap,8 {:.3}\n", linked, linked_8);
     }
     hprintln!("{:12}{:>7}        Box<u64> in 32 KB", "", "mixed");
     other_row::<Talc>("talc");
-    other_row::<Ours>("GlobalHeap");
+    other_row::<Ours<4>>("GlobalHeap");
+    other_row::<Ours<8>>("GlobalHeap,8");
     other_row::<Rlsf>("rlsf");
     other_row::<LinkedList>("linked_list");
 
-    hprintln!("\nworst call among 60 large free chunks: {}", crowded::<Ours>().worst);
-    // SAFETY: the last meter is gone.
-    unsafe { Ours::reset() };
-    hprintln!("bookkeeping: {} bytes", RAM - Ours::get().usage().free_bytes);
+    hprintln!();
+    limits_row::<4>("GlobalHeap");
+    limits_row::<8>("GlobalHeap,8");
     memmanager_firmware::exit(true)
 }
 

@@ -50,7 +50,7 @@ fn find_smallest(input: &mut TraceInput<'_>, arguments: &Arguments) -> Result<Sm
     let spool = &mut input.spool(arguments.align)?;
     Ok(SmallestSizes {
         heaps: sizing::smallest_heaps(spool, arguments.policy.each()).context(CONTEXT)?,
-        global_heap: sizing::smallest_global_heap(spool).context(CONTEXT)?,
+        global_heaps: sizing::smallest_global_heaps(spool).context(CONTEXT)?,
         assumed_alignments: spool.assumed_alignments,
     })
 }

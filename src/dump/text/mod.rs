@@ -173,7 +173,7 @@ fn join(mut segments: Vec<Segment>) -> Result<Vec<u8>, DumpError> {
             end_line = last_line;
         }
     }
-    for site in sites::all(&joined).flat_map(|(_, site)| site) {
+    for site in sites::all(&joined) {
         let next_gap = gaps.get(gaps.partition_point(|gap| gap.offset <= site.offset));
         if let Some(gap) = next_gap
             && gap.offset < site.offset + site.geometry.size

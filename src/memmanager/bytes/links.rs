@@ -132,7 +132,11 @@ impl LinkStyle {
         } else {
             (value - to_chunk, Image::FIRST..=MAP_SIZE - Image::MIN_CHUNK)
         };
-        if target.is_multiple_of(Image::GRAIN) && possible.contains(&target) { Some(target) } else { None }
+        if target.is_multiple_of(Image::GRAIN) && possible.contains(&target) {
+            Some(target)
+        } else {
+            None
+        }
     }
 
     /// Rewrites the links of a sound map from this style to `to`, and touches nothing else.

@@ -15,6 +15,7 @@ pub enum Part {
     LeadingTag,
     TrailingTag,
     /// Only a free chunk has links.
+    #[cfg(feature = "ffi")]
     Link,
 }
 

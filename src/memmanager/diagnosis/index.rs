@@ -80,7 +80,12 @@ pub fn broken_link<A: Arena, T: Table, B: Walk<A>, L, I: Iterator<Item = Span>>(
 impl<A: Arena> Walker<'_, A> {
     /// Follows the list that starts at `head`. The link to `head` is stored in `holder`.
     /// `fits(size, previous_size)` says whether a chunk belongs at its place in this list.
-    fn list(&mut self, mut holder: usize, head: usize, fits: impl Fn(usize, usize) -> bool) -> Result<(), usize> {
+    fn list(
+        &mut self,
+        mut holder: usize,
+        head: usize,
+        fits: impl Fn(usize, usize) -> bool,
+    ) -> Result<(), usize> {
         let mut node = head;
         let mut previous_size = 0;
         while node != NONE {

@@ -71,7 +71,9 @@ impl<B, R: FnMut(ListEvent) -> ControlFlow<B>> Walk<'_, R> {
                 return ControlFlow::Continue(());
             }
             if let Some(chunk) = self.unseen_member(next) {
-                if let Some(larger) = last_member && larger.size > chunk.size {
+                if let Some(larger) = last_member
+                    && larger.size > chunk.size
+                {
                     let problem = Problem::Unsorted { bin: bin_at(header), larger, chunk };
                     self.fault(problem, Forward, node, None)?;
                 }
@@ -101,7 +103,10 @@ impl<B, R: FnMut(ListEvent) -> ControlFlow<B>> Walk<'_, R> {
         // If some node's backward link points at `node`, believe that and not the forward link.
         let unseen = self.unseen_members().map(|chunk| chunk.start);
         let successor = unseen.chain([self.header]).find(|&other| self.points_back(other, node));
-        if successor.is_none() && let Some(next) = target && self.may_come_next(next) {
+        if successor.is_none()
+            && let Some(next) = target
+            && self.may_come_next(next)
+        {
             return ControlFlow::Continue(next);
         }
 
@@ -118,7 +123,8 @@ impl<B, R: FnMut(ListEvent) -> ControlFlow<B>> Walk<'_, R> {
 
         // A chunk that does not belong in this list, but is properly linked in, is only one fault.
         // The walk goes on through it.
-        if successor.is_none() && let Target::InUse(stranger) | Target::OtherBin(stranger) = found
+        if successor.is_none()
+            && let Target::InUse(stranger) | Target::OtherBin(stranger) = found
             && self.points_back(stranger.start, node)
         {
             return ControlFlow::Continue(stranger.start);

@@ -138,6 +138,7 @@ pub(crate) fn tag_fault<A: Arena>(map: &A, Piece { span, status }: Piece) -> Opt
 }
 
 fn unreadable(map: &impl Arena, bytes: Span) -> Problem {
-    let other_tag = tags::claimed_chunk_at(map, bytes.start).map(|chunk| map.trailing_tag(chunk.end()));
+    let other_tag =
+        tags::claimed_chunk_at(map, bytes.start).map(|chunk| map.trailing_tag(chunk.end()));
     Problem::Unreadable { bytes, other_tag }
 }

@@ -4,8 +4,10 @@
 //! believed alone: the chunk that it describes must end at a boundary that other tags support.
 //! Bytes for which there is no such evidence get the status `Unknown`.
 
-use super::offset_set::{OffsetSet, Bitmap};
-use super::tags::{claimed_chunk_at, claimed_chunk_before, confirmed_chunk_at, confirmed_chunk_before};
+use super::offset_set::{Bitmap, OffsetSet};
+use super::tags::{
+    claimed_chunk_at, claimed_chunk_before, confirmed_chunk_at, confirmed_chunk_before,
+};
 use super::tiling::{Status, Tiling};
 use crate::memmanager::bytes::arena::Arena;
 use crate::memmanager::bytes::tag::Span;
@@ -82,7 +84,8 @@ impl<'a, A: Arena, W: Bitmap> Evidence<'a, A, W> {
             {
                 likely.insert(boundary);
             }
-            if likely.contains(boundary) && let Some(before) = claimed_chunk_before(map, boundary)
+            if likely.contains(boundary)
+                && let Some(before) = claimed_chunk_before(map, boundary)
             {
                 likely.insert(before.start);
             }
@@ -139,9 +142,12 @@ impl<'a, A: Arena, W: Bitmap> Evidence<'a, A, W> {
         // like a chunk in use.
         let start_is_certain = chunk.start == self.map.whole().start
             || confirmed_chunk_before(self.map, chunk.start).is_some();
-        let is_in_use =
-            |at: usize| confirmed_chunk_at(self.map, at).is_some() && self.map.leading_tag(at).in_use();
-        !start_is_certain || !end_is_certain || (chunk.start..anchor).step_by(A::GRAIN).any(is_in_use)
+        let is_in_use = |at: usize| {
+            confirmed_chunk_at(self.map, at).is_some() && self.map.leading_tag(at).in_use()
+        };
+        !start_is_certain
+            || !end_is_certain
+            || (chunk.start..anchor).step_by(A::GRAIN).any(is_in_use)
     }
 
     /// Whether a chunk is in use, going by the tag that has the right size. If both have the right

@@ -21,12 +21,26 @@ pub struct Change {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Action {
-    RestoredTag { chunk: usize, old: u16, new: Tag },
-    Merged { first: Span, second: Span },
-    KeptInUse { bytes: Span },
+    RestoredTag {
+        chunk: usize,
+        old: u16,
+        new: Tag,
+    },
+    Merged {
+        first: Span,
+        second: Span,
+    },
+    KeptInUse {
+        bytes: Span,
+    },
     /// A *sliver* is 4 unreadable bytes, which are too few for a chunk of their own.
     JoinedSliver,
-    Relinked { node: usize, way: Direction, old: usize, new: usize },
+    Relinked {
+        node: usize,
+        way: Direction,
+        old: usize,
+        new: usize,
+    },
 }
 
 impl Change {

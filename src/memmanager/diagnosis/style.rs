@@ -1,6 +1,6 @@
 //! Tells the link style of a map, even a damaged one.
 
-use super::tags::{confirmed_chunks, confirmed_chunk_at};
+use super::tags::{confirmed_chunk_at, confirmed_chunks};
 use crate::memmanager::bytes::arena::{Arena, Image, MAP_SIZE};
 use crate::memmanager::bytes::links::{Direction, LinkStyle, headers, is_header};
 

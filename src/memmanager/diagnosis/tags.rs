@@ -29,7 +29,8 @@ pub fn claimed_chunk_at<A: Arena>(arena: &A, start: usize) -> Option<Span> {
 
 /// The chunk that the trailing tag before the boundary `end` describes, if there could be one.
 pub fn claimed_chunk_before<A: Arena>(arena: &A, end: usize) -> Option<Span> {
-    let (size, room) = (arena.trailing_tag(end).size(), end - arena.whole().start);
+    let size = arena.trailing_tag(end).size();
+    let room = end - arena.whole().start;
     if is_chunk_size::<A>(size, room) { Some(Span { start: end - size, size }) } else { None }
 }
 
@@ -44,7 +45,11 @@ fn if_tags_agree(arena: &impl Arena, chunk: Option<Span>) -> Option<Span> {
 /// The chunk at `start`, which may be any number, if both of its tags agree.
 #[inline]
 pub fn confirmed_chunk_at(arena: &impl Arena, start: usize) -> Option<Span> {
-    if is_boundary(arena, start) { if_tags_agree(arena, claimed_chunk_at(arena, start)) } else { None }
+    if is_boundary(arena, start) {
+        if_tags_agree(arena, claimed_chunk_at(arena, start))
+    } else {
+        None
+    }
 }
 
 /// The chunk before the boundary `end`, if both of its tags agree.

@@ -1,7 +1,7 @@
 //! A *tiling* says where the chunks of an arena are. It is a row of *pieces*, each of which is a
 //! chunk or a run of bytes that cannot be read as chunks.
 
-use super::offset_set::{MapBitmap, OffsetSet, Bitmap};
+use super::offset_set::{Bitmap, MapBitmap, OffsetSet};
 use super::tags::confirmed_chunks;
 use crate::memmanager::bytes::arena::Arena;
 use crate::memmanager::bytes::tag::{Span, Tag};
@@ -65,8 +65,9 @@ impl<W: Bitmap> Tiling<W> {
     }
 
     pub fn pieces(&self) -> impl Iterator<Item = Piece> {
-        let piece_at =
-            |start: usize| if start < self.starts.whole.end() { Some(self.piece_at(start)) } else { None };
+        let piece_at = |start: usize| {
+            if start < self.starts.whole.end() { Some(self.piece_at(start)) } else { None }
+        };
         core::iter::successors(piece_at(self.starts.whole.start), move |piece| {
             piece_at(piece.span.end())
         })

@@ -48,7 +48,8 @@ impl<A: Arena, H: BorrowMut<CachedChunk>, F: FitOrder<A>> FitOrder<A> for Newest
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn insert(&mut self, arena: &mut A, chunk: Span) {
         let displaced = self.newest();
-        *self.cached.borrow_mut() = CachedChunk { start: chunk.start as u32, size: chunk.size as u32 };
+        *self.cached.borrow_mut() =
+            CachedChunk { start: chunk.start as u32, size: chunk.size as u32 };
         if displaced.size != 0 {
             self.older.insert(arena, displaced);
         }

@@ -65,7 +65,8 @@ impl Heap {
             large: NewestCache::default(),
             live: zeroed(end / Slab::GRAIN)?,
         };
-        let mut heap = Self { arena, finder: NewestCache { cached: CachedChunk::default(), older } };
+        let mut heap =
+            Self { arena, finder: NewestCache { cached: CachedChunk::default(), older } };
         heap.add_free(heap.arena.whole());
         Ok(heap)
     }

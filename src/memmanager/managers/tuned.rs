@@ -43,8 +43,7 @@ impl Default for TunedMemory {
 impl From<&Memory> for TunedMemory {
     /// Copies and indexes a memory. The order among free chunks of equal size is kept.
     fn from(memory: &Memory) -> Self {
-        let finder =
-            SizeLists { table: FullTable::default(), large: SortedList, live: [false; _] };
+        let finder = SizeLists { table: FullTable::default(), large: SortedList, live: [false; _] };
         let guard = (Tag::GUARD.0 as u16).to_le_bytes();
         let mut tuned = Self { arena: SoundMap(memory.arena.0, [guard]), finder };
         // This finder does not use the 18 headers. Their bytes hold the guard in front of the first

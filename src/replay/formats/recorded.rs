@@ -3,7 +3,7 @@
 
 use super::call::Call;
 use super::{Format, Output};
-use crate::recorded::MARK;
+use crate::global::recorded::MARK;
 use crate::replay::{NoteKind, Problem};
 
 pub struct Recorded;
