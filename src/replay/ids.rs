@@ -9,22 +9,24 @@ use super::notes::{NoteKind, Notes};
 use super::range_set::RangeSet;
 use super::{Action, Op, Problem};
 
-/// Bounds the memory for freed ids. Consecutive ids share a range, so only scattered ids reach it.
+/// Freed ids are remembered to detect double frees, and this limit bounds the memory for that.
+/// Consecutive ids share a range, so only a trace with scattered ids reaches the limit.
 const MOST_FREED_RANGES: usize = 65_536;
-/// A free of an unknown address is compared with this many of the newest regions with no address.
+/// How many entries of `slots_without_address`, newest first, `take_slot_at` searches for a match.
 const MOST_CANDIDATES: usize = 64;
 
 /// The state of every id. Like a pointer in C, an id is live, or freed, or NULL. An id is NULL if
 /// it was never seen, or if its last request was for 0 bytes.
 #[derive(Default)]
 pub struct IdTable {
-    /// Whether to accept the mistakes that the courses' drivers accept.
+    /// Whether a double free, or an allocation of a live id, is only a note and not an error.
     lenient: bool,
     /// The live ids.
     slots_by_id: HashMap<u64, usize>,
     /// The slots of live regions whose address the log does not show, oldest first.
     slots_without_address: Vec<usize>,
-    /// The freed ids. When `freed` is full it replaces `freed_earlier`, whose ids are forgotten.
+    /// The recently freed ids. When this set reaches `MOST_FREED_RANGES`, its ids move to
+    /// `freed_earlier`, and the ids that were there are forgotten.
     freed: RangeSet,
     freed_earlier: RangeSet,
     /// The live region of each slot.
@@ -145,8 +147,10 @@ impl IdTable {
         self.regions[slot].as_ref()?.alignment
     }
 
-    /// Finds the region that a log frees or resizes at `address`, and forgets that address. An
-    /// unknown address is taken for the newest region with no address whose alignment it has.
+    /// Finds the slot of the region that a log frees or resizes at `address`, and forgets that address.
+    ///
+    /// An unknown address may belong to a region whose address the log did not show. The guess is the
+    /// newest such region whose alignment divides `address`.
     fn take_slot_at(&mut self, address: u64, notes: &mut Notes) -> Option<usize> {
         if let Some(slot) = self.slots_by_id.remove(&address) {
             return Some(slot);
@@ -161,7 +165,8 @@ impl IdTable {
         None
     }
 
-    /// Puts `region` in `slot`, which is a resize, or without a slot in an empty one.
+    /// Stores `region` under `id`. A resize passes the region's `slot`. An allocation passes `None`,
+    /// and gets an empty slot. `id` is `None` if the log does not show the address.
     fn hold(&mut self, slot: Option<usize>, id: Option<u64>, region: Region) -> Action {
         let slot = slot.or_else(|| self.spare_slots.pop()).unwrap_or_else(|| {
             self.regions.push(None);

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 
 use super::ids::Region;
 
+/// Only this many callers are listed, and this many regions for each. The totals count all leaks.
 const MOST_CALLERS: usize = 20;
 const MOST_REGIONS: usize = 10;
 

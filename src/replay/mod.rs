@@ -1,8 +1,13 @@
 //! Reads a record of allocations and frees, and replays it on our allocator.
 //!
-//! In goes a *trace*: a course's script (`a 0 100`), an OSTEP list (`+100,-0`), or the log of a
-//! real program from valgrind, mtrace, ltrace or `Recorded`. Out come the replay's figures, the
-//! regions that were never freed, and the smallest heap that the trace fits in.
+//! The input is a *trace*, which is one of these:
+//!
+//! - a *script* that a university course uses to test its students' allocators: `a 0 100`
+//! - a *list* in the style of the OSTEP textbook: `+100,-0`
+//! - the *log* of a real program, from valgrind, mtrace, ltrace or our allocator wrapper `Recorded`
+//!
+//! The results are a `Score` with figures such as fragmentation, the regions that were never freed, and
+//! the smallest heap that the trace fits in. A *region* is the memory that one allocation gives out.
 //!
 //! ```text
 //! line of text --formats/--> Op --ids.rs--> Action --simulation.rs--> Score
@@ -34,7 +39,8 @@ use leaks::Leaks;
 pub use notes::{Note, NoteKind};
 pub use step::{Action, Op, Step};
 
-/// The format is detected from this many bytes, since a log may begin with the program's own output.
+/// The format is detected from this many bytes at the start of a file. The number is large because a
+/// log may begin with much of the program's own output.
 const HEAD_BYTES: u64 = 1 << 20;
 
 enum Input<'a> {
@@ -58,8 +64,8 @@ pub struct Trace<'a> {
 }
 
 impl<'a> Trace<'a> {
-    /// Reads a course's trace or a program's log, and detects which it is from the content. With
-    /// `lenient`, a course's trace may have the mistakes that the course's own driver accepts.
+    /// Reads a script or a log, and detects which it is from the content. With `lenient`, a script may
+    /// have the mistakes that the courses' own test programs accept, such as a double free.
     pub fn from_reader(mut reader: impl Read + 'a, lenient: bool) -> Result<Self, TraceError> {
         let mut head = Vec::new();
         reader.by_ref().take(HEAD_BYTES).read_to_end(&mut head).map_err(TraceError::Io)?;
@@ -87,7 +93,7 @@ impl<'a> Trace<'a> {
         }
     }
 
-    /// The most bytes that were asked for at once so far, whether or not a heap granted them.
+    /// The highest total size that the live regions have had so far, as if every request succeeded.
     pub fn peak_demand(&self) -> u128 {
         self.ids.peak_demand
     }
@@ -97,12 +103,12 @@ impl<'a> Trace<'a> {
         Leaks::of(self.ids.live_regions())
     }
 
-    /// True for the log of a real program, and false for a course's trace.
+    /// True for the log of a real program, and false for a script or a list.
     pub fn is_log(&self) -> bool {
         self.format.is_log()
     }
 
-    /// Counts something unusual about the step that was returned last.
+    /// Counts one occurrence of `kind`, at the line of the step that the iterator returned last.
     pub fn add_note(&mut self, kind: NoteKind) {
         self.output.notes.count(kind);
     }
@@ -134,8 +140,8 @@ impl<'a> Trace<'a> {
         }
     }
 
-    /// Gives the next line to the format, which may add operations to `self.output`. Returns false
-    /// once there is nothing left that could add any.
+    /// Gives the next line to the format, which may add operations to `self.output`. At the end of the
+    /// input, the format may add its last operations, so only the calls after that one return false.
     fn read_line(&mut self) -> Result<bool, TraceError> {
         // A log may be mixed with the program's own output, whose lines can have any length.
         let is_log = self.format.is_log();

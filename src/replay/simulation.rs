@@ -1,4 +1,6 @@
-//! Runs the steps of a trace on one memory, and keeps the score.
+//! Runs the steps of a trace on our allocator, and keeps the score.
+//!
+//! A *chunk* is a region together with the tags at its two ends, or a piece of free memory.
 
 use super::{Action, Step};
 use crate::input::text::saturate;
@@ -36,6 +38,7 @@ impl Score {
 pub struct FailedRequest {
     pub step: Step,
     pub free_bytes: usize,
+    /// The largest size with which this request would have succeeded.
     pub largest_request: usize,
     /// Whether the request would have fitted, had the free bytes been in one piece.
     pub is_fragmentation: bool,
@@ -48,7 +51,8 @@ pub struct FailedRequest {
 pub struct Effect {
     /// The new chunk in use.
     pub taken: Option<Span>,
-    /// The new free chunks, in the order in which they were made.
+    /// The new free chunks, in the order in which they were made. A resize can make two: the rest of a
+    /// free chunk that it split, and the bytes that the region gave up.
     pub freed: [Option<Span>; 2],
     pub failed: bool,
 }
@@ -59,11 +63,13 @@ struct Region {
     requested: usize,
 }
 
-/// One memory under one policy, part of the way through a trace.
+/// A replay in progress, on one memory and with one placement policy, such as best fit. `A` holds the
+/// memory's bytes, and `F` keeps track of its free chunks.
 pub struct Replay<A, F> {
     pub memory: Box<Manager<A, F>>,
     pub score: Score,
-    /// Whether to zero old tags, links and data, as `-a` and `-f` do, so that a map gets the same bytes.
+    /// Whether to zero old tags, links and data, as the commands `-a` and `-f` do. A replay on a map
+    /// file then leaves the same bytes as running those commands one by one.
     scrub: bool,
     /// The region of each slot. A slot whose request failed stays empty.
     regions: Vec<Option<Region>>,

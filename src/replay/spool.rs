@@ -13,7 +13,7 @@ use crate::input::text::saturate;
 const MOST_BYTES_IN_MEMORY: usize = 1 << 19;
 /// A record holds the slot (4 bytes), the size (4), and the alignment's base-2 logarithm (1).
 const RECORD_BYTES: usize = 9;
-/// In place of the logarithm, this marks a free.
+/// A record of a free has this value in its alignment byte.
 const RELEASE: u8 = u8::MAX;
 
 pub struct Spool {
@@ -65,7 +65,8 @@ impl Spool {
                     None => 1,
                 };
                 self.largest_alignment = self.largest_alignment.max(saturate(alignment));
-                // Capping changes no result: even the capped values are too large for any heap.
+                // The size and the alignment are capped to fit in a record. That changes no result,
+                // because even the capped values are too large for any heap.
                 let size = u32::try_from(size.max(1)).unwrap_or(u32::MAX);
                 self.write_record(slot, size, alignment.ilog2().min(31) as u8)
             }

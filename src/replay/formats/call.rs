@@ -52,7 +52,8 @@ impl Call {
             "calloc" => request(0, product(0)?),
             "realloc" | "reallocf" => request(argument(0)?, argument(1)?),
             "reallocarray" => request(argument(0)?, product(1)?),
-            // Most versions of valgrind leave out the first argument, and are read by the next arm.
+            // The arguments are `(pointer, alignment, size)`. Most versions of valgrind print only
+            // `(al 64, size 128)`, which the next arm reads.
             "posix_memalign" if !arguments.starts_with("al ") => {
                 aligned(argument(2)?, argument(1)?)
             }
@@ -65,7 +66,7 @@ impl Call {
             | "free_aligned_sized"
             | "__builtin_delete"
             | "__builtin_vec_delete" => Some(Self::Free { address: argument(0)? }),
-            // Placement new and placement delete neither allocate nor free.
+            // Placement delete (`_ZdlPvS_`) and placement new (`_ZnwmPv`) neither free nor allocate.
             _ if name.ends_with("PvS_") || is_new && name.ends_with("Pv") => None,
             _ if is_delete => Some(Self::Free { address: argument(0)? }),
             _ if is_new && name.contains("align_val_t") => aligned(argument(0)?, argument(1)?),

@@ -14,16 +14,19 @@ use crate::replay::{NoteKind, Problem};
 
 /// The allocator's functions nest only a few deep. A deeper stack holds calls that never returned.
 const MOST_OPEN_CALLS: usize = 8;
-/// Tells an address from a count: no heap lies lower, and hardly any calloc has so many elements.
+/// ltrace may log a realloc as a calloc, so the first argument may be an address or a count. No heap
+/// lies below this address, and hardly any calloc has this many elements.
 const LOWEST_ADDRESS: u64 = 1 << 22;
 
 #[derive(Default)]
 pub struct Ltrace {
     /// The open calls of each thread, innermost last.
     open_calls: BTreeMap<u64, Vec<OpenCall>>,
-    /// Whether any call was caught at the function itself, as `-x` does: `malloc@libc.so.6(`.
+    /// Whether any call has the form `malloc@libc.so.6(`. It comes from `ltrace -x`, which sees every
+    /// call of a function.
     saw_x_option: bool,
-    /// Whether any call was caught on its way from one library to another, as `-e` does.
+    /// Whether any call has another form, such as `prog->malloc(`. It comes from `ltrace -e`, which
+    /// sees only the calls that go from one library to another.
     saw_e_option: bool,
 }
 
@@ -81,7 +84,7 @@ impl Format for Ltrace {
 }
 
 impl OpenCall {
-    /// Handles the line on which the call starts. `rest` is the text behind its arguments.
+    /// Handles the line on which the call starts. `rest` is the text after its arguments.
     fn start(mut self, stack: &mut Vec<Self>, rest: &str, output: &mut Output) {
         // A free counts from its start, since another thread may get the address before it returns.
         if let Call::Free { .. } = self.call {
@@ -103,7 +106,8 @@ impl OpenCall {
         }
     }
 
-    /// Whether `inner` does this call's whole work. An inner free does so only for `realloc(p, 0)`.
+    /// Whether the nested call `inner` does all of this call's work, as malloc does for `new`. A nested
+    /// request always does. A nested free does so only when this call is `realloc(p, 0)`.
     fn is_served_by(&self, inner: Call) -> bool {
         matches!(inner, Call::Request { .. }) || matches!(self.call, Call::Request { size: 0, .. })
     }
@@ -152,7 +156,8 @@ fn function_name(word: &str) -> &str {
     name.split('@').next().unwrap_or(name)
 }
 
-/// Undoes ltrace's `-C`, as far as `Call::parse` needs: `operator new[](unsigned long)` becomes `_Zna`.
+/// `ltrace -C` prints readable C++ names, but `Call::parse` expects mangled ones. This restores enough
+/// of the mangled name: `operator new[](unsigned long)` becomes `_Zna`.
 fn with_mangled_names(line: &str) -> Cow<'_, str> {
     mangle_operator(line).map_or(Cow::Borrowed(line), Cow::Owned)
 }
@@ -178,7 +183,7 @@ fn mangle_operator(line: &str) -> Option<String> {
     Some(format!("{before}{start}{end}{after}"))
 }
 
-/// The allocator's call on this line, and the text behind its arguments. A string that the program
+/// The allocator's call on this line, and the text after its arguments. A string that the program
 /// prints may look like a call, so the search stops at the first quote.
 fn find_call<'a>(line: &'a str, output: &mut Output) -> Option<(OpenCall, &'a str)> {
     let unquoted = line.split('"').next()?;
@@ -191,7 +196,7 @@ fn call_at<'a>(line: &'a str, bracket: usize, output: &mut Output) -> Option<(Op
     let word = words_before.next()?;
     let after = &line[bracket + 1..];
     let (arguments, rest) = after.split_at(after.find([')', '<'])?);
-    // A call has no space before its bracket, and has a result or `<unfinished ...>` behind it.
+    // A call has no space before its bracket, and has a result or `<unfinished ...>` after it.
     if !line[..bracket].ends_with(word) || !rest.contains(['=', '<']) {
         return None;
     }

@@ -35,7 +35,7 @@ pub trait Format {
         true
     }
 
-    /// Is called after the last line, to add any operations and notes that are still due.
+    /// Adds the operations and notes that had to wait for the end of the input.
     fn finish(&mut self, _output: &mut Output) {}
 }
 
@@ -83,7 +83,8 @@ pub fn detect(head: &[u8], lenient: bool) -> Result<Box<dyn Format>, TraceError>
     if let Some(advice) = packing(head) {
         return Err(TraceError::OtherKind(advice));
     }
-    // A map always has a 16-bit word of 0, and text never does, not even in UTF-16.
+    // A map is the file that holds a 64 KB memory. It always has a 16-bit word of 0, and text never
+    // does, not even in UTF-16.
     if head.len() == MAP_SIZE && head.as_chunks().0.contains(&[0, 0]) {
         return Err(TraceError::OtherKind(
             "it is a map. -s shows one, and --map applies a trace to one".into(),
@@ -108,6 +109,7 @@ pub fn detect(head: &[u8], lenient: bool) -> Result<Box<dyn Format>, TraceError>
     }
 }
 
+/// Whether `format` recognises any call in `lines`, even a call that a replay would leave out.
 fn finds_a_call(mut format: Box<dyn Format>, lines: &[String]) -> bool {
     let mut output = Output::default();
     for line in lines {

@@ -9,8 +9,8 @@
 //! ```
 //!
 //! Valgrind places its blocks close together, so the distance to the next address tells a block's
-//! size. Here it is 5,072 bytes, so 0x10000 belongs to `malloc(5000)`. To see the later addresses,
-//! the pairing works a few events behind the reader.
+//! size. Here the distance is 5,072 bytes, so 0x10000 belongs to `malloc(5000)`. That takes addresses
+//! from later lines, so each call, result or free waits in a queue before it is handled.
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
@@ -18,12 +18,12 @@ use super::Output;
 use super::call::Call;
 use crate::replay::NoteKind;
 
-/// More calls than this wait for a result only if the log is damaged.
+/// The most calls that may wait for a result at once. Only a damaged log has more.
 const MOST_WAITING: usize = 1024;
 /// How many later events are known when an event is handled.
 const LOOKAHEAD: usize = 32;
-/// A thread makes fewer calls than this in one turn. So when a suspended thread runs again, the
-/// neighbours of its block are still remembered.
+/// How many recent blocks are remembered. Valgrind runs threads in turns, and one turn has fewer calls
+/// than this. So when a suspended thread gets its result, its block's neighbours are still known.
 const RESULTS_REMEMBERED: usize = 1 << 16;
 /// The most bytes between the end of a block and the next block: padding, and valgrind's red zones.
 const WIDEST_GAP: u64 = 112;
@@ -151,7 +151,8 @@ impl Pairing {
     }
 
     fn handle_result(&mut self, address: u64, output: &mut Output) {
-        // No other call can return the address of a live block, but any call can return NULL.
+        // An address in `expected_repeats` is live, so no other call can have returned it. But any call
+        // can return NULL, so NULL counts as a repeat only if no call is waiting.
         let may_be_repeat = address != 0 || self.waiting.is_empty();
         if may_be_repeat && self.expected_repeats.remove(&address) {
             return;
@@ -178,8 +179,9 @@ impl Pairing {
             return newest;
         }
         let mut fits: Vec<Fit> = (0..=newest).map(|index| self.fit(call(index), address)).collect();
-        // A freed neighbour proves little for a small request, because a larger request may have
-        // reused that neighbour's memory. So it counts only for the largest request that fits.
+        // A small request may end just before a freed block by chance, while the real owner is a
+        // larger request that reuses the freed memory. So only the largest possible request keeps
+        // the rank `BeforeFreedBlock`.
         let possible = (0..=newest).filter(|&index| fits[index] > Fit::Impossible);
         let largest = possible.map(|index| call(index).size()).max();
         for (index, fit) in fits.iter_mut().enumerate() {

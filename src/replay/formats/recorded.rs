@@ -19,7 +19,7 @@ impl Format for Recorded {
     }
 }
 
-/// Reads the text behind `mmHeap(`. Returns `None` if it is garbled, or lacks its closing bracket.
+/// Reads the text after `mmHeap(`. Returns `None` if it is garbled, or lacks its closing bracket.
 fn read_entry(text: &str, output: &mut Output) -> Option<()> {
     let fields: Vec<&str> = text.split_once(')')?.0.split_whitespace().collect();
     let address = |text: &str| u64::from_str_radix(text, 16).ok();

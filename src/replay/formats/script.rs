@@ -1,4 +1,5 @@
-//! The malloc lab's `.rep` and CS107's `.script`: `a ID SIZE`, `r ID SIZE` and `f ID`.
+//! The scripts of two courses: `.rep` files from CMU's malloc lab, and `.script` files from Stanford's
+//! CS107. `a ID SIZE` allocates, `r ID SIZE` resizes, and `f ID` frees.
 
 use super::{Format, Output};
 use crate::input::text::parse_number;
@@ -10,7 +11,7 @@ const HEADER_LINES: usize = 4;
 #[derive(Default)]
 pub struct Script {
     lenient: bool,
-    /// The numbers in front of the first operation. Of four, the third counts the operations.
+    /// The numbers before the first operation. If there are four, the third is the number of operations.
     header: Vec<u128>,
     operations: u128,
     previous_size: Option<u64>,

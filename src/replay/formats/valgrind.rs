@@ -21,12 +21,13 @@ use crate::replay::{NoteKind, Problem};
 
 #[derive(Default)]
 pub struct Valgrind {
-    /// The process to replay: the one in the banner, or else the first that makes a call.
+    /// The PID to replay: the one in valgrind's opening lines, or else the first that makes a call.
     process: Option<u64>,
     pairing: Pairing,
     /// Whether that process has written a call, and not yet the result that ends its line.
     is_mid_line: bool,
-    /// Whether this version of valgrind was last seen to log a realloc of NULL as a malloc too.
+    /// Whether a realloc of NULL is followed by a malloc, as in the older versions in the table above.
+    /// Only the malloc is then replayed. The latest such realloc that shows either form decides.
     realloc_calls_malloc: bool,
 }
 
@@ -122,7 +123,8 @@ impl Valgrind {
         }
     }
 
-    /// Returns `None` if the call has no effect of its own, and no result will follow for it.
+    /// Turns a call into an event for the pairing. Returns `None` if the call has no effect of its own,
+    /// and no result will follow for it.
     fn event_for(&mut self, text: &CallText<'_>, output: &mut Output) -> Option<Event> {
         let Some(call) = text.call() else {
             return event_for_other_function(text, output);
@@ -246,7 +248,7 @@ fn next_prefix<'a>(mut text: &'a str, marks: &str) -> Option<Prefixed<'a>> {
     }
 }
 
-/// Splits `text` behind the name or the number that it starts with.
+/// Splits `text` after the name or the number that it starts with.
 fn split_word(text: &str) -> (&str, &str) {
     let end = text.find(|next: char| !next.is_ascii_alphanumeric() && next != '_');
     text.split_at(end.unwrap_or(text.len()))
