@@ -1,4 +1,5 @@
-//! Recognises a map that was saved as text, and names a command only if it gives the map back.
+//! Recognises a map that was saved as base64 or as a hex dump, so that the error can suggest a shell
+//! command that restores it. A command is suggested only if it would restore the exact bytes.
 
 use super::resembles_a_map;
 use crate::input::text::from_hex;
@@ -28,7 +29,8 @@ pub fn encoding_of_map(text: &str) -> Option<TextEncoding> {
     if packed.len() == BASE64_LENGTH && packed.strip_suffix("==").is_some_and(is_base64) {
         return Some(TextEncoding { name: "base64", decoder: "base64 -di".into() });
     }
-    // A dump of 16-bit words has its bytes swapped, so xxd would not give the map back.
+    // `resembles_a_map` rules out a hex dump of 16-bit words, which xxd would restore with each pair of
+    // bytes swapped.
     if from_hex(&packed).is_some_and(|bytes| resembles_a_map(&bytes)) {
         return Some(TextEncoding { name: "a plain hex dump", decoder: "xxd -r -p".into() });
     }
@@ -37,8 +39,9 @@ pub fn encoding_of_map(text: &str) -> Option<TextEncoding> {
     Some(TextEncoding { name: "a hex dump by xxd", decoder })
 }
 
-/// Whether over two thirds of the words are hex numbers. The rest may be a dump's text column.
-pub fn looks_like_a_dump(text: &str) -> bool {
+/// Whether the text looks like a hex dump: over two thirds of its words are hex numbers. The rest may be
+/// the column that shows the bytes as characters.
+pub fn looks_like_a_hex_dump(text: &str) -> bool {
     let words: Vec<&str> = text
         .split(|next: char| next.is_whitespace() || ",:".contains(next))
         .filter(|word| !word.is_empty())

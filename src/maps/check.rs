@@ -16,6 +16,7 @@ use crate::memmanager::diagnosis::{Status, faults_against, find_chunks};
 const CONTEXT_WORDS: usize = 2;
 
 pub struct CheckResult {
+    /// The bytes that were checked, and where their chunks are.
     pub snapshot: Snapshot,
     pub kind: MemoryKind,
     pub roots: Vec<RootFault>,
@@ -49,10 +50,12 @@ impl CheckResult {
         self.roots.iter().map(|root| &root.fault)
     }
 
+    /// Checks a map. Any bytes are accepted: in a damaged map, the chunks' bounds are a best guess.
     pub fn of_map(image: &Image) -> Self {
         let links = LinkStyle::detect(image);
         let tiling = find_chunks(image, links);
         let mut faults = Vec::new();
+        // The callback collects every fault and never stops the check, so its break type is `Infallible`.
         let ControlFlow::Continue(()) =
             faults_against::<Infallible>(image, &tiling, links, |fault| {
                 faults.push(fault.into());
@@ -100,6 +103,8 @@ impl CheckResult {
         })
     }
 
+    /// Says what the word at `offset` is. A *piece* is a chunk, or a run of unreadable bytes.
+    /// In a dump, a word outside every piece is the heap's own bookkeeping.
     fn label(&self, offset: usize) -> String {
         let word = self.snapshot.word;
         let Some(piece) = self.snapshot.piece_around(offset) else {

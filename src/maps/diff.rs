@@ -8,12 +8,12 @@ use crate::memmanager::{Chunk, Memory};
 pub enum Difference {
     /// The chunks that start at one offset differ, or only one side has one there.
     Chunk { start: usize, a: Option<Chunk>, b: Option<Chunk> },
-    /// Both sides have this chunk in use, but `bytes` bytes of its data differ.
+    /// Both sides have this chunk in use, but with different data. `bytes` counts the unequal bytes.
     Data { chunk: Chunk, bytes: usize, first_offset: usize },
 }
 
 /// The differences, by address. The link style, the order of equal chunks in a bin, and the bytes
-/// inside free chunks are ignored, since two correct solutions may differ in those.
+/// inside free chunks are ignored, since two correct allocators may differ in those.
 pub fn differences(a: &Memory, b: &Memory) -> Vec<Difference> {
     let pairs = side_by_side(a.chunks(), b.chunks()).into_iter();
     let compare = |(start, pair): (usize, [Option<Chunk>; 2])| match pair {

@@ -1,12 +1,13 @@
-//! Allocate, free and resize, as the command line does them. Each zeroes the old tags, links and
-//! data that it leaves behind, so the same commands always give the same file.
+//! The command line's allocate, free and resize. Each also zeroes the tags, links and data that are no
+//! longer in use, so the same commands always give the same file.
 
 use crate::memmanager::bytes::arena::Image;
 use crate::memmanager::{Address, Error, Memory, Place, Policy};
 
-/// The region that `-p` means: the one at that address, or the one whose chunk starts there.
+/// Finds the allocated region that the user names with `-p OFFSET`. The error says what is there.
 ///
-/// The two cannot be confused, since a chunk's start is a multiple of 4 and an address never is.
+/// `offset` may be the region's address, such as 74, or the start of its chunk, such as 72. The two
+/// cannot be confused, since a chunk's start is a multiple of 4 and an address never is.
 pub fn region_at(memory: &Memory, offset: usize) -> Result<Address, Place> {
     match memory.locate(offset) {
         Place::Within(chunk)

@@ -39,8 +39,10 @@ pub enum Cause {
         "not a map: it is a dump of a GlobalHeap, which only -s, --check, --read and --extract take"
     )]
     IsDump,
+    /// The file seems to be a dump, but no heap could be read from it.
     #[error("{0}")]
     BadDump(DumpError),
+    /// A heap was read from the dump, but it has faults. The text describes the first one.
     #[error("the heap is damaged: {0}")]
     DamagedDump(String),
     #[error("it exists and is not {wanted} (it has {length} bytes); add --force to replace it")]

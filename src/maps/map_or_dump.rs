@@ -1,7 +1,7 @@
-//! Opens the file of `-s`, `--check` or `--read`, which take a map or a dump of a device's RAM.
+//! Opens a file that may be a map or a dump of RAM. `-s` (statistics), `--check` and `--read` take both.
 //!
 //! A sound map is always a map, even if one of its regions holds a copy of a heap. Any other file in
-//! which a heap is found is a dump.
+//! which a heap (a `GlobalHeap`) is found is a dump.
 
 use std::io::Read;
 use std::path::Path;
@@ -14,7 +14,7 @@ use crate::maps::{self, Cause, Map};
 use crate::memmanager::bytes::arena::Image;
 
 pub enum MapOrDump {
-    /// A file of a map's length. `map` is the error if the bytes are not a sound map.
+    /// A file of a map's length. If the bytes are not a sound map, `map` says why.
     Map {
         image: Box<Image>,
         map: Result<Map, Cause>,
@@ -22,7 +22,7 @@ pub enum MapOrDump {
     Dump(DumpedHeap),
 }
 
-/// `pick` chooses among the heaps of a dump that has several.
+/// Tries the file as a map, and then as a dump. If the dump has several heaps, `pick` chooses one.
 pub fn open(path: &Path, pick: Pick) -> Result<MapOrDump, Cause> {
     let not_a_map = match maps::read(path).map_err(|error| error.cause) {
         Ok(image) => match Map::from_image(&image) {
@@ -36,7 +36,7 @@ pub fn open(path: &Path, pick: Pick) -> Result<MapOrDump, Cause> {
         Ok(bytes) if dump::has_signature(&bytes) => {
             DumpedHeap::in_dump(&bytes, pick).map(MapOrDump::Dump).map_err(Cause::BadDump)
         }
-        Ok(_) => Err(explain_neither(not_a_map, path)),
+        Ok(_) => Err(neither_map_nor_dump(not_a_map, path)),
         Err(DumpError::TooLong) => Err(with_symptom(not_a_map, path)),
         Err(DumpError::Io(error)) => Err(error.into()),
         // The file has rows of hex, but no heap. It may still be a map saved by xxd, or a log.
@@ -51,16 +51,16 @@ pub fn open(path: &Path, pick: Pick) -> Result<MapOrDump, Cause> {
     }
 }
 
-/// The error for a file that is not a map, and in which no heap was found.
-fn explain_neither(not_a_map: Cause, path: &Path) -> Cause {
+/// Returns the error for a file that is neither a map nor a dump with a heap in it.
+fn neither_map_nor_dump(not_a_map: Cause, path: &Path) -> Cause {
     match with_symptom(not_a_map, path) {
         Cause::WrongLength { length, symptom: None } => Cause::NeitherMapNorHeap { length },
         cause => cause,
     }
 }
 
-/// A large file is refused as a map without being read. This looks at its start after all, since
-/// logs are often large.
+/// If a `WrongLength` has no symptom yet, checks whether the file starts like a log or a C source.
+/// `maps::read` refuses a file over `LARGEST_TO_DIAGNOSE` without reading it, and logs are often larger.
 fn with_symptom(not_a_map: Cause, path: &Path) -> Cause {
     let Cause::WrongLength { length, symptom: None } = not_a_map else {
         return not_a_map;

@@ -1,7 +1,11 @@
 //! Map files. A *map* is the 65,536 bytes of one 64 KB memory, saved in a file.
 //!
-//! In goes a path. Out comes a sound [`Map`], or a [`Cause`] that says what the file is instead. A
-//! changed map is written back in a way that no crash can leave half done. Read this file first.
+//! Loading takes a path, and returns a [`Map`], or a [`Cause`] that says what is wrong with the file.
+//! Saving replaces the file in one step, so that no crash can leave it half written.
+//!
+//! A map is *sound* if `--check` finds no fault in it. A *dump* is a copy of a device's RAM, and a *heap*
+//! is a `GlobalHeap` inside a dump. [`crate::memmanager`] draws a map, with its chunks, tags and regions.
+//! Read this file first.
 //!
 //! | Job | Files |
 //! |---|---|
@@ -34,13 +38,14 @@ pub use error::{Cause, FileError, NO_HEAP_FOUND};
 pub use replace::{LockedFile, create_new, store, store_map};
 use symptoms::is_big_endian;
 
-/// A file of the wrong length is read, to tell what it is, only up to this size. A map's hex dump
-/// has about a quarter of it.
+/// The most bytes that are read to find out what a file of the wrong length is. A map that was saved as
+/// a hex dump takes about a quarter of this.
 const LARGEST_TO_DIAGNOSE: u64 = 1 << 20;
 
-/// A sound map, and the style in which its file has the links.
+/// A sound map, loaded from a file.
 pub struct Map {
     pub memory: Box<Memory>,
+    /// What the free lists' links point at in the file. `memory` always uses [`LinkStyle::Chunk`].
     pub links: LinkStyle,
 }
 
@@ -58,15 +63,15 @@ impl Map {
         }
     }
 
-    /// Writes the map over `image`, in its own link style unless another is given.
+    /// Writes the map over `image`, in the style `links`, or else in the style of the map's file.
     pub fn export(&self, image: &mut Image, links: Option<LinkStyle>) {
         *image = *self.memory.as_bytes();
         LinkStyle::Chunk.convert(image, links.unwrap_or(self.links));
     }
 }
 
-/// Whether these bytes are probably a map, sound or not. Even a damaged map has most of its bins'
-/// headers linked correctly, and other data has hardly any.
+/// Whether these bytes are probably a map, sound or not. A map starts with the headers of its free
+/// lists. Even in a damaged map, most headers link to a node that links back. In other data, few do.
 pub fn resembles_a_map(bytes: &[u8]) -> bool {
     let Ok(image) = <&Image>::try_from(bytes) else {
         return false;
@@ -92,6 +97,7 @@ pub fn is_same_file(a: &Path, b: &Path) -> bool {
 fn open_regular(path: &Path, writable: bool) -> Result<File, Cause> {
     // Check before opening too, because merely opening a device can have an effect.
     require_regular(&fs::metadata(path)?)?;
+    // The path may have become a pipe since that check, so the open must not block.
     let file = open_at_once(path, writable)?;
     require_regular(&file.metadata()?)?;
     Ok(file)

@@ -42,15 +42,16 @@ impl LockedFile {
         loop {
             let found = fs::metadata(path)?;
             require_regular(&found)?;
-            // The system would not stop us: root may write to a read-only file, and a rename needs
-            // only the folder to be writable.
+            // The operating system does not always protect a read-only file: root may write to it, and a
+            // rename over it needs only the folder to be writable.
             if found.permissions().readonly() {
                 return Err(Cause::ReadOnly);
             }
             let target = follow_symlinks(path)?;
             let file = open_regular(&target, true)?;
             let is_locked = wait_for_lock(&file)?;
-            // The last holder may have renamed a new file into place, and left us the old one.
+            // Another writer may have replaced the file during the wait. The lock is then on the old
+            // file, so the loop tries again.
             let held = file.metadata()?;
             let current = fs::metadata(&target)?;
             if (held.dev(), held.ino()) == (current.dev(), current.ino()) {
@@ -84,8 +85,11 @@ impl LockedFile {
     }
 }
 
-/// Writes a file, whether it exists or not. Unless `force` is set, a file with contents is replaced
-/// only if `guard` accepts its length. To refuse, `guard` names what was expected, such as "a map".
+/// Creates or replaces a file.
+///
+/// `guard` keeps a mistyped name from destroying an unrelated file. It gets the old file's length, and
+/// refuses by returning what it expected, such as `Err("a map")`. It is skipped if the old file is
+/// empty, or if `force` is set.
 pub fn store(
     path: &Path,
     bytes: &[u8],
@@ -103,7 +107,8 @@ pub fn store(
     locked.replace(bytes)
 }
 
-/// Writes a map over nothing, an empty file or another map; with `force`, over any file.
+/// Saves a map. Without `force`, an existing file is replaced only if it is empty, or if it has a map's
+/// length and is not a dump.
 pub fn store_map(path: &Path, image: &Image, force: bool) -> Result<(), FileError> {
     let is_dump = || {
         super::read(path)
@@ -137,8 +142,9 @@ pub fn create_new(path: &Path, bytes: &[u8]) -> Result<bool, FileError> {
     create().map_err(|cause| cause.at(path))
 }
 
-/// Creates a file on a file system that cannot rename without replacing. The first step claims the
-/// name with an empty file. The second replaces that under its lock, unless another writer was faster.
+/// Does the work of [`create_new`] on a file system where a rename always overwrites its target.
+/// The first step claims the name with an empty file. The second locks that file and replaces it,
+/// unless another writer has filled it first.
 fn create_in_two_steps(target: &Path, bytes: &[u8]) -> Result<bool, Cause> {
     match File::create_new(target) {
         Err(error) if error.kind() == ErrorKind::AlreadyExists => return Ok(false),
@@ -168,6 +174,7 @@ fn wait_for_lock(file: &File) -> Result<bool, Cause> {
     }
 }
 
+/// Returns false if the file system has no locks, and a `WouldBlock` error if the file is locked already.
 fn try_lock(file: &File) -> io::Result<bool> {
     match file.try_lock() {
         Ok(()) => Ok(true),

@@ -14,8 +14,8 @@ pub fn failed(step: &'static str) -> impl Fn(io::Error) -> io::Error {
     move |error| io::Error::new(error.kind(), format!("cannot {step}: {error}"))
 }
 
-/// Whether the error means that the file system lacks the call. `also` is one more error number
-/// that means so for this particular call.
+/// Whether the error means that the file system does not support a system call. Some calls report that
+/// with an error number of their own, such as `NOLCK` for a lock. The caller passes it as `also`.
 pub fn is_unsupported(error: &io::Error, also: Errno) -> bool {
     let lacking = [Errno::NOTSUP, Errno::OPNOTSUPP, Errno::NOSYS, Errno::INVAL, also];
     Errno::from_io_error(error).is_some_and(|errno| lacking.contains(&errno))
@@ -32,21 +32,23 @@ pub fn folder_of(path: &Path) -> &Path {
 /// Writes and syncs the temporary file. It gets the owner, the permissions and the access control
 /// list (ACL) of the file that it `replaces`.
 pub fn stage(target: &Path, bytes: &[u8], replaces: Option<&File>) -> io::Result<NamedTempFile> {
+    // A replacement stays private until it has the old file's permissions. A new file follows the umask.
     let staged = tempfile::Builder::new()
         .prefix(".memMapMgr-")
         .permissions(Permissions::from_mode(if replaces.is_some() { 0o600 } else { 0o666 }))
         .tempfile_in(folder_of(target))
+        // Only the error's kind is kept, because its message has the temporary file's random name.
         .map_err(|error| failed("write in its folder")(error.kind().into()))?;
     let mut file = staged.as_file();
     if let Some(old) = replaces {
         let metadata = old.metadata()?;
-        // Only root may give a file away. Others keep the group if they are in it.
+        // Only root may change a file's owner. Other users can still set a group that they belong to.
         let _ = fchown(file, Some(metadata.uid()), Some(metadata.gid()))
             .or_else(|_| fchown(file, None, Some(metadata.gid())));
         // The ACL goes first. With an ACL, the mode's group bits are only an upper limit, so setting
         // them on a file without the ACL would briefly give the group too many rights.
         copy_acl(old, file).map_err(failed("keep its ACL"))?;
-        // FAT and WSL's drives have one mode for all files.
+        // FAT and WSL's drives have one mode for all files, so they may refuse to change it.
         unless_unsupported(file.set_permissions(metadata.permissions()), Errno::PERM)
             .map_err(failed("keep its permissions"))?;
     }

@@ -1,5 +1,5 @@
 //! Says what a file is, when it is not the map that a command expected. Usually it is another of
-//! memMapMgr's inputs, or a map that had an accident on its way here.
+//! memMapMgr's inputs, or a map that was changed in transit, such as by CRLF conversion.
 
 use std::path::Path;
 
@@ -48,7 +48,7 @@ pub fn is_big_endian(image: &Image) -> bool {
     Memory::from_bytes(&swapped).is_ok()
 }
 
-/// What the file `name` is, where its `bytes` make that evident.
+/// Guesses what a file of the wrong length is. `name` also goes into any command that is suggested.
 pub fn diagnose(bytes: &[u8], name: &Path) -> Option<Symptom> {
     if bytes.is_empty() {
         return Some(Symptom::Empty);
@@ -78,7 +78,7 @@ pub fn diagnose(bytes: &[u8], name: &Path) -> Option<Symptom> {
 
 /// Recognises a file that belongs with `--audit` or `--replay`, from its name and its first bytes.
 pub fn input_of_another_command(head: &[u8], name: &Path) -> Option<Symptom> {
-    // Text has no two zeros in a row, not even in UTF-16.
+    // Both commands take text, and text has no 16-bit word of zero, not even in UTF-16.
     if head.as_chunks().0.contains(&[0, 0]) {
         return None;
     }
@@ -89,7 +89,8 @@ pub fn input_of_another_command(head: &[u8], name: &Path) -> Option<Symptom> {
     if is_named_as_source || has_include {
         return Some(Symptom::AllocatorSource(quoted(name)));
     }
-    let first_step = Trace::from_reader(head, true).ok()?.next()?;
+    let lenient = true;
+    let first_step = Trace::from_reader(head, lenient).ok()?.next()?;
     if first_step.is_ok() { Some(Symptom::Trace(quoted(name))) } else { None }
 }
 
@@ -98,7 +99,7 @@ fn diagnose_text(text: &str, name: &Path) -> Symptom {
         let restored = quoted(Path::new(&format!("{}.map", name.display())));
         let command = format!("{} <{} >{restored}", encoding.decoder, quoted(name));
         Symptom::MapAsText { kind: encoding.name, command }
-    } else if as_text::looks_like_a_dump(text) {
+    } else if as_text::looks_like_a_hex_dump(text) {
         Symptom::HexDump
     } else {
         Symptom::Text
