@@ -1,6 +1,6 @@
 //! Splits a text file into lines, and holds only one at a time. The file may be UTF-8 or UTF-16,
-//! with or without a byte-order mark, and its lines may end in LF, CRLF or CR. A terminal's colour
-//! codes, which a captured console or debugger session has, are removed.
+//! with or without a byte-order mark, and its lines may end in LF, CRLF or CR. Terminal colour
+//! codes are removed, because a log captured from a console or a debugger often contains them.
 
 use std::io::{self, BufRead, BufReader, Cursor, Read};
 
@@ -8,29 +8,34 @@ use encoding_rs_io::DecodeReaderBytesBuilder;
 
 use crate::input::text::unmarked_utf16;
 
+/// The length in bytes above which [`LongLine`] applies. The limit bounds the memory that a line takes.
 pub const LONGEST_LINE: usize = 4096;
 const ESCAPE: u8 = 0x1b;
 
 /// What to do with a line of more than [`LONGEST_LINE`] bytes.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum LongLine {
-    /// Stop reading, and return what was read. The caller sees from its length that it is too long.
+    /// Stop reading, and return the part read so far. That part is longer than `LONGEST_LINE`, which
+    /// tells the caller to reject the line.
     Stop,
-    /// Read to the end of the line, and return at least its last `LONGEST_LINE` bytes.
+    /// Read the whole line, but keep only its end: the last `LONGEST_LINE` bytes, and possibly more.
     KeepEnd,
     /// Return the whole line. This is for a file that is in memory anyway.
     KeepAll,
 }
 
+/// Reads a stream line by line. UTF-16 is converted to UTF-8. Other bytes are not validated, so a line
+/// may be invalid UTF-8.
 pub struct Lines<'a> {
     reader: BufReader<Box<dyn Read + 'a>>,
     line: Vec<u8>,
-    /// The last line ended in CR, so an LF that comes next belongs to it.
-    after_return: bool,
+    /// True if the previous line ended in CR. An LF that comes next completes a CRLF, and is skipped.
+    ended_in_cr: bool,
 }
 
 impl<'a> Lines<'a> {
     pub fn new(mut reader: impl Read + 'a) -> io::Result<Self> {
+        // The first two bytes reveal UTF-16 that has no byte-order mark. `chain` puts them back.
         let mut start = Vec::new();
         reader.by_ref().take(2).read_to_end(&mut start)?;
         let decoded = DecodeReaderBytesBuilder::new()
@@ -38,11 +43,7 @@ impl<'a> Lines<'a> {
             .utf8_passthru(true)
             .strip_bom(true)
             .build(Cursor::new(start).chain(reader));
-        Ok(Self {
-            reader: BufReader::new(Box::new(decoded)),
-            line: Vec::new(),
-            after_return: false,
-        })
+        Ok(Self { reader: BufReader::new(Box::new(decoded)), line: Vec::new(), ended_in_cr: false })
     }
 
     /// The next line, without its LF, CRLF or CR, or `None` at the end of the file.
@@ -50,8 +51,9 @@ impl<'a> Lines<'a> {
         if !self.read_line(long_line)? {
             return Ok(None);
         }
-        let was_stopped = long_line == LongLine::Stop && self.line.len() > LONGEST_LINE;
-        if !was_stopped && self.line.contains(&ESCAPE) {
+        // A line that is too long keeps its colour codes, because without them it might seem to fit.
+        let is_too_long = long_line == LongLine::Stop && self.line.len() > LONGEST_LINE;
+        if !is_too_long && self.line.contains(&ESCAPE) {
             self.line = without_colour(&self.line);
         }
         Ok(Some(&self.line))
@@ -59,7 +61,7 @@ impl<'a> Lines<'a> {
 
     /// Fills `self.line`, and returns false at the end of the file.
     fn read_line(&mut self, long_line: LongLine) -> io::Result<bool> {
-        if std::mem::take(&mut self.after_return) && self.reader.fill_buf()?.starts_with(b"\n") {
+        if std::mem::take(&mut self.ended_in_cr) && self.reader.fill_buf()?.starts_with(b"\n") {
             self.reader.consume(1);
         }
         self.line.clear();
@@ -77,7 +79,7 @@ impl<'a> Lines<'a> {
                 self.reader.consume(length);
                 continue;
             };
-            self.after_return = buffer[end] == b'\r';
+            self.ended_in_cr = buffer[end] == b'\r';
             self.line.extend_from_slice(&buffer[..end]);
             self.reader.consume(end + 1);
             return Ok(true);
@@ -86,7 +88,8 @@ impl<'a> Lines<'a> {
     }
 }
 
-/// Removes each control sequence: ESC, `[`, some digits and punctuation, and a letter.
+/// Removes terminal control sequences, such as `ESC[1;31m` for bold red. A sequence is ESC and `[`, then
+/// any number of digits, `;`, `:` and `?`, then one letter.
 fn without_colour(mut line: &[u8]) -> Vec<u8> {
     let mut plain = Vec::new();
     while let Some((&byte, rest)) = line.split_first() {

@@ -1,8 +1,8 @@
 //! Reads what users give us: their files, and the numbers and names that they type.
 //!
-//! In goes a path, and out comes a stream of bytes, without the risk of waiting for ever on a pipe
-//! or a terminal. Read this file first. `lines.rs` splits a stream into lines of text, and
-//! `text.rs` parses numbers and makes names safe to print.
+//! Read this file first. It opens a path as a stream of bytes, and refuses a terminal or a pipe that
+//! has no writer, since either could make the program wait for ever. `lines.rs` splits a stream into
+//! lines of text. `text.rs` parses numbers, and formats names and sizes for messages.
 
 pub(crate) mod lines;
 pub mod text;
@@ -15,39 +15,42 @@ use std::path::Path;
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::fs::{OFlags, fcntl_setfl};
 
-/// How long a named pipe may be without a writer before it is refused.
+/// How long [`open_stream`] waits for a program to start writing to a named pipe.
 const WRITER_TIMEOUT: Timespec = Timespec { tv_sec: 2, tv_nsec: 0 };
 
-/// Opens a file without blocking. A plain `open` of a named pipe waits until the other end is open.
+/// Opens a file without blocking, whereas a plain `open` of a named pipe waits until the other end is
+/// open. The returned file is still in non-blocking mode.
 pub fn open_at_once(path: &Path, writable: bool) -> io::Result<File> {
     let flags = (OFlags::NONBLOCK | OFlags::NOCTTY).bits().cast_signed();
     OpenOptions::new().read(true).write(writable).custom_flags(flags).open(path)
 }
 
 /// Opens a file or a pipe, such as `<(zcat trace.gz)`, to be read once from start to end.
-/// Also returns its length, which is 0 for a pipe.
+/// Returns the reader and the length in bytes, which is 0 for a pipe. Fails if the path is a terminal,
+/// or a pipe that still has no writer after 2 seconds.
 pub fn open_stream(path: &Path) -> io::Result<(impl Read + use<>, u64)> {
     let file = open_at_once(path, false)?;
     if file.is_terminal() {
         return Err(io::Error::other("it is a terminal; give a file"));
     }
     let metadata = file.metadata()?;
-    let mut first = Vec::new();
+    let mut first_byte = Vec::new();
     if metadata.file_type().is_fifo()
         && poll(&mut [PollFd::new(&file, PollFlags::IN)], Some(&WRITER_TIMEOUT))? == 0
     {
-        // This read tells a slow writer from none. With a slow writer it fails as "would block",
-        // and with no writer it reports the end of the file.
-        if (&file).take(1).read_to_end(&mut first).is_ok_and(|length| length == 0) {
+        // No data came in time, so try to read one byte. The read fails with "would block" if the
+        // writer is only slow, and reports the end of the file if there is no writer.
+        if (&file).take(1).read_to_end(&mut first_byte).is_ok_and(|length| length == 0) {
             return Err(io::Error::other("it is a pipe that nothing writes to"));
         }
     }
-    // From here on, a read should wait for its data as usual.
+    // Leave non-blocking mode, so that the caller's reads wait for a slow writer.
     fcntl_setfl(&file, OFlags::empty())?;
-    Ok((Cursor::new(first).chain(file), metadata.len()))
+    Ok((Cursor::new(first_byte).chain(file), metadata.len()))
 }
 
-/// If a file that starts with these bytes is compressed, says with what, and how to unpack it.
+/// Recognises a compressed file by its first bytes. Returns advice for an error message, which names the
+/// format and the command that unpacks it, or `None` if no format is recognised.
 pub fn packing(start: &[u8]) -> Option<String> {
     let (name, command) = match start {
         _ if start.starts_with(b"\x1f\x8b") => ("gzip", "gzip -dc <"),

@@ -1,4 +1,4 @@
-//! Numbers as people type them, and text that is safe to print.
+//! Parses the numbers that users type, and formats names, sizes and counts for messages.
 
 use std::fmt::Display;
 use std::io::{self, Write};
@@ -6,9 +6,11 @@ use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE};
 
+/// How many characters [`excerpt`] keeps.
 const LONGEST_EXCERPT: usize = 60;
 
-/// Reads a decimal or `0x` hexadecimal number. One too large for `u128` reads as `u128::MAX`.
+/// Parses a decimal or `0x` hexadecimal number, and returns `None` for any other text. A number that is
+/// too large for `u128` becomes `u128::MAX`.
 pub fn parse_number(text: &str) -> Option<u128> {
     let hex = text.strip_prefix("0x").or_else(|| text.strip_prefix("0X"));
     let digits = hex.unwrap_or(text);
@@ -38,37 +40,41 @@ pub fn saturate(number: impl TryInto<usize>) -> usize {
     number.try_into().unwrap_or(usize::MAX)
 }
 
-/// Spells out control characters, which a terminal would obey.
+/// Replaces each control character except tab with an escape such as `\n` or `\u{1b}`, so that a terminal
+/// shows the character instead of acting on it.
 pub fn printable(text: &str) -> String {
-    let mut shown = String::new();
+    let mut escaped = String::new();
     for character in text.chars() {
         if character.is_control() && character != '\t' {
-            shown.extend(character.escape_default());
+            escaped.extend(character.escape_default());
         } else {
-            shown.push(character);
+            escaped.push(character);
         }
     }
-    shown
+    escaped
 }
 
-/// A path as it appears in a message.
+/// Formats a path for a message, with its control characters escaped by [`printable`].
 pub fn shown(path: &Path) -> String {
     printable(&path.to_string_lossy())
 }
 
-/// A path as one word of a shell command that a message suggests.
+/// Quotes a path for a shell command that the user may copy from a message. A path such as `-x` becomes
+/// `./-x`, so that the command does not take it for an option.
 pub fn quoted(path: &Path) -> String {
     let text = shown(path);
     let text = if text.starts_with('-') { format!("./{text}") } else { text };
     quoted_word(&text)
 }
 
-/// Any text as one word of such a command. Control characters are spelt out.
+/// Quotes text so that a shell reads it as one argument. Control characters are escaped by [`printable`].
 pub fn quoted_word(text: &str) -> String {
+    // `try_quote` fails only on a NUL character, and `printable` leaves none.
     shlex::try_quote(&printable(text)).expect("NUL is spelt out").into_owned()
 }
 
-/// The first 60 characters of a text, made safe to quote in a message.
+/// Shortens text for a message, and escapes its control characters. Text of more than 60 characters is
+/// cut there and ends in "...". Other text is trimmed of surrounding white space.
 pub fn excerpt(text: &str) -> String {
     match text.char_indices().nth(LONGEST_EXCERPT) {
         Some((cut, _)) => printable(&text[..cut]) + "...",
@@ -76,8 +82,9 @@ pub fn excerpt(text: &str) -> String {
     }
 }
 
-/// Recognises UTF-16 that has no byte-order mark. Our inputs start with an ASCII character, and in
-/// UTF-16 one of that character's two bytes is 0.
+/// Recognises UTF-16 that has no byte-order mark, from a file's first two bytes. The file is assumed to
+/// start with an ASCII character. In UTF-16 one byte of that character is 0, and its position gives the
+/// byte order.
 pub fn unmarked_utf16(start: &[u8]) -> Option<&'static Encoding> {
     match start {
         [1..=255, 0, ..] => Some(UTF_16LE),
@@ -86,7 +93,7 @@ pub fn unmarked_utf16(start: &[u8]) -> Option<&'static Encoding> {
     }
 }
 
-/// Writes a size as `--heap-size` takes it: "4M", "90K" or "8512".
+/// Formats a size in bytes as a user would type it after `--heap-size`: "4M", "90K" or "8512".
 pub fn spell_size(size: usize) -> String {
     match size.trailing_zeros() {
         _ if size == 0 => "0".into(),
@@ -96,12 +103,13 @@ pub fn spell_size(size: usize) -> String {
     }
 }
 
-/// Writes a line to standard error. If that fails, there is nowhere left to say so.
+/// Prints "memMapMgr: " and the message to standard error. A failed write is ignored, because there is
+/// nowhere left to report it.
 pub fn note(message: impl Display) {
     let _ = io::stderr().write_all(format!("memMapMgr: {message}\n").as_bytes());
 }
 
-/// A number with its noun: "1 chunk", "2 chunks".
+/// Formats a number with its noun, in the singular or the plural: "1 chunk", "2 chunks".
 pub fn count(number: usize, noun: &str) -> String {
     format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
 }
