@@ -77,7 +77,7 @@ pub unsafe trait Storage {
     #[inline(never)]
     fn allocate_fast<const ALIGNMENT: usize>(&self, layout: Layout) -> *mut u8 {
         match locked!(self.bytes, None, |heap| heap.allocate_fast(layout.size(), ALIGNMENT)) {
-            Some(region) => region.as_ptr(),
+            Some(region) => region,
             None => {
                 // Making the layout anew spares a register for the old alignment.
                 let size = layout.size().min(MAX_GLOBAL_HEAP);

@@ -58,7 +58,7 @@ where
     }
 
     /// Whether the heap is still all zeros. Such a heap has no free chunk, so its first request
-    /// fails on the fast path. Only the slow path has to ask this.
+    /// finds none. Only a request that has failed needs to ask this.
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn is_new(&self) -> bool {
         // Two words far apart, so that one overrun with zeros does not make the heap look new.
@@ -88,13 +88,16 @@ where
         self.add_free(whole);
     }
 
-    /// The common case: an alignment of at most 8, and a best fit that can be used. After `None`,
-    /// the caller tries the slow path.
+    /// The common case: an alignment of at most 8. A failure is null. After `None`, the caller tries
+    /// the slow path: the heap is new, or the best fit has no room for the padding.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(super) fn allocate_fast(&mut self, size: usize, alignment: usize) -> Option<NonNull<u8>> {
+    pub(super) fn allocate_fast(&mut self, size: usize, alignment: usize) -> Option<*mut u8> {
         // The heap starts on a multiple of 8, so its address does not affect this padding.
-        let chunk = self.place_aligned(size, alignment, WORD, Search::BestFit)?;
-        Some(self.hand_out(chunk))
+        match self.place_aligned(size, alignment, WORD, Search::BestFit) {
+            Some(chunk) => Some(self.hand_out(chunk).as_ptr()),
+            None if alignment <= GRAIN => self.refuse(),
+            None => None,
+        }
     }
 
     /// Any request. A failure is null. `None` means that the heap must be initialized first.
@@ -117,6 +120,12 @@ where
             }
             search = Search::WithPadding;
         }
+        self.refuse()
+    }
+
+    /// Counts a failed request and returns null, unless it failed only because the heap is new.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn refuse(&mut self) -> Option<*mut u8> {
         if self.is_new() {
             return None;
         }

@@ -59,8 +59,8 @@ impl<A: Arena, F: Finder<A>> Manager<A, F> {
     }
 
     /// Allocates a chunk whose region is aligned in real memory. The padding in front of it becomes
-    /// a free chunk. A chunk that starts at offset `s` has its region at the real address `s +
-    /// region_base`.
+    /// a free chunk. `request` is the size of a `Layout`, and so is at most `isize::MAX`. A chunk
+    /// that starts at offset `s` has its region at the real address `s + region_base`.
     #[cfg(feature = "global")]
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn place_aligned(
@@ -70,9 +70,10 @@ impl<A: Arena, F: Finder<A>> Manager<A, F> {
         region_base: usize,
         search: Search,
     ) -> Option<Span> {
-        // These limits only keep the sums below from overflowing. A request that is merely too
-        // large for this heap fails in the finder.
-        if request == 0 || request > i32::MAX as usize {
+        // A request that is too large for this heap fails in the finder. This test only keeps out
+        // sizes that the finder cannot take: less than a chunk, or more than the trees' 32 bits.
+        // Where a grain holds a chunk, the first cannot arise and there are no trees.
+        if !A::GRAIN_HOLDS_A_CHUNK && (request == 0 || request > i32::MAX as usize) {
             return None;
         }
         let size = Self::size_for(request);
@@ -103,14 +104,14 @@ impl<A: Arena, F: Finder<A>> Manager<A, F> {
             return 0;
         }
         // If one grain is too small for a chunk, go on to the next aligned address.
-        if A::GRAIN < A::MIN_CHUNK && padding == A::GRAIN { padding + alignment } else { padding }
+        if !A::GRAIN_HOLDS_A_CHUNK && padding == A::GRAIN { padding + alignment } else { padding }
     }
 
     /// The most that `padding` returns for an alignment above the grain.
     #[cfg(feature = "global")]
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn most_padding(alignment: usize) -> usize {
-        if A::GRAIN < A::MIN_CHUNK { alignment + A::GRAIN } else { alignment - A::GRAIN }
+        if A::GRAIN_HOLDS_A_CHUNK { alignment - A::GRAIN } else { alignment + A::GRAIN }
     }
 
     /// Where a grain is 4 bytes, the chunk of a request that is aligned to 8 or more is rounded up
@@ -213,7 +214,9 @@ impl<A: Arena, F: Finder<A>> Manager<A, F> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn split(&mut self, room: Span, size: usize) -> Placed {
         let rest = Span::between(room.start + size, room.end());
-        let placed = if rest.size >= A::MIN_CHUNK {
+        let rest_is_a_chunk =
+            if A::GRAIN_HOLDS_A_CHUNK { rest.size != 0 } else { rest.size >= A::MIN_CHUNK };
+        let placed = if rest_is_a_chunk {
             self.add_free(rest);
             Placed { taken: Span { start: room.start, size }, rest: Some(rest), vacated: None }
         } else {
@@ -239,11 +242,11 @@ impl<A: Arena, F: Finder<A>> Manager<A, F> {
         }
     }
 
-    /// Puts a chunk into the free lists, and writes its tags. It does not merge.
+    /// Writes the tags of a free chunk, and puts it into the lists. It does not merge.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn add_free(&mut self, chunk: Span) {
-        self.finder.insert(&mut self.arena, chunk);
         self.arena.set_tags(chunk, false);
+        self.finder.insert(&mut self.arena, chunk);
     }
 
     /// If the chunk in front is free, takes it out of the lists and returns the two as one span.

@@ -22,6 +22,9 @@ fn gap_for<A: Arena>(arena: &A, size: usize) -> Gap {
     let mut previous = NONE;
     loop {
         let next = chain::next(arena, previous);
+        // This emits no instruction. It keeps the compiler from unrolling the loop, which on a
+        // Cortex-M costs 600 bytes of flash in all and is no faster.
+        core::hint::black_box(());
         if next == NONE || free_chunk(arena, next).size >= size {
             return Gap { previous, next };
         }
