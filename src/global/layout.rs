@@ -100,28 +100,33 @@ impl Geometry {
     }
 
     /// Two tags and two links.
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub const fn min_chunk(self) -> usize {
         4 * self.word
     }
 
     /// Where the head of class 0 would be. No chunk is in a class below that of the smallest chunk,
     /// so the unused heads of those classes overlap the end of the bitmap.
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub const fn heads(self) -> usize {
         let unused_heads = self.min_chunk() / self.grain;
         BITMAP + self.classes / 8 - unused_heads * self.word
     }
 
     /// The end of the heads. With 32-bit tags, the roots of the trees are here.
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub const fn roots(self) -> usize {
         self.heads() + self.classes * self.word
     }
 
     /// With 32-bit tags, where the cache of the newest large chunk is.
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub const fn cache(self) -> usize {
         self.roots() + size_of::<Roots>()
     }
 
     /// The start of the first chunk.
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub const fn first(self) -> usize {
         let index_end =
             if self.word == 2 { self.roots() } else { self.cache() + size_of::<CachedChunk>() };
@@ -131,6 +136,7 @@ impl Geometry {
     }
 
     /// The end of the last chunk, where the second guard is.
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub const fn end(self) -> usize {
         (self.size & !(self.grain - 1)).saturating_sub(self.word)
     }

@@ -33,27 +33,29 @@ use crate::memmanager::free_lists::table::Table;
 /// Whether this build has the run-time checks of `runtime_checks.rs`.
 pub const CHECKED: bool = cfg!(any(debug_assertions, feature = "checked"));
 
-/// A heap's bytes as an [`Arena`]. `WORD` and `GRAIN` repeat those of its geometry, as constants.
+/// A heap's bytes as an [`Arena`]. The two parameters and the last two fields are its geometry.
 #[derive(Clone, Copy)]
 pub(super) struct Raw<const WORD: usize, const GRAIN: usize> {
     base: *mut u8,
-    geometry: Geometry,
+    classes: usize,
+    size: usize,
 }
 
 impl<const WORD: usize, const GRAIN: usize> Raw<WORD, GRAIN> {
     /// # Safety
     /// - `base` is aligned to 8 and points to `geometry.size` bytes, and `geometry.has_room()`.
+    /// - `geometry` has this `WORD` and this `GRAIN`.
     /// - While this value or a copy of it lives, nothing else touches those bytes, except for the
     ///   regions in use.
     /// - The bytes are a new heap or an intact one, unless they are only inspected.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub unsafe fn new(base: *mut u8, geometry: Geometry) -> Self {
-        Self { base, geometry }
+        Self { base, classes: geometry.classes, size: geometry.size }
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn geometry(&self) -> Geometry {
-        self.geometry
+        Geometry { word: WORD, grain: GRAIN, classes: self.classes, size: self.size }
     }
 
     /// A pointer to the byte at `offset`.
@@ -78,7 +80,7 @@ impl<const WORD: usize, const GRAIN: usize> Raw<WORD, GRAIN> {
     /// added separately so that the compiler can fold it into the load or store.
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn at<const WIDTH: usize>(&self, table: usize, offset: usize) -> *mut u8 {
-        debug_assert!(table + offset + WIDTH <= self.geometry.size);
+        debug_assert!(table + offset + WIDTH <= self.size);
         // SAFETY: the offset is inside the heap, by the invariant at the top of this file.
         unsafe { self.base.add(table).add(offset) }
     }
@@ -152,12 +154,12 @@ impl<const WORD: usize, const GRAIN: usize> Arena for Raw<WORD, GRAIN> {
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn end(&self) -> usize {
-        self.geometry.end()
+        self.geometry().end()
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn whole(&self) -> Span {
-        Span::between(self.geometry.first(), self.end())
+        Span::between(self.geometry().first(), self.end())
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
@@ -191,17 +193,17 @@ impl<const WORD: usize, const GRAIN: usize> Table for RawIndex<WORD, GRAIN> {
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn classes(&self) -> usize {
-        self.0.geometry.classes
+        self.0.geometry().classes
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn head(&self, class: usize) -> usize {
-        self.0.read::<WORD>(self.0.geometry.heads(), class * WORD) as usize
+        self.0.read::<WORD>(self.0.geometry().heads(), class * WORD) as usize
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn set_head(&mut self, class: usize, start: usize) {
-        self.0.write::<WORD>(self.0.geometry.heads(), class * WORD, start as u32);
+        self.0.write::<WORD>(self.0.geometry().heads(), class * WORD, start as u32);
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
@@ -232,7 +234,7 @@ macro_rules! borrow_from_index {
             #[cfg_attr(not(debug_assertions), inline(always))]
             fn borrow(&self) -> &$part {
                 // SAFETY: it is part of the index, aligned, and reached in no other way.
-                unsafe { &*self.0.at::<4>(self.0.geometry.$offset(), 0).cast() }
+                unsafe { &*self.0.at::<4>(self.0.geometry().$offset(), 0).cast() }
             }
         }
 
@@ -240,7 +242,7 @@ macro_rules! borrow_from_index {
             #[cfg_attr(not(debug_assertions), inline(always))]
             fn borrow_mut(&mut self) -> &mut $part {
                 // SAFETY: as in `borrow`.
-                unsafe { &mut *self.0.at::<4>(self.0.geometry.$offset(), 0).cast() }
+                unsafe { &mut *self.0.at::<4>(self.0.geometry().$offset(), 0).cast() }
             }
         }
     };

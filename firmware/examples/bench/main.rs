@@ -4,12 +4,16 @@
 
 mod meter;
 
+use core::alloc::{GlobalAlloc, Layout};
+use core::hint::black_box;
+use core::ptr;
+
 use cortex_m::peripheral::syst::SystClkSource;
 use cortex_m_semihosting::{hprint, hprintln};
 use fastrand::Rng;
 use memmanager_firmware::peers::{Linked, LinkedList, Nothing, Ours, RAM, Rlsf, Side, Talc};
 
-use meter::{Meter, Tally};
+use meter::{Meter, Tally, count_plain};
 
 const ROUNDS: usize = 10_000;
 const FILL_RUNS: u64 = 20;
@@ -166,6 +170,30 @@ fn limits_row<const ALIGN: usize>(name: &str) {
     hprintln!("; bookkeeping: {} bytes", RAM - Ours::<ALIGN>::get().usage().free_bytes);
 }
 
+/// `usage` and `check` on as many chunks as there is room for, of which every second one is free.
+fn inspection_row<const ALIGN: usize>(name: &str) {
+    let heap = Ours::<ALIGN>::get();
+    let layout = Layout::new::<u32>();
+    // SAFETY: the last meter is gone. The regions lie 8 bytes apart, and each is freed at most once.
+    unsafe {
+        Ours::<ALIGN>::reset();
+        let first = heap.alloc(layout);
+        let others = (0..).take_while(|_| !heap.alloc(layout).is_null()).count();
+        for index in (0..=others).step_by(2) {
+            heap.dealloc(first.add(8 * index), layout);
+        }
+    }
+    let usage = count_plain(|_, _, _, _| {
+        black_box(Ours::<ALIGN>::get().usage());
+        ptr::null_mut()
+    });
+    let check = count_plain(|_, _, _, _| {
+        assert!(Ours::<ALIGN>::get().check().is_ok());
+        ptr::null_mut()
+    });
+    hprintln!("{:12} on the most chunks: usage {}, check {}", name, usage, check);
+}
+
 #[cortex_m_rt::entry]
 fn main() -> ! {
     let mut clock = cortex_m::Peripherals::take().expect("it is taken once").SYST;
@@ -207,6 +235,8 @@ fn main() -> ! {
     hprintln!();
     limits_row::<4>("GlobalHeap");
     limits_row::<8>("GlobalHeap,8");
+    inspection_row::<4>("GlobalHeap");
+    inspection_row::<8>("GlobalHeap,8");
     memmanager_firmware::exit(true)
 }
 

@@ -27,9 +27,11 @@ pub struct Meter<S> {
     side: PhantomData<S>,
 }
 
+/// Takes a region, its size, its alignment and a new size, and ignores those that it does not need.
 type Call = unsafe fn(*mut u8, usize, usize, usize) -> *mut u8;
 
-/// Under `-icount shift=10`, SysTick counts down by 25.6 for each instruction.
+/// Makes a call, and returns its result and how many instructions it took. Under QEMU's
+/// `-icount shift=10`, SysTick counts down by 25.6 for each instruction.
 #[inline(never)]
 fn count(call: Call, region: *mut u8, layout: Layout, size: usize) -> (*mut u8, u32) {
     let started = SYST::get_current();
@@ -37,6 +39,18 @@ fn count(call: Call, region: *mut u8, layout: Layout, size: usize) -> (*mut u8, 
     let result = unsafe { black_box(call)(region, layout.size(), layout.align(), size) };
     let ticks = started.wrapping_sub(SYST::get_current()) & 0xff_ffff;
     (result, (ticks * 10 + 128) / 256)
+}
+
+/// The instructions of a function that needs no arguments, with the few that counting takes.
+pub fn count_plain(call: Call) -> u32 {
+    const HAS_WRAPPED: u32 = 1 << 16;
+    // SAFETY: nothing else uses SysTick during this call.
+    let clock = unsafe { &*SYST::PTR };
+    // SAFETY: any write restarts the count, which then lasts for 655,000 instructions.
+    unsafe { clock.cvr.write(0) };
+    let (_, instructions) = count(call, ptr::null_mut(), Layout::new::<u8>(), 0);
+    assert!(clock.csr.read() & HAS_WRAPPED == 0, "the call is too long to count");
+    instructions
 }
 
 #[allow(unsafe_op_in_unsafe_fn, reason = "each passes its caller's promises straight on")]
