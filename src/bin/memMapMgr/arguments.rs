@@ -1,8 +1,10 @@
 //! Every command and option. The doc comment of each field is its line in `--help`.
 //!
-//! A run has one command, such as `--allocate`. Commands are the members of clap's group
-//! [`COMMAND`]. A command also joins a group `+NAME` for each option that it takes: `--allocate` is
-//! in `+bytes`, because it takes `--bytes`. [`takes_option`] looks that up.
+//! A run has one command, such as `--allocate`. The parser, clap, lets arguments join named groups,
+//! and every command joins the group [`COMMAND`].
+//!
+//! Groups also record which options a command takes. For example, `--allocate` takes `--bytes`, so it
+//! joins the group `+bytes`. The `+` is just part of the name. [`takes_option`] looks in these groups.
 
 use std::ffi::OsString;
 use std::ops::RangeInclusive;
@@ -36,6 +38,7 @@ After any failure the map is unchanged.";
 
 const COMMAND: &str = "command";
 
+// These are the headings in `--help`. "The assignment" is the CMPT201 coursework that defines maps.
 const ASSIGNMENT: &str = "The assignment's commands";
 const MAPS: &str = "More on maps";
 const FAULTS: &str = "Finding faults in maps and dumps";
@@ -203,7 +206,8 @@ pub struct Arguments {
     version: Option<bool>,
 }
 
-/// Whether the argument with this id, which is its field's name, is a command.
+/// Whether the argument `id` is a command. An id is the name of a field of [`Arguments`]. `all` is
+/// clap's description of the whole command line, which clap also calls a `Command`.
 pub fn is_command(all: &Command, id: &str) -> bool {
     is_in_group(all, COMMAND, id)
 }
@@ -218,7 +222,7 @@ fn is_in_group(all: &Command, group: &str, id: &str) -> bool {
 }
 
 impl Arguments {
-    /// The policy of a command that takes only one.
+    /// The `--policy` for a command that changes a map. `run` has already refused `all` for those.
     pub fn one_policy(&self) -> Policy {
         self.policy.each()[0]
     }

@@ -1,4 +1,5 @@
-//! The commands that make, copy and change a map.
+//! The commands that make, copy and change a map. The file is named after the CMPT201 assignment,
+//! which asks for most of them. An `image` here is the raw bytes of a map file.
 
 use std::io::Read;
 use std::os::unix::ffi::OsStrExt;
@@ -17,7 +18,8 @@ use crate::output;
 use crate::status::Status;
 use crate::values::Number;
 
-/// This function needs 128 KB of stack. If it were inlined, every command would pay for touching that.
+/// Builds the image of an empty map, which needs 128 KB of stack. If this function were inlined, every
+/// command would spend time touching those stack pages, even one that makes no map.
 #[inline(never)]
 fn new_map(arguments: &Arguments) -> Box<[u8; MAP_SIZE]> {
     Box::new(Memory::new().to_bytes(arguments.links.unwrap_or_default()))
@@ -41,7 +43,8 @@ pub fn import(path: &Path, arguments: &Arguments) -> Result<Status> {
     })
 }
 
-/// `-e` without `-i`. There is no memory to export, so this must never overwrite an existing map.
+/// Handles `-e` without `-i`. No map was imported, so there is nothing to export. An existing file is
+/// therefore only checked, never overwritten, and a missing file is created as a new map.
 pub fn export(path: &Path, arguments: &Arguments) -> Result<Status> {
     let outcome = if maps::create_new(path, &*new_map(arguments))? {
         "did not exist, so it now holds a new map"
@@ -122,7 +125,7 @@ fn change(
     arguments: &Arguments,
     action: impl FnOnce(&mut Memory) -> Result<String>,
 ) -> Result<Status> {
-    // If the new region's address cannot be printed, nobody could ever free the region.
+    // A closed pipe is an error here, since nobody could free a new region whose address was lost.
     rewrite(path, output::print_or_fail, |image| {
         let mut map = Map::from_image(image).map_err(|cause| cause.at(path))?;
         let answer = action(&mut map.memory).with_context(|| shown(path))?;
@@ -131,7 +134,7 @@ fn change(
     })
 }
 
-/// Changes a file's bytes under its lock, and prints what `action` returns.
+/// Locks a map file, lets `action` change its bytes, and prints the text that `action` returns.
 pub fn rewrite(
     path: &Path,
     print: fn(String) -> Result<()>,

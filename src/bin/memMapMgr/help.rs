@@ -49,10 +49,10 @@ docs/replay.md describes the formats and the report.",
 };
 
 impl Topic {
-    /// The command line's description, with every option hidden that this command does not take.
+    /// Builds a clap parser whose `--help` lists only this topic's command and the options it takes.
     pub fn command_line(&self) -> Command {
         let mut all = Arguments::command();
-        // Clap fills in the groups only now.
+        // `takes_option` reads the groups, which clap does not fill in until `build` is called.
         all.build();
         Arguments::command()
             .about(self.summary)

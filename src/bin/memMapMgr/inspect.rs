@@ -25,12 +25,13 @@ use crate::status::Status;
 use crate::values::Number;
 use crate::{assignment, output, usage};
 
-/// Which of a dump's heaps `-p` picks.
+/// A dump may hold several heaps, and `-p` picks one by its start. Without `-p`, there must be only one.
 fn pick(arguments: &Arguments) -> Pick {
     arguments.pointer.as_ref().map_or(Pick::Only, |pointer| Pick::Start(pointer.value as u64))
 }
 
-/// With `-s` and `--check`, `-p` makes sense only for a dump. Call this if the file is a map.
+/// Fails with a usage error if `-p` was given. `-s` and `--check` call this when the file turns out to
+/// be a map, because they use `-p` only to pick one of a dump's heaps.
 fn refuse_pick(arguments: &Arguments) -> Result<()> {
     if arguments.pointer.is_some() {
         let message = "--pointer cannot be used with a map here: it picks one of a dump's heaps";
@@ -72,7 +73,8 @@ pub fn statistics(path: &Path, arguments: &Arguments) -> Result<Status> {
     Ok(Status::Done)
 }
 
-/// Prints a region's bytes. A dump's heap may be damaged, since that is just when its data is wanted.
+/// Prints a region's bytes. A map must be sound. Damage in a dump gives only a warning, because a
+/// user needs the data most when the heap is damaged.
 pub fn read(path: &Path, pointer: &Number) -> Result<Status> {
     let heap = match map_or_dump::open(path, Pick::Around(pointer.value as u64))
         .map_err(|cause| cause.at(path))?
@@ -101,8 +103,8 @@ pub fn read(path: &Path, pointer: &Number) -> Result<Status> {
     bail!("{name}: cannot read {pointer}: it is {place}")
 }
 
-/// Each report is printed before the next map is read, so that any number of maps fits in memory.
-/// That is why the outer braces of the JSON are printed by hand.
+/// Reports the faults of each map or dump. Each report is printed before the next file is read, so that
+/// only one is in memory at a time. That is why the outer braces of the JSON are printed by hand.
 pub fn check(paths: &[PathBuf], arguments: &Arguments) -> Result<Status> {
     let mut sound = 0;
     let mut any_unreadable = false;

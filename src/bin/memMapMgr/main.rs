@@ -1,8 +1,12 @@
 //! memMapMgr: manages 64 KB memory maps, replays traces, and finds bugs in other allocators.
 //!
+//! A *map* is a file that holds a 64 KB heap. A map is *sound* if it follows the rules in
+//! docs/format.md. A *region* is the user's bytes in an allocated chunk. A *dump* is a copy of a
+//! device's RAM, and a *trace* is a list of allocations and frees.
+//!
 //! In goes the command line. Out come a report and an exit status. The library does the work, and
 //! this program only connects it to the user. Read `arguments.rs` first, and then [`run`], which
-//! hands each command to `assignment.rs`, `inspect.rs`, `replay.rs` or `audit.rs`.
+//! hands each command to `assignment.rs`, `inspect.rs`, `replay.rs`, `audit.rs` or `help.rs`.
 
 mod arguments;
 mod assignment;
@@ -43,8 +47,8 @@ fn main() -> ExitCode {
 
 /// Runs the command that was given, or fails with a usage error if it lacks an option that it needs.
 fn run(given: &Arguments) -> Result<Status> {
-    // Passing `ulimit -f` would kill the process. With a handler, the write just fails, and the
-    // temporary file is removed.
+    // A write beyond the file size limit (`ulimit -f`) raises SIGXFSZ, which would kill the process.
+    // With a handler, the write just fails, and the half-written temporary file is removed.
     signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Arc::default())?;
     let misuse = |message: &str| Err(usage::error(message).into());
     let size =

@@ -45,8 +45,9 @@ pub fn progress_bar(length: u64) -> ProgressBar {
     ProgressBar::new(length).with_style(style).with_finish(ProgressFinish::AndClear)
 }
 
-/// Writes the page. Without `force`, it replaces only an empty file or another page. Even with
-/// `force`, it never replaces one of the `inputs` that it was made from.
+/// Writes the `--html` page. Without `force`, an existing file is replaced only if it is empty, or if it
+/// is named `.html` or `.htm` and does not have a map's length. Even with `force`, the page never
+/// replaces one of the `inputs` that it was made from.
 pub fn write_page(path: &Path, page: Page, inputs: &[Option<&Path>], force: bool) -> Result<()> {
     let is_input = inputs.iter().flatten().any(|input| maps::is_same_file(input, path));
     ensure!(

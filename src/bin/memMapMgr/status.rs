@@ -45,6 +45,7 @@ impl Status {
                 _ => Self::Io,
             };
         }
+        // A `HeapError` here means that the system had no memory for a heap, so it counts as I/O.
         if error.is::<io::Error>() || error.is::<HeapError>() { Self::Io } else { Self::Refused }
     }
 }

@@ -1,4 +1,5 @@
-//! Opens the trace that the command line names, as often as it is needed.
+//! Opens the trace that the command line names. A trace may be opened more than once: `--smallest`
+//! reads it to find a heap size, and then again to replay it.
 
 use std::fs::File;
 use std::io::{self, ErrorKind, Read, Seek, Write};
@@ -12,7 +13,7 @@ use memmanager::replay::{Trace, TraceError};
 
 use crate::output;
 
-/// Only a trace of this size takes long enough to need a progress bar.
+/// A trace of this size or more takes long enough to need a progress bar.
 const LONG_TRACE_BYTES: u64 = 4 << 20;
 
 #[derive(Clone, Copy)]
@@ -81,7 +82,8 @@ impl<'a> TraceInput<'a> {
         }
     }
 
-    /// Reads the whole trace. After this, even a pipe can be opened again.
+    /// Parses the whole trace into a [`Spool`], a compact copy that the search for a heap size can run
+    /// many times. A pipe's bytes are saved too, so that `open` still works afterwards.
     pub fn spool(&mut self, alignment: Option<u64>) -> Result<Spool> {
         const CONTEXT: &str = "cannot keep the trace in a temporary file";
         let copy =
@@ -89,7 +91,8 @@ impl<'a> TraceInput<'a> {
         let copy_to = copy.as_ref().map(File::try_clone).transpose().context(CONTEXT)?;
         let mut spool = Spool::default();
         let trace = self.open_with("reading", copy_to).with_context(|| self.name())?;
-        // A course's trace asks for plain bytes, so no alignment needs to be assumed for it.
+        // Without `--align`, the spool guesses the alignments that a real program's log leaves out.
+        // Any other trace, such as a course's, asks for plain bytes, so its default alignment is 1.
         let default_alignment = if trace.is_log() { alignment } else { alignment.or(Some(1)) };
         for step in trace {
             let action = step.with_context(|| self.name())?.action;

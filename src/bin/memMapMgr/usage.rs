@@ -17,7 +17,8 @@ pub fn error(message: impl std::fmt::Display) -> clap::Error {
     Arguments::command().error(ErrorKind::ArgumentConflict, message)
 }
 
-/// As usual with clap, a request for the help or the version comes back as an error.
+/// Parses the command line. As usual with clap, `--help` and `--version` come back as an `Err`, whose
+/// `exit` method prints the text.
 pub fn parse() -> Result<Arguments, clap::Error> {
     let words: Vec<OsString> = std::env::args_os().collect();
     if let Some(help) = requested_help(&words) {
@@ -40,9 +41,9 @@ pub fn parse() -> Result<Arguments, clap::Error> {
     Arguments::from_arg_matches(&matches)
 }
 
-/// If the words ask for help, returns the description to show: that of `--audit` or `--replay` if
-/// one of them is named, and otherwise the full one. Clap alone would answer `--audit --help` by
-/// complaining that the file is missing.
+/// If the words ask for help, returns the parser whose help should be shown. That help covers only
+/// `--audit` or `--replay` if one of them is named, and otherwise everything. Clap alone would answer
+/// `--audit --help` by complaining that the file is missing.
 fn requested_help(words: &[OsString]) -> Option<Command> {
     let mut topic = None;
     let mut wants_help = false;
@@ -63,8 +64,9 @@ fn requested_help(words: &[OsString]) -> Option<Command> {
     Some(topic.map_or_else(Arguments::command, help::Topic::command_line))
 }
 
-/// Refuses a line such as `-f m -p 74 -b 4`. Clap's own `requires` could too, but its message would
-/// list the commands that take `-b`, as if one of them were missing.
+/// Refuses an option that the command does not take, such as `-b` in `-f m -p 74 -b 4`. Clap's own
+/// `requires` could do this too, but its message would list the commands that take `-b`, as if one of
+/// them were missing.
 fn reject_options_of_other_commands(
     command: &Command,
     matches: &ArgMatches,
@@ -72,7 +74,8 @@ fn reject_options_of_other_commands(
     let ids = command.get_arguments().map(|argument| argument.get_id().as_str());
     let given: Vec<&str> =
         ids.filter(|id| matches.value_source(id) == Some(ValueSource::CommandLine)).collect();
-    // Without a command, `--ops` and `-e` are commands themselves, and take the options of another.
+    // If no command is given, `--ops` or `-e` acts as one. `--ops` then takes the options of
+    // `--replay`, and `-e` takes the options of `--create`.
     let (chosen, with_options_of) = match given.iter().find(|id| is_command(command, id)) {
         Some(&id) => (id, id),
         None if given.contains(&"ops") => ("ops", "replay"),
@@ -133,8 +136,8 @@ fn missing_hyphens_hint(command: &Command, words: &[OsString]) -> Option<String>
     ))
 }
 
-/// Recognises a line that was pasted from the assignment. Its text has `- b <size>`, with a space,
-/// and its PDF may turn the hyphen into a dash.
+/// Recognises a line that was pasted from the CMPT201 assignment's handout. The handout has
+/// `- b <size>`, with a space, and copying from the PDF may turn the hyphen into a dash.
 fn pasting_hint(words: &[OsString]) -> Option<String> {
     let line = words.iter().map(|word| word.to_string_lossy()).collect::<Vec<_>>().join(" ");
     let words: Vec<&str> = line.split_whitespace().collect();

@@ -14,8 +14,8 @@ use memmanager::{HeapError, LinkStyle, MAX_HEAP_SIZE, MIN_HEAP_SIZE, Policy};
 
 const NOT_A_NUMBER: &str = "expected a whole number, in decimal or 0x hex";
 
-/// A size or an address. A huge number is not a usage error: the allocator refuses it like any other
-/// that is too large, and the message quotes it as it was typed.
+/// A size or an address. A number too large for `usize` is not a usage error. It becomes `usize::MAX`,
+/// which the allocator refuses, and the error message quotes the number as it was typed.
 #[derive(Clone)]
 pub struct Number {
     pub value: usize,
@@ -26,7 +26,7 @@ impl FromStr for Number {
     type Err = &'static str;
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
-        // A value from a file with CRLF line ends arrives with its CR.
+        // In `-p $(cat file)`, the value ends in a carriage return if the file has Windows line ends.
         let text = text.trim();
         Ok(Self { value: saturate(parse_number(text).ok_or(NOT_A_NUMBER)?), as_typed: text.into() })
     }
@@ -77,7 +77,8 @@ pub fn heap_size(text: &str) -> Result<usize, String> {
     }
 }
 
-/// Reads `FIRST-LAST`. FIRST defaults to 1, and LAST to as many steps as a page holds.
+/// Reads `FIRST-LAST`. FIRST defaults to 1. Without LAST, the range has as many steps as an `--html`
+/// page can hold.
 pub fn steps(text: &str) -> Result<RangeInclusive<u64>, String> {
     let (first, last) =
         ["..", "-", ":"].iter().find_map(|between| text.split_once(between)).unwrap_or((text, ""));
@@ -98,7 +99,8 @@ pub fn link_style() -> impl TypedValueParser<Value = LinkStyle> {
         .map(|name| STYLES.into_iter().find(|style| style.name() == name).unwrap_or_default())
 }
 
-/// Accepts any of a course's names, and gives its main one.
+/// Parses `--interface`, which says which course's allocator functions a source defines. A course may
+/// have several names, such as `duke` and `dmm`. The parser accepts any of them, and returns the first.
 pub fn interface() -> impl TypedValueParser<Value = &'static str> {
     let all = || COURSES.iter().map(|course| course.names);
     let value = |names: &[&'static str]| PossibleValue::new(names[0]).aliases(names[1..].to_vec());
