@@ -1,12 +1,16 @@
 //! The heap behind dmm.h.
 //!
-//! Its users are students, who often write past the end of a region. That must not crash the
+//! The heap is divided into *chunks*. Each chunk begins and ends with a *tag*, which gives its size and
+//! whether it is in use. Between the tags lies the *region* that `dmalloc` returns or, in a free
+//! chunk, the *links* to other free chunks.
+//!
+//! The users are students, who often write past the end of a region. That must not crash the
 //! allocator, so there are two copies of the heap, with the same layout:
 //!
 //! - A [`Heap`] has the real tags and links. C gets no pointer into it.
-//! - The *slab* has the regions, with copies of the tags around them.
+//! - The *slab* is the memory that C uses. It has the regions, with copies of the tags around them.
 //!
-//! Before a call changes a chunk, it compares the slab's copy with the real one, and so finds and
+//! Before a call changes a chunk, it compares the slab's tags with the real ones, and so finds and
 //! reports an overrun.
 
 use std::fmt::{self, Write};
@@ -20,15 +24,17 @@ use crate::memmanager::bytes::tag::{Span, Tag};
 use crate::memmanager::diagnosis::blame::{BadWrite, Part};
 use crate::memmanager::{Address, Heap, HeapError, Place, Policy};
 
+/// The size of a tag or a link, in bytes.
 const WORD: usize = 4;
-/// In the slab, this number stands in for each link of a free chunk.
-const LINK: u32 = 0xf4ee_c0de;
+/// The slab has this number in place of each link. If it changes, the user probably wrote after a free.
+const LINK_MARKER: u32 = 0xf4ee_c0de;
 /// Spare bytes on each side of the slab, so that a write just outside it hits nothing that matters.
 const MARGIN: usize = 4096;
 
 struct Dmm {
     heap: Heap,
-    /// C holds pointers into it, so no reference is ever made to its bytes.
+    /// The slab is accessed only by raw pointers, because a Rust reference to its bytes would make
+    /// the pointers that C holds invalid.
     slab: MmapRaw,
 }
 
@@ -39,13 +45,13 @@ struct Damage {
 }
 
 /// A word of the slab that the user must not change.
-struct Expected {
+struct ExpectedWord {
     part: Part,
     at: *mut u32,
     value: u32,
 }
 
-impl Expected {
+impl ExpectedWord {
     fn is_wrong(&self) -> bool {
         // SAFETY: the word is in the slab and aligned, and is no part of a region in use.
         unsafe { self.at.read() != self.value }
@@ -57,10 +63,11 @@ impl Dmm {
         let heap = Heap::new(size)?;
         let slab = MmapOptions::new().len(heap.arena.end() + 2 * MARGIN).map_anon();
         let dmm = Self { heap, slab: slab.map_err(|_| HeapError::OutOfMemory)?.into() };
-        dmm.copy_out(dmm.heap.arena.whole());
+        dmm.write_to_slab(dmm.heap.arena.whole());
         Ok(dmm)
     }
 
+    /// The address in the slab that corresponds to an offset in the heap.
     fn pointer(&self, offset: usize) -> *mut u8 {
         self.slab.as_mut_ptr().wrapping_add(MARGIN + offset)
     }
@@ -70,27 +77,28 @@ impl Dmm {
     }
 
     /// The words that the slab must have for a chunk: its two tags, and its links if it is free.
-    fn expected_words(&self, chunk: Span) -> impl Iterator<Item = Expected> {
+    fn expected_words(&self, chunk: Span) -> impl Iterator<Item = ExpectedWord> {
         let Tag(tag) = self.heap.arena.leading_tag(chunk.start);
-        let word = |part, offset, value| Expected { part, at: self.pointer(offset).cast(), value };
+        let word =
+            |part, offset, value| ExpectedWord { part, at: self.pointer(offset).cast(), value };
         let words = [
             word(Part::LeadingTag, chunk.start, tag as u32),
             word(Part::TrailingTag, chunk.end() - WORD, tag as u32),
-            word(Part::Link, chunk.start + WORD, LINK),
-            word(Part::Link, chunk.start + 2 * WORD, LINK),
+            word(Part::Link, chunk.start + WORD, LINK_MARKER),
+            word(Part::Link, chunk.start + 2 * WORD, LINK_MARKER),
         ];
         words.into_iter().take(if self.is_in_use(chunk) { 2 } else { 4 })
     }
 
-    /// Copies a chunk's tags and links to the slab.
-    fn copy_out(&self, chunk: Span) {
+    /// Writes a chunk's tags to the slab, and its link markers if it is free.
+    fn write_to_slab(&self, chunk: Span) {
         for word in self.expected_words(chunk) {
             // SAFETY: the word is in the slab and aligned, and is no part of a region in use.
             unsafe { word.at.write(word.value) };
         }
     }
 
-    fn before(&self, chunk: Span) -> Option<Span> {
+    fn previous_chunk(&self, chunk: Span) -> Option<Span> {
         let arena = &self.heap.arena;
         if chunk.start == arena.whole().start {
             return None;
@@ -98,24 +106,25 @@ impl Dmm {
         Some(arena.span_at(chunk.start - arena.trailing_tag(chunk.start).size()))
     }
 
-    fn behind(&self, chunk: Span) -> Option<Span> {
+    fn next_chunk(&self, chunk: Span) -> Option<Span> {
         let arena = &self.heap.arena;
         if chunk.end() < arena.end() { Some(arena.span_at(chunk.end())) } else { None }
     }
 
     /// Compares a chunk's words in the slab with the real ones.
     fn check(&self, chunk: Span) -> Result<(), Damage> {
-        let Some(wrong) = self.expected_words(chunk).find(Expected::is_wrong) else {
+        let Some(wrong) = self.expected_words(chunk).find(ExpectedWord::is_wrong) else {
             return Ok(());
         };
-        // If the trailing tag just in front is wrong too, the write came from that chunk.
+        // An overrun of the previous chunk crosses that chunk's trailing tag before it reaches this
+        // leading tag. So if both tags are wrong, the previous chunk gets the blame.
         if wrong.part == Part::LeadingTag
-            && let Some(before) = self.before(chunk)
+            && let Some(previous) = self.previous_chunk(chunk)
             && self
-                .expected_words(before)
+                .expected_words(previous)
                 .any(|word| word.part == Part::TrailingTag && word.is_wrong())
         {
-            return Err(self.blame(before, Part::TrailingTag));
+            return Err(self.blame(previous, Part::TrailingTag));
         }
         Err(self.blame(chunk, wrong.part))
     }
@@ -125,7 +134,7 @@ impl Dmm {
         Damage { write, region: self.pointer(chunk.start + WORD) }
     }
 
-    /// Returns null if there is no room.
+    /// Returns a new region, or null if there is no room. Fails if the best-fitting chunk is damaged.
     fn allocate(&mut self, request: usize) -> Result<*mut u8, Damage> {
         if let Some(size) = self.heap.chunk_size(request)
             && let Some(best_fit) = self.heap.fitting(size).next()
@@ -135,19 +144,23 @@ impl Dmm {
         let Some(placed) = self.heap.try_place(request, Policy::Best) else {
             return Ok(ptr::null_mut());
         };
-        self.copy_out(placed.taken);
+        self.write_to_slab(placed.taken);
         if let Some(rest) = placed.rest {
-            self.copy_out(rest);
+            self.write_to_slab(rest);
         }
         Ok(self.pointer(placed.taken.start + WORD))
     }
 
+    /// Frees a chunk, unless it or a neighbour is damaged. The neighbours are checked because the
+    /// chunk may merge with them.
     fn free(&mut self, chunk: Span) -> Result<(), Damage> {
-        for touched in [self.before(chunk), Some(chunk), self.behind(chunk)].into_iter().flatten() {
+        for touched in
+            [self.previous_chunk(chunk), Some(chunk), self.next_chunk(chunk)].into_iter().flatten()
+        {
             self.check(touched)?;
         }
         let merged = self.heap.release(chunk);
-        self.copy_out(merged);
+        self.write_to_slab(merged);
         Ok(())
     }
 }
@@ -207,6 +220,7 @@ extern "C" fn memmanager_heap_free(dmm: Option<&mut Dmm>, pointer: *mut u8) {
     });
 }
 
+/// Prints the free chunks. Then checks every chunk, and reports the first damaged one.
 #[unsafe(no_mangle)]
 extern "C" fn memmanager_heap_print_free(dmm: &Dmm, print: Print) {
     guarded((), || {

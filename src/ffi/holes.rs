@@ -1,6 +1,9 @@
-//! The Rust side of MemoryManager.h. Two jobs are left to shims/MemoryManager.cpp. It calls the
-//! user's allocator, so that an exception never passes through Rust. It also makes the arrays that
-//! the user gets, because the user releases them with `delete[]`.
+//! The Rust side of MemoryManager.h, which manages one *block* of memory in words of a chosen size.
+//! A *hole* is a run of free words. The user supplies the *allocator*, a callback that picks a hole.
+//!
+//! Two jobs are left to shims/MemoryManager.cpp. The shim calls the allocator, so that an exception
+//! never passes through Rust. The shim also makes the arrays that `getList` and `getBitmap` return,
+//! because the user releases them with `delete[]`.
 
 use std::ffi::{CStr, OsStr, c_char, c_int};
 use std::fs::OpenOptions;
@@ -12,7 +15,7 @@ use std::{ptr, slice};
 use super::guarded;
 use crate::holes::{Hole, HoleManager, best_fit, worst_fit};
 
-/// `struct memmanager_holes` in the header.
+/// The block and its bookkeeping. C++ sees this as the opaque `struct memmanager_holes`.
 struct Block {
     manager: HoleManager,
     /// The block's first byte. Its address is taken only once, because a new Rust reference to the
@@ -38,6 +41,8 @@ extern "C" fn memmanager_holes_start(block: &Block) -> *mut u8 {
     block.start
 }
 
+/// Allocates at `offset`, the word that the user's allocator has already picked. Returns null if the
+/// offset is negative, or if the request does not fit in a hole there.
 #[unsafe(no_mangle)]
 extern "C" fn memmanager_holes_allocate(
     Block { manager, start }: &mut Block,
@@ -66,6 +71,9 @@ extern "C" fn memmanager_holes_count(Block { manager, .. }: &Block) -> usize {
     manager.holes().len()
 }
 
+/// Writes the number of holes to `list`, and then each hole's offset and length in words. A length of
+/// 65,536 does not fit in 16 bits, and is written as 65,535.
+///
 /// # Safety
 /// `list` has room for one number, and two more for each hole.
 #[unsafe(no_mangle)]
@@ -77,18 +85,22 @@ unsafe extern "C" fn memmanager_holes_list(Block { manager, .. }: &Block, list: 
     }
 }
 
+/// Writes the bitmap of the words in use to `bytes`, after two bytes that give the bitmap's length.
+///
 /// # Safety
 /// `bytes` has room for two bytes, and a bit for each word.
 #[unsafe(no_mangle)]
 unsafe extern "C" fn memmanager_holes_bitmap(Block { manager, .. }: &Block, bytes: *mut u8) {
     guarded((), || {
         let bitmap = manager.bitmap();
-        let counted = [&(bitmap.len() as u16).to_le_bytes(), &bitmap[..]].concat();
+        let with_length = [&(bitmap.len() as u16).to_le_bytes(), &bitmap[..]].concat();
         // SAFETY: promised by the caller.
-        unsafe { bytes.copy_from_nonoverlapping(counted.as_ptr(), counted.len()) };
+        unsafe { bytes.copy_from_nonoverlapping(with_length.as_ptr(), with_length.len()) };
     });
 }
 
+/// Writes the holes to a file as text, such as `[0, 10] - [12, 2]`. Returns 0, or -1 on an error.
+///
 /// # Safety
 /// `filename` is a C string.
 #[unsafe(no_mangle)]
@@ -108,6 +120,8 @@ unsafe extern "C" fn memmanager_holes_dump(
     })
 }
 
+/// Implements `bestFit` and `worstFit`. Returns the chosen hole's offset, or -1 if no hole fits.
+///
 /// # Safety
 /// `list` is a count, followed by that many pairs of numbers.
 #[unsafe(no_mangle)]

@@ -1,4 +1,7 @@
-//! The Rust side of memManager.h. The program may have overwritten the map since the last call, so
+//! The Rust side of memManager.h.
+//!
+//! The *map* is the 64 KB array at `myMemory`, an [`Image`] in Rust. It holds both the user's data and
+//! all of the allocator's state. The program may have overwritten the map since the last call, so
 //! every call checks the whole map.
 
 use super::{Print, complain, emit, guarded};
@@ -12,6 +15,7 @@ extern "C" fn memmanager_map_initialize(map: &mut Image) {
     guarded((), || *map = *Memory::new().as_bytes());
 }
 
+/// Allocates zeroed bytes, and returns their offset in the map, or 0 on failure.
 #[unsafe(no_mangle)]
 extern "C" fn memmanager_map_allocate(map: Option<&mut Image>, size: usize) -> u16 {
     with_memory("myMalloc", map, |memory| {
@@ -39,7 +43,8 @@ extern "C" fn memmanager_map_print_bins(map: Option<&mut Image>, print: Print) {
     with_memory("outputBins", map, |memory| emit(print, &BinTable(memory).to_string()));
 }
 
-/// Runs `action` if the map is sound. Otherwise prints the reason, and returns 0 or `()`.
+/// Runs `action` on the map. If the map is null, all zeros or damaged, this instead prints an error
+/// under the name of the C `function`, and returns 0 or `()`.
 fn with_memory<T: Default>(
     function: &str,
     map: Option<&mut Image>,

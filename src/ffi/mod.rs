@@ -1,11 +1,19 @@
 //! The Rust side of the four C and C++ libraries, whose headers are in include/.
 //!
-//! In go C's pointers and sizes, and out come the results that the courses specify. Each library
-//! has one file here and one in shims/. Read `map.rs` and shims/memManager.c first.
+//! Each library implements an allocator from a university course. It consists of a Rust file and a
+//! *shim*, a small C or C++ file that calls the Rust one. Read the first row's files first.
 //!
-//! The Rust functions are all named `memmanager_...`, and keep no global state. The names that a
-//! course prescribes, such as `myMalloc`, and its global variables are in the shim. Each library
-//! contains only its own shim, so a program that links one may use the other three's names itself.
+//! | Header          | Rust       | In shims/         | Allocator                                 |
+//! |-----------------|------------|-------------------|-------------------------------------------|
+//! | memManager.h    | `map.rs`   | memManager.c      | `myMalloc`, in a 64 KB array              |
+//! | dmm.h           | `dmm.rs`   | dmm.c             | `dmalloc`, which reports overruns         |
+//! | MemoryManager.h | `holes.rs` | MemoryManager.cpp | a class whose user picks the hole to fill |
+//! | pool.h          | `pool.rs`  | pool.c            | a pool of equal blocks                    |
+//!
+//! The Rust functions take C's pointers and sizes, keep no global state, and are all named
+//! `memmanager_...`. The shim defines the course's own names, such as `myMalloc`, and the global
+//! variables. Each library contains only its own shim, so a program that links dmm, for example, can
+//! still define a `myMalloc` of its own.
 #![allow(unsafe_code)]
 
 mod dmm;
@@ -19,20 +27,22 @@ use std::io::{self, Write};
 use std::panic::{AssertUnwindSafe, catch_unwind, set_hook};
 use std::sync::Once;
 
-/// Writes text through C's stdio, so that it keeps its place among the program's own output.
+/// A C function that writes text through stdio. Rust's stdout has a separate buffer, so text written
+/// there could appear out of order with the program's own output.
 type Print = unsafe extern "C" fn(text: *const c_char, length: usize);
 
 /// Runs `call`, and returns `failure` if it panics, which would be a bug of ours. Rust's panic
 /// message would mean nothing to a C programmer, so a hook replaces it. The hook affects no other
 /// code, because these libraries have their own copy of the Rust runtime.
 fn guarded<T>(failure: T, call: impl FnOnce() -> T) -> T {
-    static QUIETED: Once = Once::new();
-    QUIETED.call_once(|| {
+    static INSTALL_HOOK: Once = Once::new();
+    INSTALL_HOOK.call_once(|| {
         set_hook(Box::new(|_| complain("memmanager", "internal error, so the call failed")))
     });
     catch_unwind(AssertUnwindSafe(call)).unwrap_or(failure)
 }
 
+/// Prints `function: message` to stderr.
 fn complain(function: &str, message: impl Display) {
     let _ = io::stderr().write_all(format!("{function}: {message}\n").as_bytes());
 }

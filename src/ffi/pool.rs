@@ -1,5 +1,8 @@
-//! The Rust side of pool.h. Only the rare operations are here, such as adding a slab. For speed, the
-//! header's inline code allocates and frees blocks by itself.
+//! The Rust side of pool.h. A pool takes large pieces of memory, called *slabs*, from the system, and
+//! cuts them into equal blocks.
+//!
+//! Only the rare operations are here, such as adding a slab. For speed, the header's inline code
+//! allocates and frees blocks by itself.
 
 use std::ptr::NonNull;
 
@@ -21,6 +24,7 @@ extern "C" fn memmanager_pool_destroy(pool: &mut RawPool) {
     guarded((), || pool.clear());
 }
 
+/// Returns the pool's slabs to the system, but only if no block is in use.
 #[unsafe(no_mangle)]
 extern "C" fn memmanager_pool_destroy_if_idle(pool: &mut RawPool) {
     guarded((), || {
@@ -30,6 +34,8 @@ extern "C" fn memmanager_pool_destroy_if_idle(pool: &mut RawPool) {
     });
 }
 
+/// Allocates a block in a slab of its own. pool.h does this under a memory checker such as Valgrind,
+/// which could not see a use after free inside a shared slab.
 #[unsafe(no_mangle)]
 extern "C" fn memmanager_pool_allocate_alone(pool: &RawPool) -> Option<NonNull<u8>> {
     guarded(None, || pool.add_slab(1))

@@ -1,4 +1,4 @@
-// The class of MemoryManager.h, over the Rust hole manager.
+// The MemoryManager class. Its methods call ../holes.rs, which does the bookkeeping.
 #include "MemoryManager.h"
 
 #include <algorithm>
@@ -28,10 +28,12 @@ void MemoryManager::shutdown() {
 
 void *MemoryManager::allocate(size_t sizeInBytes) {
     if (!allocator_ || sizeInBytes == 0 || sizeInBytes > getMemoryLimit()) return nullptr;
-    // The list shows a hole of 65,536 words as 65,535. The request is capped too, or it would not fit.
+    // The 16-bit list of holes shows a hole of 65,536 words as 65,535. The request is capped likewise,
+    // or the allocator would find no hole for a request of 65,536 words.
     size_t words = std::min<size_t>((sizeInBytes - 1) / wordSize_ + 1, UINT16_MAX);
     std::unique_ptr<uint16_t[]> list(static_cast<uint16_t *>(getList()));
     int offset = allocator_(static_cast<int>(words), list.get());
+    // The allocator is the user's code and may have called shutdown, so holes_ may now be null.
     return holes_ ? memmanager_holes_allocate(holes_, sizeInBytes, offset) : nullptr;
 }
 

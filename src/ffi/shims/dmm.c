@@ -1,4 +1,10 @@
-/* The names that dmm.h declares, and the one global heap behind them. */
+/* The functions of dmm.h, and the one global heap behind them.
+ *
+ * A program may include either of two headers. Our dmm.h has inline versions of dmalloc_init and
+ * dmalloc, which pass the program's MAX_HEAP_SIZE to the memmanager_dmm_ functions. The course's
+ * original dmm.h passes no size, so the dmalloc_init and dmalloc in this file take it from the
+ * environment variable DMM_HEAP_SIZE, or use the default.
+ */
 #include <stdlib.h>
 
 /* dmm.h is not included: its inline dmalloc and dmalloc_init would clash with those defined here. */
@@ -34,7 +40,7 @@ static size_t parse_heap_size(const char *text) {
     return (size_t)size << shift;
 }
 
-/* For a program that keeps the course's own dmm.h. That header's bool is an enum, so this returns an int. */
+/* The course's dmm.h defines its own bool as an enum, so this returns an int to match. */
 int dmalloc_init(void) {
     const char *text = heap ? NULL : getenv("DMM_HEAP_SIZE");
     if (!text || !*text) return memmanager_dmm_init(DEFAULT_HEAP_SIZE);

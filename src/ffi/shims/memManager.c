@@ -1,16 +1,19 @@
-/* The names and the one global of memManager.h. */
+/* The functions of memManager.h, and myMemory, which points to the map: the 64 KB that they manage. */
 #include "memManager.h"
 
 #include "rust.h"
 
-/* A region's offset, such as 74, is always 2 more than a multiple of 4. Starting the map 2 bytes into
- * aligned storage therefore gives every region an address that is aligned to 4.
+/* myMalloc returns a RELP (relative pointer), which is a region's offset in the map. That offset, such
+ * as 74, is always 2 more than a multiple of 4. Starting the map 2 bytes into aligned storage therefore
+ * gives every region an address that is aligned to 4.
  */
 #define SKEW 2
 
 static _Alignas(4) char storage[SKEW + MAX_TOTAL_MEMORY];
 
-/* The course's own header defines myMemory in the program. A weak symbol gives way to that one. */
+/* A program that includes the course's original header defines myMemory itself. This definition is
+ * weak, so that the linker then uses the program's instead of reporting a duplicate.
+ */
 __attribute__((weak)) char *myMemory = storage + SKEW;
 
 void initializeMemory(void) {
@@ -26,6 +29,7 @@ RELP myMalloc(size_t size) { return memmanager_map_allocate(myMemory, size); }
 
 void myFree(RELP region) { memmanager_map_free(myMemory, region); }
 
+/* If a program defines MEMMANAGER_POINTERS, the header maps myMalloc and myFree to these two. */
 void *memmanager_pointer_malloc(size_t size) {
     RELP region = myMalloc(size);
     return region ? myMemory + region : NULL;
