@@ -64,6 +64,12 @@ unoptimised_it_stays_small() {
     done
 }
 
+aligned_to_8_its_code_takes_at_most_2800_bytes() {
+    without=$(size "$(example release flash)" | awk 'NR == 2 { print $1 + $2 }')
+    with=$(size "$(example release flash --features ours8)" | awk 'NR == 2 { print $1 + $2 }')
+    test $((with - without)) -le 2800
+}
+
 the_heap_costs_no_flash() {
     image=$(example release postmortem)
     test "$(size "$image" | awk 'NR == 2 { print $2 }')" -lt 100
@@ -99,6 +105,7 @@ check an_overrun_on_the_device_is_found_in_its_dump
 check a_debug_build_stops_at_the_free_of_that_region
 check each_size_that_is_named_runs_and_8_bytes_less_does_not
 check unoptimised_it_stays_small
+check aligned_to_8_its_code_takes_at_most_2800_bytes
 check the_heap_costs_no_flash
 check it_builds_for_a_core_without_atomics
 finish
