@@ -1,5 +1,5 @@
 //! Reads the firmware heaps in a *dump*: a copy of a device's RAM. A file goes in. Out comes a
-//! [`DumpedHeap`] with its chunks and its faults, or a map that was [`extract`]ed from it.
+//! [`DumpedHeap`] with its chunks and its faults, or a map that was extracted from it.
 //!
 //! Read `heap.rs` first. A dump passes through the files in this order:
 //!
