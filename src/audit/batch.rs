@@ -1,57 +1,57 @@
-//! Audits many subjects, one on each core.
+//! Audits many subjects at once, such as the submissions of a class.
 
+use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
-use std::sync::OnceLock;
-use std::sync::atomic::{AtomicUsize, Ordering};
-use std::thread;
 
 use indicatif::ProgressBar;
 
-use super::{Audit, AuditError, Options, audit};
+use super::{Audit, AuditError, Options, audit_on_threads, parallel};
 use crate::input::text::shown;
 
-/// Each subject as it was named, with its audit or the reason why it has none.
-pub struct Class<'a>(pub Vec<(&'a Path, Result<Audit, AuditError>)>);
+pub struct Batch<'a> {
+    /// In the order in which the subjects were named.
+    pub entries: Vec<BatchEntry<'a>>,
+}
 
-impl Class<'_> {
+pub struct BatchEntry<'a> {
+    pub path: &'a Path,
+    pub outcome: Result<Audit, AuditError>,
+}
+
+impl Batch<'_> {
     pub fn passes(&self) -> usize {
-        self.0.iter().flat_map(|(_, outcome)| outcome).filter(|audit| audit.passed()).count()
+        self.entries.iter().filter(|entry| entry.outcome.as_ref().is_ok_and(Audit::passed)).count()
     }
 }
 
-/// Subject number N keeps its faults in `keep/N`.
-pub fn audit_class<'a>(
+/// With `keep`, subject number N keeps its faults in the folder `keep/N`.
+pub fn audit_batch<'a>(
     paths: &'a [PathBuf],
     options: &Options<'_>,
     keep: Option<&Path>,
     progress: &ProgressBar,
-) -> Result<Class<'a>, AuditError> {
-    let outcomes: Vec<OnceLock<Result<Audit, AuditError>>> =
-        paths.iter().map(|_| OnceLock::new()).collect();
-    let next = AtomicUsize::new(0);
-    let work = || {
-        let indices = std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed));
-        for index in indices
-            .take_while(|&index| index < paths.len() && !options.stop.load(Ordering::Relaxed))
-        {
-            progress.set_message(shown(&paths[index]));
-            let keep = keep.map(|folder| folder.join((index + 1).to_string()));
-            outcomes[index].get_or_init(|| {
-                audit(&paths[index], options, keep.as_deref(), &ProgressBar::hidden())
-            });
-            progress.inc(1);
-        }
+) -> Result<Batch<'a>, AuditError> {
+    let numbered: Vec<(usize, &Path)> = (1..).zip(paths.iter().map(PathBuf::as_path)).collect();
+    // Compiling uses one core, so several subjects side by side keep the cores busiest.
+    let threads_each = parallel::cores().div_ceil(paths.len());
+    let audit_one = |&(number, path): &(usize, &Path)| {
+        progress.set_message(shown(path));
+        let keep = keep.map(|folder| folder.join(number.to_string()));
+        let outcome =
+            audit_on_threads(path, options, keep.as_deref(), &ProgressBar::hidden(), threads_each);
+        progress.inc(1);
+        outcome
     };
+
     progress.set_length(paths.len() as u64);
-    thread::scope(|scope| {
-        for _ in 1..thread::available_parallelism().map_or(1, usize::from).min(paths.len()) {
-            scope.spawn(work);
-        }
-        work();
-    });
-    if options.stop.load(Ordering::Relaxed) {
-        return Err(AuditError::Interrupted);
-    }
-    let outcomes = outcomes.into_iter().filter_map(OnceLock::into_inner);
-    Ok(Class(paths.iter().map(PathBuf::as_path).zip(outcomes).collect()))
+    let mut entries = Vec::new();
+    let flow =
+        parallel::in_order(&numbered, parallel::cores(), audit_one, |&(_, path), outcome| {
+            if matches!(outcome, Err(AuditError::Interrupted)) {
+                return ControlFlow::Break(());
+            }
+            entries.push(BatchEntry { path, outcome });
+            ControlFlow::Continue(())
+        });
+    if flow.is_break() { Err(AuditError::Interrupted) } else { Ok(Batch { entries }) }
 }

@@ -1,200 +1,193 @@
-//! Tests another allocator: a program with the assignment's command line, or a source file.
+//! The audit: finds the bugs in someone else's allocator.
 //!
-//! The stages are `find` the functions, `build` them with an adapter and the driver, `drive` them
-//! through `cases`, `judge` each result, and `keep` what failed. `base` and `toolchain` lie below
-//! them all, and `driver` is the C that runs beside the subject.
+//! In goes a *subject*: a C or C++ source, or a program with the assignment's command line. Out
+//! comes an [`Audit`], which lists the findings, each with the fewest calls that show it.
+//!
+//! A source passes through these stages, which design.txt follows with an example:
+//!
+//! | Folder | Job |
+//! |---|---|
+//! | `discover` | finds the allocator's functions, and the course that it was written for |
+//! | `build` | links them with an adapter and with `c_harness`, the C code that makes the calls |
+//! | `cases` | writes the lists of calls to make |
+//! | `runner` | runs the cases, and shrinks those that fail |
+//! | `judge` | decides whether each result is right |
+//! | `reproducers` | writes a program for each finding, for `--keep` |
+//!
+//! `model` holds the types that the stages share, and `toolchain` talks to the compiler. Read
+//! `audit_source` below first.
 
 mod batch;
 mod build;
+mod c_harness;
 mod cases;
 mod discover;
 mod judge;
 mod model;
+mod parallel;
 mod process;
 mod reproducers;
 mod runner;
 mod toolchain;
 
 use std::path::Path;
-use std::time::{Duration, Instant};
 
-pub use batch::{Class, audit_class};
-use cases::{Case, USUAL_RUNS};
+pub use batch::{Batch, BatchEntry, audit_batch};
+use build::BuildPlan;
+use discover::Discovery;
 pub use discover::courses::COURSES;
-use discover::courses::Model;
 use discover::interface::Interface;
 use indicatif::ProgressBar;
-pub use model::finding::{Chunks, Failure, Finding, Frame};
+pub use model::finding::{Chunks, Finding, Frame};
 pub use model::rules::Rule;
-use model::steps::Step;
-pub use model::{Audit, AuditError, Options, Pointer};
-use runner::engine::{Engine, Subject};
+pub use model::{Audit, AuditError, NamedTrace, Options, Pointer};
+use runner::engine::Engine;
 pub use runner::program::MAP_NAME;
-use runner::program::Program;
-use runner::source::Source;
+use runner::program::ProgramSubject;
+use runner::source::SourceSubject;
 
-use crate::input::text::{count, printable, shown, spell_size};
+use crate::input::text::{count, spell_size};
 
-/// A longer failure is left out while there is a shorter one, from which it most likely follows.
+/// While some fault shows in this many calls or fewer, those that need more are left out of the
+/// report. They most likely follow from the short one.
 const LONGEST_WORTH_SHOWING: usize = 12;
-/// For a source, compiling included, unless the user says how much to run.
-const USUAL_TIME: Duration = Duration::from_secs(8);
 
+/// Audits one subject, on every core. With `keep`, each finding is left there as a program.
 pub fn audit(
     path: &Path,
     options: &Options<'_>,
     keep: Option<&Path>,
     progress: &ProgressBar,
 ) -> Result<Audit, AuditError> {
+    audit_on_threads(path, options, keep, progress, parallel::cores())
+}
+
+fn audit_on_threads(
+    path: &Path,
+    options: &Options<'_>,
+    keep: Option<&Path>,
+    progress: &ProgressBar,
+    threads: usize,
+) -> Result<Audit, AuditError> {
+    let engine = Engine { options, progress, threads };
     let mut audit = Audit { strict: options.strict, ..Audit::default() };
     if options.interface.is_some() || discover::submission::is_source(path) {
-        audit_source(path, options, keep, progress, &mut audit)?;
+        audit_source(path, engine, keep, &mut audit)?;
     } else {
-        let mut program = Program::new(path, options.timeout, options.stop)?;
-        let plan = cases::map::plan(options.seed, options.runs.unwrap_or(USUAL_RUNS));
-        let trace =
-            options.trace.as_ref().map(|(name, trace)| cases::map::case(name).follow(trace, false));
-        let engine =
-            Engine { subject: &mut program, options, audit: &mut audit, deadline: None, hangs: 0 };
-        examine(engine, trace, plan, progress)?;
-        put_in_order(&mut audit, options);
-        keep.map_or(Ok(()), |folder| reproducers::scripts(&mut audit.findings, folder))
-            .map_err(AuditError::Keep)?;
-        (audit.subject, audit.interface) = (program.name, "program");
-        (audit.pointer, audit.commands_run) = (Some(program.pointer), program.commands_run);
+        audit_program(path, engine, keep, &mut audit)?;
     }
-    let never = ["invalid frees", "requests of 0 bytes", "threads"];
-    options
-        .skip
-        .iter()
-        .map(|rule| rule.name())
-        .chain(never)
-        .for_each(|what| audit.leave_unchecked(what));
+    for rule in &options.skip {
+        audit.leave_unchecked(rule.name());
+    }
+    for never_tried in ["invalid frees", "requests of 0 bytes", "threads"] {
+        audit.leave_unchecked(never_tried);
+    }
     Ok(audit)
 }
 
 fn audit_source(
     path: &Path,
-    options: &Options<'_>,
+    engine: Engine<'_>,
     keep: Option<&Path>,
-    progress: &ProgressBar,
     audit: &mut Audit,
 ) -> Result<(), AuditError> {
-    let started = Instant::now();
-    progress.set_message("compiling");
-    let found = discover::find(path, options)?;
-    audit.subject.clone_from(&found.workshop.submission.path);
-    audit.notes.clone_from(&found.notes);
-    let fallbacks: Vec<_> = found.interfaces.iter().map(Interface::without_check).collect();
-    let mut sources = Vec::new();
-    for ((number, interface), fallback) in (1..).zip(&found.interfaces).zip(&fallbacks) {
-        let recipe = match (build::build(&found, interface), fallback) {
-            (Err(error), Some(fallback)) if error.is_bad_source() => {
-                audit.note("its own check does not build, and was left out".into());
-                build::build(&found, fallback)?
-            }
-            (outcome, _) => outcome?,
-        };
-        let mut source = Source::new(recipe, options)?;
-        let (plan, heaps) = source.plan(audit)?;
-        describe(&source, &heaps, audit);
-        let word_size = if interface.course.model == Model::Holes { 8 } else { 1 };
-        let resizes = interface.realloc.is_some()
-            && !audit.unchecked.iter().any(|what| what == Rule::Realloc.name());
-        let trace = options.trace.as_ref().map(|(name, trace)| {
-            Case::starting(name, Step::start(source.facts.own_heap, word_size))
-                .follow(trace, resizes)
-        });
-        let share = USUAL_TIME * number / found.interfaces.len() as u32;
-        let deadline = (options.runs.is_none() && trace.is_none()).then(|| started + share);
-        examine(
-            Engine { subject: &mut source, options, audit, deadline, hangs: 0 },
-            trace,
-            plan,
-            progress,
-        )?;
-        audit.commands_run += source.calls_run.get();
-        sources.push(source);
-    }
-    put_in_order(audit, options);
-    keep.map_or(Ok(()), |folder| reproducers::programs::keep(&sources, audit, folder))
-        .map_err(AuditError::Keep)
-}
+    engine.progress.set_message("compiling");
+    let discovery = discover::discover(path, engine.options)?;
+    audit.subject.clone_from(&discovery.context.submission.path);
+    audit.notes.clone_from(&discovery.notes);
 
-/// The trace goes first, so that its own fault is the one that is named after it.
-fn examine(
-    mut engine: Engine<'_, impl Subject>,
-    trace: Option<Case>,
-    plan: Vec<Case>,
-    progress: &ProgressBar,
-) -> Result<(), AuditError> {
-    let traces = usize::from(trace.is_some());
-    let cases: Vec<Case> = trace.into_iter().chain(plan).collect();
-    let done = engine.examine(&cases, progress)?;
-    for case in cases[..done].iter().skip(traces) {
-        *(if case.is_random {
-            &mut engine.audit.random_runs
-        } else {
-            &mut engine.audit.directed_cases
-        }) += 1;
+    // One file may hold several allocators, such as a first-fit and a best-fit one.
+    let mut subjects = Vec::new();
+    for interface in &discovery.interfaces {
+        let build_plan = build_with_or_without_check(&discovery, interface, audit)?;
+        let mut subject = SourceSubject::new(build_plan, engine.options);
+        let test_plan = runner::plan::for_source(&mut subject, audit)?;
+        audit.interface = interface.course.names[0];
+        audit.settings.push(settings(&subject, &test_plan.heap_sizes));
+        engine.examine(&subject, &test_plan, subjects.len(), audit)?;
+        subject.stop_harnesses();
+        subjects.push(subject);
+    }
+    for subject in &subjects {
+        for caveat in subject.build_plan.caveats(!audit.findings.is_empty()) {
+            audit.note(caveat);
+        }
+    }
+
+    put_in_order(audit, engine.options);
+    if let Some(folder) = keep {
+        reproducers::programs::keep(&subjects, audit, folder).map_err(AuditError::Keep)?;
     }
     Ok(())
 }
 
-/// Faults before warnings, and of each the shortest first.
-fn put_in_order(audit: &mut Audit, options: &Options<'_>) {
-    let length = |finding: &Finding| finding.failure.transcript.commands.len();
-    audit.findings.sort_by_key(|finding| (finding.failure.verdict.is_warning, length(finding)));
-    if audit.faults().next().is_some_and(|shortest| length(shortest) <= LONGEST_WORTH_SHOWING) {
-        let is_needless = |finding: &mut Finding| {
-            let is_traced = options.trace.as_ref().is_some_and(|(name, _)| *name == finding.case);
-            length(finding) > LONGEST_WORTH_SHOWING
-                && !is_traced
-                && !finding.failure.verdict.is_warning
-        };
-        if let left_out @ 1.. = audit.findings.extract_if(.., is_needless).count() {
-            let more = count(left_out, "more failure");
-            audit.note(format!(
-                "{more} took over {LONGEST_WORTH_SHOWING} calls to show; mend these first"
-            ));
-        }
+fn audit_program(
+    path: &Path,
+    engine: Engine<'_>,
+    keep: Option<&Path>,
+    audit: &mut Audit,
+) -> Result<(), AuditError> {
+    let program = ProgramSubject::new(path, engine.options, audit)?;
+    engine.examine(&program, &runner::plan::for_program(engine.options), 0, audit)?;
+    put_in_order(audit, engine.options);
+    if let Some(folder) = keep {
+        reproducers::keep_scripts(&program.name, &mut audit.findings, folder)
+            .map_err(AuditError::Keep)?;
     }
+    audit.subject = program.name;
+    audit.interface = "program";
+    audit.pointer = Some(program.pointer);
+    Ok(())
 }
 
-/// Adds what was chosen for this allocator to the audit.
-fn describe(source: &Source<'_>, heaps: &[usize], audit: &mut Audit) {
-    let recipe = &source.recipe;
-    let (interface, workshop) = (recipe.interface, recipe.workshop);
-    let functions: Vec<String> = interface
-        .calls()
-        .map(|call| match call.guesses {
-            0 => printable(call.name()),
-            _ => printable(&call.text.replace('$', "")),
-        })
-        .collect();
-    let siblings =
-        recipe.files[1..].iter().filter_map(|file| Some(shown(file.source.file_name()?.as_ref())));
-    let words =
-        workshop.compiler.command.iter().chain(&workshop.flags.chosen).chain(&workshop.flags.given);
-    let words: Vec<String> = words.map(|word| printable(word)).chain(siblings).collect();
-    let title = Some(interface.course.title).filter(|title| !title.is_empty());
-    let mut settings = vec![
-        title.map_or(functions.join(", "), Into::into),
-        format!("built with {}", words.join(" ")),
-    ];
-    let sizes: Vec<String> = heaps.iter().map(|&size| spell_size(size)).collect();
-    settings.extend(match &sizes[..] {
-        [] => None,
-        [only] if source.facts.is_static => Some(format!("an array of {only}")),
-        _ => Some(format!("heaps of {}", sizes.join(", "))),
+/// A self-check that the source never calls may be out of date, and need not even link. The rest of
+/// the allocator is then audited without it.
+fn build_with_or_without_check<'a>(
+    discovery: &'a Discovery<'a>,
+    interface: &Interface,
+    audit: &mut Audit,
+) -> Result<BuildPlan<'a>, AuditError> {
+    let outcome = build::build(discovery, interface.clone());
+    if outcome.as_ref().is_err_and(AuditError::is_bad_source)
+        && let Some(unchecked) = interface.without_check()
+    {
+        audit.note("its own check does not build, and was left out");
+        return build::build(discovery, unchecked);
+    }
+    outcome
+}
+
+/// The report's first line: what was chosen for this allocator.
+fn settings(subject: &SourceSubject<'_>, heap_sizes: &[usize]) -> String {
+    let mut parts = subject.build_plan.choices();
+    let sizes: Vec<String> = heap_sizes.iter().map(|&size| spell_size(size)).collect();
+    if !sizes.is_empty() {
+        let kind = if subject.facts.is_static { "an array" } else { "heaps" };
+        parts.push(format!("{kind} of {}", sizes.join(", ")));
+    }
+    if !subject.build_plan.interface.course.has_fixed_adapter() {
+        parts.push(format!("aligned to {}", subject.facts.alignment));
+    }
+    parts.join("; ")
+}
+
+/// Sorts the faults before the warnings, and within each the shortest first.
+fn put_in_order(audit: &mut Audit, options: &Options<'_>) {
+    let length = |finding: &Finding| finding.transcript.commands.len();
+    audit.findings.sort_by_key(|finding| (finding.violation.is_warning, length(finding)));
+
+    if !audit.faults().any(|fault| length(fault) <= LONGEST_WORTH_SHOWING) {
+        return;
+    }
+    let before = audit.findings.len();
+    audit.findings.retain(|finding| {
+        let is_from_trace = options.trace.as_ref().is_some_and(|trace| trace.name == finding.case);
+        length(finding) <= LONGEST_WORTH_SHOWING || is_from_trace || finding.violation.is_warning
     });
-    settings.extend(
-        (interface.course.model == Model::Heap)
-            .then(|| format!("aligned to {}", source.facts.alignment)),
-    );
-    audit.settings.push(settings.join("; "));
-    audit.interface = interface.course.names[0];
-    if recipe.watch.is_none() && workshop.flags.sanitizers().is_empty() {
-        audit.note("the compiler cannot watch writes (-fsanitize=kernel-address), so a stray write has no line".into());
+    if audit.findings.len() < before {
+        let left_out = count(before - audit.findings.len(), "more failure");
+        audit.note(format!(
+            "{left_out} took over {LONGEST_WORTH_SHOWING} calls to show; mend these first"
+        ));
     }
 }

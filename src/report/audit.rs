@@ -1,148 +1,51 @@
-//! What `--audit` prints.
+//! What `--audit` prints for one subject, as text and as JSON.
 
 use std::fmt;
 
 use serde_json::{Value, json};
 
 use super::{Report, chunk_cell, chunk_json};
-use crate::audit::{Audit, Chunks, Failure, Finding, Frame, MAP_NAME, Pointer, Rule};
+use crate::audit::{Audit, Chunks, Finding, Frame, MAP_NAME, Pointer, Rule};
 use crate::input::text::{count, shown};
 use crate::maps::diff::side_by_side;
-use crate::memmanager::Chunk;
+use crate::memmanager::{Chunk, Fault};
 
-/// Of a run that could not be shrunk. `--json` has all of it.
+/// Later faults get only their headlines, since they often follow from the first ones.
+const FAULTS_IN_FULL: usize = 3;
+/// A case that could not be shrunk may be long. The text shows its end, and `--json` has all of it.
 const MOST_COMMANDS_SHOWN: usize = 60;
+/// Of a deeper stack, the text shows half of this number from each end.
 const MOST_CALLERS_SHOWN: usize = 8;
-
-impl Audit {
-    pub(super) fn outcome(&self) -> String {
-        let (faults, warnings) = (self.faults().count(), self.warnings().count());
-        let counts = [(faults, "fault"), (warnings, "warning")]
-            .into_iter()
-            .filter(|&(number, _)| number > 0);
-        let counts =
-            counts.map(|(number, noun)| count(number, noun)).collect::<Vec<_>>().join(" and ");
-        match (self.passed(), warnings) {
-            (true, 0) => "passed".into(),
-            (true, _) => format!("passed with {counts}"),
-            (false, _) => format!("FAILED with {counts}"),
-        }
-    }
-
-    fn write_finding(
-        &self,
-        f: &mut fmt::Formatter<'_>,
-        title: &str,
-        finding: &Finding,
-    ) -> fmt::Result {
-        let Finding { case, failure, .. } = finding;
-        let commands = &failure.transcript.commands;
-        writeln!(f, "{title}: {}", headline(finding))?;
-        write_leads(f, failure)?;
-        let setting =
-            failure.transcript.setting.as_ref().map_or(String::new(), |text| format!("; {text}"));
-        let unit = if self.pointer.is_some() { "commands is at fault" } else { "calls shows it" };
-        writeln!(f, "Found by \"{case}\"{setting}. The last of these {unit}:\n")?;
-        let hidden = commands.len().saturating_sub(MOST_COMMANDS_SHOWN);
-        if hidden > 0 {
-            writeln!(f, "    ({hidden} earlier ones, which --json has)")?;
-        }
-        commands[hidden..].iter().try_for_each(|line| writeln!(f, "    {line}"))?;
-        if finding.intermittent {
-            writeln!(
-                f,
-                "\nIt did not show every time. Look for memory that is read before it is set."
-            )?;
-        } else if finding.needs_data && self.pointer.is_some() {
-            writeln!(
-                f,
-                "\nIt only showed with data in the regions. After each -a, fill the new one:"
-            )?;
-            writeln!(f, "memMapMgr --write {MAP_NAME} -p ADDRESS --text TEXT")?;
-        } else if finding.needs_data {
-            writeln!(f, "\nIt only showed with data in the regions, so fill each new one.")?;
-        }
-        let rules =
-            [Some(failure.verdict.rule), failure.transcript.has_realloc.then_some(Rule::Realloc)];
-        let mut names: Vec<&str> = rules
-            .into_iter()
-            .flatten()
-            .filter(|rule| rule.may_be_by_design())
-            .map(Rule::name)
-            .collect();
-        names.dedup();
-        if !names.is_empty() {
-            writeln!(
-                f,
-                "\nIf that is by design, or not asked of you: --skip {}",
-                names.join(" or --skip ")
-            )?;
-        }
-        writeln!(f)?;
-        if let Some(chunks) =
-            failure.verdict.chunks.as_ref().filter(|chunks| !chunks.found.is_empty())
-        {
-            chunk_table(f, chunks)?;
-        }
-        finding
-            .kept
-            .as_ref()
-            .map_or(Ok(()), |command| writeln!(f, "To step through it: {command}\n"))
-    }
-}
-
-pub(super) fn headline(Finding { failure, intermittent, .. }: &Finding) -> String {
-    let place = failure.stack.first().map_or(String::new(), |frame| format!("{}: ", frame.place()));
-    let how_often = if *intermittent { " (intermittent)" } else { "" };
-    format!("{place}{}{how_often} [{}]", failure.verdict.message, failure.verdict.rule.name())
-}
-
-/// What leads from the line of the harm to the mistake.
-fn write_leads(
-    f: &mut fmt::Formatter<'_>,
-    Failure { stack, starvation, .. }: &Failure,
-) -> fmt::Result {
-    if let [first, callers @ ..] = &stack[..]
-        && !callers.is_empty()
-    {
-        writeln!(f, "  in {}", first.function)?;
-        let hidden = callers.len().saturating_sub(MOST_CALLERS_SHOWN);
-        for (index, frame) in callers.iter().enumerate() {
-            match index.checked_sub(MOST_CALLERS_SHOWN / 2) {
-                Some(0) if hidden > 0 => writeln!(f, "  ({hidden} more)")?,
-                Some(skipped) if skipped < hidden => {}
-                _ => writeln!(f, "  called by {} at {}", frame.function, frame.place())?,
-            }
-        }
-    }
-    starvation.as_ref().map_or(Ok(()), |starvation| {
-        let when = if starvation.in_last_call {
-            "had just refused it memory"
-        } else {
-            "had refused it memory in an earlier call"
-        };
-        let place = starvation
-            .asked_at
-            .as_ref()
-            .map_or(String::new(), |frame| format!(", at {}", frame.place()));
-        writeln!(f, "The system {when}{place}.")
-    })
-}
 
 impl fmt::Display for Audit {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let subject = shown(&self.subject);
-        self.settings.iter().try_for_each(|settings| writeln!(f, "{subject}: {settings}"))?;
+        for settings in &self.settings {
+            writeln!(f, "{subject}: {settings}")?;
+        }
         if !self.settings.is_empty() {
             writeln!(f)?;
         }
+
+        let faults = self.faults().count();
         for (number, fault) in (1..).zip(self.faults()) {
-            self.write_finding(f, &format!("Fault {number}"), fault)?;
+            writeln!(f, "Fault {number}: {}", headline(fault))?;
+            if number <= FAULTS_IN_FULL {
+                self.write_details(f, fault)?;
+            } else if number == faults {
+                writeln!(f, "--json has the calls that show each of these.\n")?;
+            }
         }
         for (number, warning) in (1..).zip(self.warnings()) {
-            self.write_finding(f, &format!("Warning {number}"), warning)?;
+            writeln!(f, "Warning {number}: {}", headline(warning))?;
+            self.write_details(f, warning)?;
         }
-        self.notes.iter().try_for_each(|note| writeln!(f, "Note: {note}."))?;
+        for note in &self.notes {
+            writeln!(f, "Note: {note}.")?;
+        }
+
+        let directed = count(self.directed_cases, "directed case");
+        let random = count(self.random_runs, "random run");
         let calls = match self.pointer {
             Some(Pointer::Address) => {
                 count(self.commands_run, "command") + "; -p is the region's address"
@@ -152,11 +55,9 @@ impl fmt::Display for Audit {
             }
             None => count(self.commands_run, "call"),
         };
-        let (directed, random) =
-            (count(self.directed_cases, "directed case"), count(self.random_runs, "random run"));
         writeln!(f, "{subject}: {} ({directed}, {random}, {calls})", self.outcome())?;
         writeln!(f, "Not checked: {}.", self.unchecked.join(", "))?;
-        if self.faults().next().is_some() {
+        if faults > 0 {
             writeln!(
                 f,
                 "One bug can show in several ways, or hide another: mend one and audit again."
@@ -166,57 +67,183 @@ impl fmt::Display for Audit {
     }
 }
 
-fn chunk_table(
-    f: &mut fmt::Formatter<'_>,
-    Chunks { expected, found, damage }: &Chunks,
-) -> fmt::Result {
-    let word = damage.map(|fault| {
+impl Audit {
+    /// The verdict in a few words, such as "FAILED with 2 faults and 1 warning".
+    pub(super) fn outcome(&self) -> String {
+        let mut counts = Vec::new();
+        for (number, noun) in
+            [(self.faults().count(), "fault"), (self.warnings().count(), "warning")]
+        {
+            if number > 0 {
+                counts.push(count(number, noun));
+            }
+        }
+        let verdict = if self.passed() { "passed" } else { "FAILED" };
+        if counts.is_empty() {
+            verdict.into()
+        } else {
+            format!("{verdict} with {}", counts.join(" and "))
+        }
+    }
+
+    /// Writes all that follows a finding's headline.
+    fn write_details(&self, f: &mut fmt::Formatter<'_>, finding: &Finding) -> fmt::Result {
+        let is_program = self.pointer.is_some();
+        write_callers(f, &finding.stack)?;
+        if let Some(refusal) = &finding.system_refusal {
+            let when = if refusal.in_last_call {
+                "had just refused it memory"
+            } else {
+                "had refused it memory in an earlier call"
+            };
+            let place = refusal
+                .asked_at
+                .as_ref()
+                .map_or(String::new(), |frame| format!(", at {}", frame.place()));
+            writeln!(f, "The system {when}{place}.")?;
+        }
+
+        let setting =
+            finding.transcript.setting.as_ref().map_or(String::new(), |text| format!("; {text}"));
+        let ending = if is_program { "commands is at fault" } else { "calls shows it" };
+        writeln!(f, "Found by \"{}\"{setting}. The last of these {ending}:\n", finding.case)?;
+        let commands = &finding.transcript.commands;
+        let hidden = commands.len().saturating_sub(MOST_COMMANDS_SHOWN);
+        if hidden > 0 {
+            writeln!(f, "    ({hidden} earlier ones, which --json has)")?;
+        }
+        for command in &commands[hidden..] {
+            writeln!(f, "    {command}")?;
+        }
+
+        if finding.intermittent {
+            writeln!(
+                f,
+                "\nIt did not show every time. Look for memory that is read before it is set."
+            )?;
+        } else if finding.needs_data && is_program {
+            writeln!(
+                f,
+                "\nIt only showed with data in the regions. After each -a, fill the new one:"
+            )?;
+            writeln!(f, "memMapMgr --write {MAP_NAME} -p ADDRESS --text TEXT")?;
+        } else if finding.needs_data {
+            writeln!(f, "\nIt only showed with data in the regions, so fill each new one.")?;
+        }
+        let skippable = skippable_rules(finding);
+        if !skippable.is_empty() {
+            writeln!(
+                f,
+                "\nIf that is by design, or not asked of you: --skip {}",
+                skippable.join(" or --skip ")
+            )?;
+        }
+        writeln!(f)?;
+
+        if let Some(chunks) = &finding.violation.chunks
+            && !chunks.found.is_empty()
+        {
+            write_chunk_table(f, chunks)?;
+        }
+        if let Some(command) = &finding.kept {
+            writeln!(f, "To step through it: {command}\n")?;
+        }
+        Ok(())
+    }
+}
+
+/// A finding in one line: where, what, and under which rule.
+pub(super) fn headline(finding: &Finding) -> String {
+    let place = finding.stack.first().map_or(String::new(), |frame| format!("{}: ", frame.place()));
+    let how_often = if finding.intermittent { " (intermittent)" } else { "" };
+    format!("{place}{}{how_often} [{}]", finding.message(), finding.violation.rule.name())
+}
+
+/// The rules that a user could rightly skip to be rid of this finding.
+fn skippable_rules(finding: &Finding) -> Vec<&'static str> {
+    let rule = finding.violation.rule;
+    let mut names = Vec::new();
+    if rule.may_be_by_design() {
+        names.push(rule.name());
+    }
+    // A course may not ask for realloc, and an unfinished one can break any rule.
+    if finding.transcript.has_realloc && rule != Rule::Realloc {
+        names.push(Rule::Realloc.name());
+    }
+    names
+}
+
+/// Writes the function in which the harm was done, and its callers. With no callers, the headline
+/// has said it all.
+fn write_callers(f: &mut fmt::Formatter<'_>, stack: &[Frame]) -> fmt::Result {
+    let [innermost, callers @ ..] = stack else {
+        return Ok(());
+    };
+    if callers.is_empty() {
+        return Ok(());
+    }
+    writeln!(f, "  in {}", innermost.function)?;
+    let first_hidden = MOST_CALLERS_SHOWN / 2;
+    let hidden = first_hidden..first_hidden + callers.len().saturating_sub(MOST_CALLERS_SHOWN);
+    for (index, frame) in callers.iter().enumerate() {
+        if !hidden.contains(&index) {
+            writeln!(f, "  called by {} at {}", frame.function, frame.place())?;
+        } else if index == hidden.start {
+            writeln!(f, "  ({} more)", hidden.len())?;
+        }
+    }
+    Ok(())
+}
+
+/// Writes the expected chunks beside those that were found, and marks each wrong row with `!`.
+fn write_chunk_table(f: &mut fmt::Formatter<'_>, chunks: &Chunks) -> fmt::Result {
+    let describe = |fault: Fault| {
         let right = fault.expected().map_or(String::new(), |value| format!(", not {value}"));
-        (fault.offset(), format!("the word at {} is {}{right}", fault.offset(), fault.found()))
-    });
+        format!("the word at {} is {}{right}", fault.offset(), fault.found())
+    };
+    // The damaged word is shown in the row of the chunk that holds it, or else in a row of its own.
+    let mut damage_to_show = chunks.damage;
     writeln!(f, "    Chunk at  {:20}  Found", "Expected")?;
-    let mut is_shown = false;
-    for (start, [expected, found]) in side_by_side(expected.iter().copied(), found.iter().copied())
+    for (start, [expected, found]) in
+        side_by_side(chunks.expected.iter().copied(), chunks.found.iter().copied())
     {
-        let holds =
-            |offset: usize| found.is_some_and(|chunk| (start..chunk.end()).contains(&offset));
-        let wrong = word.as_ref().filter(|(offset, _)| holds(*offset));
-        is_shown |= wrong.is_some();
-        let mark = if expected == found && wrong.is_none() { ' ' } else { '!' };
-        let wrong = wrong.map_or(String::new(), |(_, words)| format!("; {words}"));
+        let is_in_this_chunk = |fault: &mut Fault| {
+            found.is_some_and(|chunk| (start..chunk.end()).contains(&fault.offset()))
+        };
+        let damage = damage_to_show.take_if(is_in_this_chunk);
+        let mark = if expected == found && damage.is_none() { ' ' } else { '!' };
+        let damage = damage.map_or(String::new(), |fault| format!("; {}", describe(fault)));
         writeln!(
             f,
-            "  {mark} {start:8}  {:20}  {}{wrong}",
+            "  {mark} {start:8}  {:20}  {}{damage}",
             chunk_cell(expected),
             chunk_cell(found)
         )?;
     }
-    if let Some((_, words)) = word.filter(|_| !is_shown) {
-        writeln!(f, "  ! {:8}  {:20}  {words}", "", "")?;
+    if let Some(fault) = damage_to_show {
+        writeln!(f, "  ! {:8}  {:20}  {}", "", "", describe(fault))?;
     }
     writeln!(f)
 }
 
-fn finding_json(Finding { failure, needs_data, intermittent, .. }: &Finding) -> Value {
-    let Failure { transcript, verdict, stack, starvation } = failure;
-    let chunks = |side: fn(&Chunks) -> &Vec<Chunk>| -> Value {
-        verdict.chunks.iter().flat_map(|chunks| side(chunks)).copied().map(chunk_json).collect()
-    };
+fn finding_json(finding: &Finding) -> Value {
+    let Finding { transcript, violation, stack, .. } = finding;
+    let list = |chunks: &[Chunk]| Value::from_iter(chunks.iter().copied().map(chunk_json));
     json!({
-        "rule": verdict.rule.name(),
+        "rule": violation.rule.name(),
         "commands": transcript.commands,
-        "fault": verdict.message,
+        "fault": finding.message(),
         "location": stack.first().map(Frame::place),
         "stack": Value::from_iter(stack.iter().map(Frame::place)),
-        "memory_refused": starvation.as_ref().map(|starvation| json!({
-            "in_last_call": starvation.in_last_call,
-            "location": starvation.asked_at.as_ref().map(Frame::place),
+        "memory_refused": finding.system_refusal.as_ref().map(|refusal| json!({
+            "in_last_call": refusal.in_last_call,
+            "location": refusal.asked_at.as_ref().map(Frame::place),
         })),
         "setting": transcript.setting,
-        "needs_data": needs_data,
-        "intermittent": intermittent,
-        "expected": chunks(|chunks| &chunks.expected),
-        "found": chunks(|chunks| &chunks.found),
+        "needs_data": finding.needs_data,
+        "intermittent": finding.intermittent,
+        "expected": list(violation.chunks.as_ref().map_or(&[], |chunks| &chunks.expected)),
+        "found": list(violation.chunks.as_ref().map_or(&[], |chunks| &chunks.found)),
     })
 }
 

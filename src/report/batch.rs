@@ -1,4 +1,4 @@
-//! What `--audit` prints of many subjects.
+//! What `--audit` prints for several subjects: each one's report, and then a row for each.
 
 use std::fmt;
 
@@ -6,48 +6,56 @@ use serde_json::{Value, json};
 
 use super::Report;
 use super::audit::headline;
-use crate::audit::{Audit, AuditError, Class};
+use crate::audit::{Audit, AuditError, Batch, BatchEntry};
 use crate::input::text::shown;
 
-impl fmt::Display for Class<'_> {
+impl fmt::Display for Batch<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        for (path, outcome) in &self.0 {
+        for BatchEntry { path, outcome } in &self.entries {
             match outcome {
                 Ok(audit) => writeln!(f, "{audit}")?,
                 Err(error) => writeln!(f, "{}: {error}\n", shown(path))?,
             }
         }
-        let width = self.0.iter().map(|(path, _)| shown(path).chars().count()).max().unwrap_or(0);
-        for (path, outcome) in &self.0 {
-            let row = match outcome {
-                Ok(audit) => {
-                    let first =
-                        audit.findings.first().map(|finding| format!(": {}", headline(finding)));
-                    audit.outcome() + &first.unwrap_or_default()
-                }
-                Err(AuditError::DoesNotCompile(_)) => "does not compile".into(),
-                Err(AuditError::NoInterface(_)) => {
-                    "needs an adapter, or holds several allocators".into()
-                }
-                Err(error) => format!("not audited: {error}"),
-            };
-            writeln!(f, "{:width$}  {row}", shown(path))?;
+        let width =
+            self.entries.iter().map(|entry| shown(entry.path).chars().count()).max().unwrap_or(0);
+        for BatchEntry { path, outcome } in &self.entries {
+            writeln!(f, "{:width$}  {}", shown(path), summary(outcome))?;
         }
-        writeln!(f, "{} of {} passed", self.passes(), self.0.len())
+        writeln!(f, "{} of {} passed", self.passes(), self.entries.len())
     }
 }
 
-impl Report for Class<'_> {
-    fn json(&self) -> Value {
-        let subjects = self.0.iter().map(|(path, outcome)| {
-            let mut entry = outcome.as_ref().map_or_else(
-                |_| json!({"passed": false, "interface": null, "pointer": null, "commands_run": 0, "failures": [], "warnings": [], "unchecked": [], "notes": []}),
-                Audit::json,
-            );
-            entry["file"] = path.to_string_lossy().into();
-            entry["error"] = outcome.as_ref().err().map(AuditError::to_string).into();
-            entry
-        });
-        json!({"passed": self.passes() == self.0.len(), "subjects": Value::from_iter(subjects)})
+fn summary(outcome: &Result<Audit, AuditError>) -> String {
+    match outcome {
+        Ok(audit) => match audit.findings.first() {
+            Some(finding) => format!("{}: {}", audit.outcome(), headline(finding)),
+            None => audit.outcome(),
+        },
+        Err(AuditError::DoesNotCompile(_)) => "does not compile".into(),
+        Err(AuditError::NoInterface(_)) => "needs an adapter, or holds several allocators".into(),
+        Err(error) => format!("not audited: {error}"),
     }
+}
+
+impl Report for Batch<'_> {
+    fn json(&self) -> Value {
+        let subjects = Value::from_iter(self.entries.iter().map(entry_json));
+        json!({"passed": self.passes() == self.entries.len(), "subjects": subjects})
+    }
+}
+
+/// A subject that could not be audited has the same keys as any other, so that a script needs no
+/// second case for it.
+fn entry_json(BatchEntry { path, outcome }: &BatchEntry<'_>) -> Value {
+    let mut entry = match outcome {
+        Ok(audit) => audit.json(),
+        Err(_) => json!({
+            "passed": false, "interface": null, "pointer": null, "commands_run": 0,
+            "failures": [], "warnings": [], "unchecked": [], "notes": [],
+        }),
+    };
+    entry["file"] = path.to_string_lossy().into();
+    entry["error"] = outcome.as_ref().err().map(AuditError::to_string).into();
+    entry
 }

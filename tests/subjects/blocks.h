@@ -41,7 +41,7 @@ static void merge_right(struct block *block) {
 static void split(struct block *block, size_t size) {
     size_t rest = block->size - size;
     if (rest <= sizeof *block) return;
-    block->size = size;
+    block->size = size; /* SPLITS */
 #ifdef BUG_LONG_CLEAR
     if ((char *)after(block) + rest < heap_end) memset(after(block), 0, rest + sizeof *block + 1); /* BUG_LONG_CLEAR */
 #endif
@@ -97,7 +97,7 @@ static void give_back(void *region) {
 #endif
 }
 
-static void *reshape(void *region, size_t size, void *(*allocate)(size_t)) {
+static void *reallocate(void *region, size_t size, void *(*allocate)(size_t)) {
 #ifndef BUG_REALLOC_NULL
     if (!region) return allocate(size);
 #endif

@@ -148,8 +148,8 @@ int main(int argc, char **argv) {
 #ifdef ONCE
     /* Misbehaves in the 20th command of all, counted in a file that outlasts the run. */
     FILE *counter = fopen(COUNTER, "a");
-    fputc('.', counter);
-    long commands = ftell(counter);
+    /* Commands run side by side. One unbuffered append gives each a position of its own. */
+    long commands = write(fileno(counter), ".", 1) == 1 ? lseek(fileno(counter), 0, SEEK_CUR) : 0;
     fclose(counter);
     if (commands == 20) ONCE;
 #endif

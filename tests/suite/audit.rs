@@ -129,8 +129,9 @@ fn sigquit_leaves_no_child_and_no_folder_and_an_ignored_hangup_stays_ignored() {
         let folder = student("-DBUG_HANG=CHILDREN");
         let audit =
             format!("TMPDIR=$PWD/tmp {prefix} $M --runs 0 --timeout 1 --audit './my program' &");
-        let signal =
-            format!("until [ -s children ]; do sleep 0.02; done; kill -{signal} $!; wait $!");
+        // The wait for the first hang gives up after a minute, and the status is then wrong.
+        let wait = "timeout 60 sh -c 'until [ -s children ]; do sleep 0.02; done' || exit 99";
+        let signal = format!("{wait}; kill -{signal} $!; wait $!");
         folder.shell(&format!("mkdir tmp; {audit} {signal}")).code(status);
         folder.shell("ls tmp").stdout("");
         children_are_dead(&folder);

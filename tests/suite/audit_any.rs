@@ -27,10 +27,7 @@ fn its_bounds_and_its_reuse_are_judged_wherever_its_memory_comes_from() {
         assert!(!report["unchecked"].to_string().contains("bounds"), "{report:#}");
         let report =
             audit(&folder, &format!("s/any --cflags='-DFROM_{from} -DBUG_PAST_THE_END'"), 1);
-        assert_eq!(
-            failures(&report)[0]["location"],
-            marked_line("blocks.h", "BUG_PAST_THE_END").unwrap()
-        );
+        assert_eq!(failures(&report)[0]["location"], marked_line("blocks.h", "BUG_PAST_THE_END"));
     }
 }
 
@@ -74,17 +71,14 @@ fn a_realloc_that_leaks_or_copies_a_neighbour_is_found() {
     assert_eq!(rules(&report["failures"]), ["reuse"]);
     let report = audit(&folder, "s/any --strict --cflags='-DFROM_ARRAY -DBUG_LONG_COPY'", 1);
     assert_eq!((&report["passed"], failures(&report).len()), (&json!(false), 0));
-    assert_eq!(
-        report["warnings"][0]["location"],
-        marked_line("blocks.h", "BUG_LONG_COPY").unwrap()
-    );
+    assert_eq!(report["warnings"][0]["location"], marked_line("blocks.h", "BUG_LONG_COPY"));
 }
 
 #[test]
 fn a_finding_shows_the_callers_and_the_refusal_that_led_to_it() {
     let folder = subjects();
     let arguments = "s/any --skip realloc,calloc --cflags=-DBUG_UNCHECKED_SBRK";
-    let (report, asks) = (audit(&folder, arguments, 1), marked_line("any/heap.c", "ASKS").unwrap());
+    let (report, asks) = (audit(&folder, arguments, 1), marked_line("any/heap.c", "ASKS"));
     let failure = &failures(&report)[0];
     let files: Vec<&str> = failure["stack"]
         .as_array()
@@ -109,7 +103,7 @@ fn a_sanitizers_report_is_a_fault_and_a_fork_is_none() {
     let folder = subjects();
     let report =
         audit(&folder, "s/any --cflags='-DFROM_ARRAY -DBUG_SHIFT -fsanitize=undefined'", 1);
-    assert_eq!(failures(&report)[0]["location"], marked_line("any/heap.c", "BUG_SHIFT").unwrap());
+    assert_eq!(failures(&report)[0]["location"], marked_line("any/heap.c", "BUG_SHIFT"));
     audit(&folder, "s/any --strict --cflags='-DFROM_ARRAY -DFORKS'", 0);
 }
 
@@ -132,7 +126,7 @@ fn functions_are_found_by_their_shapes_and_names() {
         ("void heap_init(unsigned long start, unsigned long end) { add_memory((char *)start, end - start); }
           void *kmalloc(size_t size) { return take(size); } void kfree(void *p) { give_back(p); }
           void *__kreallocate(void *p, size_t size) { return heap_start; }
-          void *krealloc(void *p, size_t size) { return reshape(p, size, take); }", "kmalloc, kfree, krealloc, heap_init"),
+          void *krealloc(void *p, size_t size) { return reallocate(p, size, take); }", "kmalloc, kfree, krealloc, heap_init"),
     ];
     for (code, chosen) in shapes {
         folder.write("s/it.c", format!("#include \"blocks.h\"\n{memory}\n{code}\n"));
@@ -162,30 +156,128 @@ fn of_two_pairs_both_are_audited_and_their_adapters_can_be_edited() {
     }
 }
 
+/// Asserts that the audit asks for an adapter, and returns the reason and the adapter that it drafts.
+pub fn draft(folder: &Folder, arguments: &str) -> (String, String) {
+    let message = stderr(folder.shell(&format!("$M --audit {arguments}")).code(3));
+    let (reason, adapter) = message.split_at(message.find("\n#include").unwrap() + 1);
+    (reason.into(), adapter.into())
+}
+
 #[test]
-fn where_it_cannot_tell_it_prints_an_adapter_that_works_once_filled_in() {
+fn where_it_cannot_tell_it_drafts_an_adapter_that_works_once_filled_in() {
+    let folder = subjects();
+    let (reason, adapter) = draft(&folder, "s/faults/three-part-init.c");
+    assert_contains(&reason, "cannot tell what to pass to zone_init");
+    assert_contains(include_str!("../../docs/debugging.md"), &adapter);
+    let adapter = adapter.replace("FILL_IN, FILL_IN", "(char *)&state, heap");
+    folder.write(
+        "s/faults/adapter.c",
+        adapter.replacen("static", "static struct zone state;\nstatic", 1),
+    );
+    assert_eq!(audit(&folder, "s/faults/adapter.c", 0)["interface"], "adapter");
+}
+
+#[test]
+fn the_draft_has_the_sources_own_functions_whatever_their_names() {
     let folder = subjects();
     folder.write(
-        "s/my_heap.c",
+        "s/odd.c",
         "#include \"blocks.h\"
-        int my_init(void *heap, size_t size) { return add_memory(heap, size), 0; }
-        void *my_alloc(size_t size) { return take(size); } void my_free(void *p) { give_back(p); }
-        void *my_realloc(void *p, size_t size) { return reshape(p, size, take); }
-        void *my_calloc(size_t count, size_t size) { return NULL; }
-        void *my_memalign(size_t alignment, size_t size) { return NULL; }
-        int my_check(void) { return !heap_start; }",
+        static _Alignas(16) char memory[4096];
+        void *get(int bytes) { if (!heap_start) add_memory(memory, sizeof memory); return take(bytes); }
+        void put(void *p) { give_back(p); }",
     );
-    folder.write("s/at.c", "#include \"blocks.h\"
-        void heap_init(long start) { add_memory((char *)start, 4096); }
-        void *heap_alloc(size_t size) { return take(size); } void heap_free(void *p) { give_back(p); }");
-    assert_contains(
-        &stderr(folder.shell("$M --audit s/at.c").code(3)),
-        "what to pass to heap_init",
+    let (_, adapter) = draft(&folder, "s/odd.c");
+    assert_contains(&adapter, "/* void *get(int bytes) */");
+    assert_contains(&adapter, "{ put(region); }");
+    folder.write("s/adapter.c", adapter);
+    audit(&folder, "s/adapter.c", 0);
+}
+
+#[test]
+fn an_init_that_may_have_been_called_wrongly_is_not_the_users_fault() {
+    let folder = subjects();
+    let inits = [
+        (
+            "void heap_init(long start) { add_memory((char *)start, 4096); }",
+            "what to pass to heap_init",
+        ),
+        (
+            "void heap_init(char *at, size_t pages) { add_memory(at, pages << 12); }",
+            "what to pass to heap_init",
+        ),
+        (
+            "void heap_init(void *a, void *b, size_t size) { add_memory(b, size); }",
+            "what to pass to heap_init",
+        ),
+        (
+            "void heap_init(void *state, void *at) { add_memory(at, 4096); }",
+            "and then the first request failed",
+        ),
+        (
+            "void heap_init(void *at, size_t size, int banks) { add_memory(at, size / banks); }",
+            "heap_init(heap, size, 0), and then",
+        ),
+        (
+            "int heap_init(void *at, size_t size) { return size == 1000 ? add_memory(at, size), 0 : -1; }",
+            "which reported a failure",
+        ),
+    ];
+    for (init, expected) in inits {
+        let rest = "void *heap_alloc(size_t size) { return take(size); } void heap_free(void *p) { give_back(p); }";
+        folder.write("s/it.c", format!("#include \"blocks.h\"\n{init}\n{rest}\n"));
+        let (reason, adapter) = draft(&folder, "s/it.c");
+        assert_contains(&reason, expected);
+        assert_contains(&adapter, "heap_alloc(size)");
+    }
+}
+
+#[test]
+fn a_read_in_front_of_memory_from_the_system_is_a_fault() {
+    let folder = subjects();
+    let source = String::from_utf8(folder.read("s/faults/reads-before-heap.c")).unwrap();
+    let line = 1 + source.lines().position(|line| line.contains("The bug")).unwrap();
+    let mapped = "#include <sys/mman.h>\n#include <unistd.h>
+        #define sbrk(size) (high ? (char *)-1 : mmap(0, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANON, -1, 0))";
+    folder.write("mapped.h", mapped);
+    for flags in ["", "-include mapped.h"] {
+        let report = audit(
+            &folder,
+            &format!("s/faults/reads-before-heap.c --skip capacity --keep kept --cflags='{flags}'"),
+            1,
+        );
+        assert_eq!(failures(&report)[0]["fault"], "sfree read in front of the heap, at offset -8");
+        assert_eq!(failures(&report)[0]["location"], format!("reads-before-heap.c:{line}"));
+        kept_programs_fail(&folder, &report);
+    }
+    // Under the malloc lab's own driver, the same read is harmless.
+    folder.write("lab.h", "#include <unistd.h>\nvoid *mem_sbrk(int);\n#define sbrk mem_sbrk");
+    audit(&folder, "s/faults/reads-before-heap.c --cflags='-include lab.h'", 0);
+}
+
+#[test]
+fn a_huge_aligned_request_that_wraps_is_found() {
+    let arguments = "s/faults/memalign-wraps.c --skip reuse,merging,capacity --strict";
+    let report = audit(&subjects(), arguments, 1);
+    assert_eq!(
+        report["warnings"][0]["fault"],
+        "b_memalign granted SIZE_MAX bytes from a heap of 65536, and must refuse"
     );
-    folder.write("s/odd.c", "void *get(int bytes) { return 0; } void put(void *p) {}");
-    let message = stderr(folder.shell("$M --audit s/odd.c").code(3)).replace("odd.c", "my_heap.c");
-    let template = &message[message.find("#include").unwrap()..];
-    assert_contains(include_str!("../../docs/debugging.md"), template);
-    folder.write("s/adapter.c", template);
-    assert_eq!(audit(&folder, "s/adapter.c", 0)["interface"], "adapter");
+    assert_eq!(report["notes"], json!([]));
+}
+
+#[test]
+fn an_array_has_known_bounds_however_it_is_aligned_or_placed() {
+    let folder = subjects();
+    for attribute in ["aligned(4096)", "aligned(16),section(\\\".heap\\\")"] {
+        let flags = format!("-DFROM_ARRAY \"-DARRAY_ATTRIBUTES={attribute}\"");
+        assert_eq!(
+            audit(&folder, &format!("s/any --strict --cflags='{flags}'"), 0)["notes"],
+            json!([])
+        );
+        let report =
+            audit(&folder, &format!("s/any --keep kept --cflags='{flags} -DBUG_PAST_THE_END'"), 1);
+        assert_eq!(failures(&report)[0]["location"], marked_line("blocks.h", "BUG_PAST_THE_END"));
+        kept_programs_fail(&folder, &report);
+    }
 }

@@ -24,7 +24,10 @@ fn a_source_that_defines_malloc_in_several_files_is_not_mixed_with_the_c_library
         "void *core(unsigned long n) { return 0; }\nint main(void) { return 0; }",
     );
     folder.write("s/p/src/an_old_core.c", "void back(void *p) { __builtin_abort(); }");
-    for linker in ["bfd", "gold", "lld"].into_iter().filter(|_| has("ld.gold ld.lld")) {
+    for linker in ["bfd", "gold", "lld"]
+        .into_iter()
+        .filter(|&linker| linker == "bfd" || has(&format!("ld.{linker}")))
+    {
         let text = folder.ok(&format!("--runs 0 --strict --audit s/p/src/malloc.c --cflags=-DFROM_ARRAY --cflags=-fuse-ld={linker}"));
         let files: Vec<&str> = text
             .lines()
@@ -201,4 +204,104 @@ fn an_empty_header_stands_in_only_for_one_that_the_compiler_cannot_find() {
     };
     assert_contains(&notes(""), "an empty one stood in");
     assert_eq!(notes(&format!("--cflags=-I{}", elsewhere.path("").display())), "[]");
+}
+
+#[test]
+fn only_cs107s_implicit_allocator_need_not_merge() {
+    let folder = subjects();
+    let outcome = |name: &str, status: i32| {
+        folder.write(&format!("s/cs107/{name}"), folder.read("s/cs107/explicit.c"));
+        audit(&folder, &format!("s/cs107/{name} --cflags=-DBUG_NO_MERGE"), status)
+    };
+    assert_eq!(failures(&outcome("explicit_from_implicit.c", 1))[0]["rule"], "merging");
+    assert_contains(&outcome("implicit.c", 0)["unchecked"].to_string(), "merging");
+    assert_eq!(outcome("implicit_v2.c", 0)["warnings"][0]["rule"], "merging");
+}
+
+#[test]
+fn a_labs_config_gives_the_heap_and_says_whether_realloc_is_tested() {
+    let folder = subjects();
+    folder.write(
+        "s/lab64/config.h",
+        "#define MAX_DENSE_HEAP (3 * (1 << 20))\n#define TRACES \"amptjp-bal.rep\"\n",
+    );
+    let arguments = "--runs 0 --audit s/lab64 --cflags=-DBUG_REALLOC_NULL";
+    let text = folder.ok(arguments);
+    assert_contains(&text, "; heaps of 16K, 256K, 3M;");
+    assert_contains(&text, "Warning 1: ");
+    folder.shell("echo '#define MORE_TRACES \"realloc-bal.rep\"' >>s/lab64/config.h").success();
+    folder.stdout(arguments, 1);
+}
+
+#[test]
+fn a_libft_beside_the_sources_is_searched_for_headers_and_helpers() {
+    let folder = subjects();
+    folder.shell("mkdir -p s/p/src s/p/libft").success();
+    folder.write("s/p/libft/libft.h", "unsigned long ft_same(unsigned long);\n");
+    folder.write("s/p/libft/ft_same.c", "unsigned long ft_same(unsigned long n) { return n; }\n");
+    let code = "#include \"libft.h\"\n#include \"../../any/heap.c\"
+        void *malloc(size_t n) { return os_malloc(ft_same(n)); } void free(void *p) { os_free(p); }\n";
+    folder.write("s/p/src/malloc.c", code);
+    assert_contains(
+        &folder.ok("--runs 0 --audit s/p/src/malloc.c --cflags=-DFROM_ARRAY"),
+        " ft_same.c; an array",
+    );
+}
+
+#[test]
+fn a_copy_of_memlib_in_the_source_is_set_up_first() {
+    let folder = subjects();
+    let code = "#include \"blocks.h\"
+        static char *top;
+        void mem_init(void) { top = aligned_alloc(16, 8192); }
+        void *mem_sbrk(int size) { return (top += size) - size; }
+        int mm_init(void) { return add_memory(mem_sbrk(8192), 8192), 0; }
+        void *mm_malloc(size_t size) { return take(size); } void mm_free(void *p) { give_back(p); }\n";
+    folder.write("s/it.c", code);
+    assert_contains(
+        &folder.ok("--runs 0 --audit s/it.c"),
+        "mm_malloc, mm_free, mem_init, mm_init; built",
+    );
+}
+
+#[test]
+fn a_library_in_one_header_gets_its_implementation_macro() {
+    let folder = subjects();
+    folder.write("s/tiny.h", "#ifdef TINY_IMPLEMENTATION\n#include \"any/heap.c\"\n#endif\n");
+    assert_contains(
+        &folder.ok("--runs 0 --audit s/tiny.h --cflags=-DFROM_ARRAY"),
+        " -DTINY_IMPLEMENTATION ",
+    );
+}
+
+#[test]
+fn a_team_t_means_the_32_bit_lab_and_dukes_size_has_a_default() {
+    let folder = subjects();
+    folder.shell("rm s/lab32/Makefile; sed -i /MAX_HEAP_SIZE/d s/duke/dmm.h").success();
+    assert_contains(
+        &folder.ok("--runs 0 --audit s/duke"),
+        " -DMAX_HEAP_SIZE=4194304; heaps of 1K, 4M",
+    );
+    folder.write("empty.c", "#include <errno.h>\nint main(void) { return 0; }");
+    if folder.shell("cc -m32 empty.c").try_success().is_err() {
+        return skip("its 32-bit build needs gcc-multilib");
+    }
+    assert_contains(&folder.ok("--runs 0 --audit s/lab32"), " -m32; heaps");
+}
+
+#[test]
+fn a_heap_of_over_4_gb_is_tried_unless_the_adapter_names_a_size() {
+    let folder = subjects();
+    let code = "#include \"blocks.h\"
+        int adapter_init(void *heap, size_t size) { return assert(size == (unsigned)size), forget_memory(), add_memory(heap, size), 1; }
+        void *adapter_malloc(size_t size) { return take(size); }
+        void adapter_free(void *p) { give_back(p); }\n";
+    folder.write("s/adapter.c", code);
+    let is_tried = |flags: &str| {
+        folder
+            .ok(&format!("--runs 0 --skip alignment --audit s/adapter.c {flags}"))
+            .contains("a heap of over 4 GB")
+    };
+    // The size that is named here is the same as the default.
+    assert!(is_tried("") && !is_tried("--cflags=-DADAPTER_HEAP_SIZE=16777216"));
 }

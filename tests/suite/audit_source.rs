@@ -22,12 +22,15 @@ pub fn failures(report: &Value) -> &[Value] {
     report["failures"].as_array().unwrap()
 }
 
-pub fn marked_line(file: &str, mark: &str) -> Option<String> {
+/// The place, such as `blocks.h:31`, of the line that ends in a comment with this mark.
+pub fn marked_line(file: &str, mark: &str) -> String {
     let text = fs::read_to_string(format!("{SUBJECTS}/{file}")).unwrap();
     let is_marked = |line: &str| {
         line.ends_with(&format!("/* {mark} */")) || line.ends_with(&format!("// {mark}"))
     };
-    Some(format!("{}:{}", file.rsplit('/').next().unwrap(), 1 + text.lines().position(is_marked)?))
+    let index =
+        text.lines().position(is_marked).unwrap_or_else(|| panic!("{file} has no mark {mark}"));
+    format!("{}:{}", file.rsplit('/').next().unwrap(), index + 1)
 }
 
 /// Asserts that each kept program builds by its own command, and stops at its fault.
@@ -68,8 +71,18 @@ passes! {
     it_passes_an_adapter_with_a_heap: "adapters/blocks.c" => "adapter",
 }
 
+/// Where the audit must point for a planted bug.
+enum Line {
+    /// At the line of blocks.h that is marked with the bug's name.
+    Marked,
+    /// At the line of blocks.h that has this mark. The harm is done there, away from the mistake.
+    At(&'static str),
+    /// At no line, since the call returns, and it is the result that is wrong.
+    None,
+}
+
 macro_rules! catches {
-    ($($name:ident: $subject:literal, $bug:literal => $fault:literal,)*) => {$(
+    ($($name:ident: $subject:literal, $bug:literal, $line:expr => $fault:literal,)*) => {$(
         #[test]
         fn $name() {
             let folder = subjects();
@@ -77,35 +90,38 @@ macro_rules! catches {
             let report = folder.json(arguments, 1);
             let is_it = |failure: &&Value| failure["fault"].as_str().unwrap().contains($fault);
             let failure = failures(&report).iter().find(is_it).unwrap_or_else(|| panic!("{report:#}"));
-            if let Some(line) = marked_line("blocks.h", $bug) {
-                assert_eq!(failure["location"], line);
-            }
+            let line: Value = match $line {
+                Line::Marked => marked_line("blocks.h", $bug).into(),
+                Line::At(mark) => marked_line("blocks.h", mark).into(),
+                Line::None => Value::Null,
+            };
+            assert_eq!(failure["location"], line);
             kept_programs_fail(&folder, &report);
         }
     )*};
 }
 
 catches! {
-    it_catches_a_second_slab: "duke", "BUG_SECOND_SLAB" => "must come from one slab",
-    it_catches_a_misaligned_result: "duke", "BUG_MISALIGNED" => "not aligned to 8",
-    it_catches_an_overlap: "duke", "BUG_OVERLAP" => "overlapping",
-    it_catches_a_crash: "duke", "BUG_CRASH_WHEN_FULL" => "dmalloc crashed with SIGSEGV",
-    it_catches_a_hang: "duke", "BUG_HANG" => "dmalloc hung",
-    it_catches_an_assert: "duke", "BUG_ASSERT" => "assert `largest->size != size`",
-    it_catches_an_exit: "duke", "BUG_EXIT" => "ended the program",
-    it_caps_memory: "duke", "BUG_GREEDY" => "crashed",
-    it_catches_a_missed_merge: "duke", "BUG_NO_MERGE" => "not coalesced",
-    it_catches_a_missed_merge_in_a_heap_that_grows: "lab64", "BUG_NO_MERGE" => "not coalesced",
-    it_catches_a_missed_merge_to_the_right: "cs107", "BUG_NO_MERGE" => "not coalesced",
-    it_catches_a_write_past_the_end: "lab64", "BUG_PAST_THE_END" => "past the end of the heap",
-    it_catches_a_write_into_a_region: "adapters/blocks.c", "BUG_LONG_CLEAR" => "wrote into the live region",
-    it_catches_realloc_of_null: "lab64", "BUG_REALLOC_NULL" => "mm_realloc crashed",
-    it_catches_a_short_copy: "lab64", "BUG_SHORT_COPY" => "did not keep the data",
-    it_catches_a_leak_in_realloc: "lab64", "BUG_REALLOC_LEAK" => "did not come back",
-    it_catches_a_failed_realloc_that_frees: "cs107", "BUG_REALLOC_LOSES_REGION" => "overlapping",
-    it_catches_what_validate_heap_finds: "cs107", "BUG_INVALID" => "validate_heap returned false",
-    it_catches_an_init_that_resets_nothing: "lab64", "BUG_NO_RESET" => "of the heap",
-    it_catches_a_broken_map: "cmpt201", "BUG_NO_MERGE_BEHIND" => "were not merged",
+    it_catches_a_second_slab: "duke", "BUG_SECOND_SLAB", Line::None => "must come from one slab",
+    it_catches_a_misaligned_result: "duke", "BUG_MISALIGNED", Line::None => "not aligned to 8",
+    it_catches_an_overlap: "duke", "BUG_OVERLAP", Line::None => "overlapping",
+    it_catches_a_crash: "duke", "BUG_CRASH_WHEN_FULL", Line::Marked => "dmalloc crashed with SIGSEGV",
+    it_catches_a_hang: "duke", "BUG_HANG", Line::Marked => "dmalloc hung",
+    it_catches_an_assert: "duke", "BUG_ASSERT", Line::Marked => "assert `largest->size != size`",
+    it_catches_an_exit: "duke", "BUG_EXIT", Line::Marked => "ended the program",
+    it_caps_memory: "duke", "BUG_GREEDY", Line::Marked => "crashed",
+    it_catches_a_missed_merge: "duke", "BUG_NO_MERGE", Line::None => "not coalesced",
+    it_catches_a_missed_merge_in_a_heap_that_grows: "lab64", "BUG_NO_MERGE", Line::None => "not coalesced",
+    it_catches_a_missed_merge_to_the_right: "cs107", "BUG_NO_MERGE", Line::None => "not coalesced",
+    it_catches_a_write_past_the_end: "lab64", "BUG_PAST_THE_END", Line::Marked => "past the end of the heap",
+    it_catches_a_write_into_a_region: "adapters/blocks.c", "BUG_LONG_CLEAR", Line::Marked => "wrote into the live region",
+    it_catches_realloc_of_null: "lab64", "BUG_REALLOC_NULL", Line::Marked => "mm_realloc crashed",
+    it_catches_a_short_copy: "lab64", "BUG_SHORT_COPY", Line::None => "did not keep the data",
+    it_catches_a_leak_in_realloc: "lab64", "BUG_REALLOC_LEAK", Line::None => "did not come back",
+    it_catches_a_failed_realloc_that_frees: "cs107", "BUG_REALLOC_LOSES_REGION", Line::None => "overlapping",
+    it_catches_what_validate_heap_finds: "cs107", "BUG_INVALID", Line::None => "validate_heap returned false",
+    it_catches_an_init_that_resets_nothing: "lab64", "BUG_NO_RESET", Line::At("SPLITS") => "of the heap",
+    it_catches_a_broken_map: "cmpt201", "BUG_NO_MERGE_BEHIND", Line::None => "were not merged",
 }
 
 #[test]
@@ -121,10 +137,7 @@ fn each_bug_of_a_hole_manager_is_reported_once() {
     ];
     assert_eq!(failures(&report).len(), faults.len(), "{report:#}");
     faults.iter().for_each(|fault| assert_contains(&report.to_string(), fault));
-    assert_contains(
-        &report.to_string(),
-        &marked_line("cop4600/MemoryManager.cpp", "BUGS").unwrap(),
-    );
+    assert_contains(&report.to_string(), &marked_line("cop4600/MemoryManager.cpp", "BUGS"));
     kept_programs_fail(&folder, &report);
 }
 
@@ -134,7 +147,7 @@ fn the_report_is_shown_in_full_and_the_folder_is_left_alone() {
     let listing = || folder.shell("ls -lRA --full-time s").get_output().stdout.clone();
     let before = listing();
     let compiler = std::env::var("CC").unwrap_or("cc".into());
-    let line = marked_line("blocks.h", "BUG_CRASH_WHEN_FULL").unwrap();
+    let line = marked_line("blocks.h", "BUG_CRASH_WHEN_FULL");
     let expected = format!(
         "\
 s/duke/dmm.c: Duke's dmm.c; built with {compiler} -DBUG_CRASH_WHEN_FULL; heaps of 1K, 1M; aligned to 8
@@ -175,12 +188,10 @@ fn a_32_bit_lab_is_built_so_or_the_package_is_named() {
         assert_contains(&folder.ok("--audit s/lab32 --runs 3"), " -m32; heaps");
         assert_contains(&folder.ok("--audit s/casts --runs 0"), " -m32; heaps");
         let report = folder.json("--audit s/lab32 --runs 0 --cflags -DBUG_PAST_THE_END", 1);
-        assert_eq!(
-            failures(&report)[0]["location"],
-            marked_line("blocks.h", "BUG_PAST_THE_END").unwrap()
-        );
+        assert_eq!(failures(&report)[0]["location"], marked_line("blocks.h", "BUG_PAST_THE_END"));
     } else {
         assert!(std::env::var_os("CI").is_none(), ".ci/run installs gcc-multilib");
+        skip("its 32-bit builds need gcc-multilib");
     }
 }
 

@@ -9,6 +9,8 @@ mod allocator;
 mod audit;
 mod audit_any;
 mod audit_build;
+mod audit_kernel;
+mod audit_report;
 mod audit_source;
 mod browser;
 mod checker;

@@ -1,177 +1,349 @@
 //! The commands that make a program of a subject. The audit runs them, and `--keep` writes them down.
+//!
+//! Several methods take a `heap_size`. It is `None` for the source as it was written, and `Some` for
+//! a build with another size of heap.
 
 use std::ffi::OsString;
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::path::{Path, PathBuf};
 
-use super::adapter;
+use super::kernel::StandIns;
 use super::siblings::MALLOC_FAMILY;
-use crate::audit::discover::build_folder::Stage;
-use crate::audit::discover::context::{Compiled, Workshop};
-use crate::audit::discover::courses::Model;
+use crate::audit::c_harness::protocol::VARIABLE_RED_ZONE;
+use crate::audit::discover::build_folder::BuildFolder;
+use crate::audit::discover::context::{BuildContext, Compiled, HeaderOrigin};
+use crate::audit::discover::courses::MemorySource;
 use crate::audit::discover::interface::Interface;
-use crate::audit::toolchain::compiler::Watch;
+use crate::audit::discover::{Discovery, adapter};
+use crate::audit::model::AuditError;
+use crate::audit::toolchain::compiler::Instrumentation;
+use crate::audit::toolchain::symbols::{Array, Names, exported_by_library};
+use crate::input::text::{printable, shown};
 
 const SYSTEM_CALLS: [&str; 6] = ["sbrk", "brk", "mmap", "mmap64", "munmap", "mremap"];
-const BULK_WRITES: [&str; 3] = ["memcpy", "memmove", "memset"];
-/// Fixed addresses can be looked up. Headers that define functions or variables are common.
-const LINK_FLAGS: &str = "-no-pie -Wl,--gc-sections -Wl,--allow-multiple-definition -lm -pthread";
+const BULK_WRITES: [&str; 4] = ["memcpy", "memmove", "memset", "bzero"];
+/// The harness judges with these functions. If the subject has versions of its own, they are renamed.
+const USED_BY_HARNESS: [&str; 5] = ["memcpy", "memmove", "memset", "memcmp", "strlen"];
+/// `-no-pie` fixes the code's addresses, so that they can be looked up. `-z now` binds the C library's
+/// functions once, and not in each case. Multiple definitions come from functions defined in headers.
+const LINK_FLAGS: &str =
+    "-no-pie -Wl,-z,now -Wl,--gc-sections -Wl,--allow-multiple-definition -lm -pthread";
 
-/// All that goes into a build, but for the stage.
-pub struct Recipe<'a> {
-    pub workshop: &'a Workshop<'a>,
-    pub interface: &'a Interface,
+/// All that goes into a build, apart from the folder in which it is made.
+pub struct BuildPlan<'a> {
+    pub discovery: &'a Discovery<'a>,
+    pub context: &'a BuildContext<'a>,
+    pub interface: Interface,
+    /// The adapter's C text.
     pub adapter: String,
-    pub watch: Option<Watch>,
-    /// The subject with its adapter, and then the other files that it needs.
+    pub instrumentation: Instrumentation,
+    /// The unit, and then its siblings. This is empty until they have been compiled.
     pub files: Vec<Compiled>,
-    /// Whether a header defines a variable in several of them. Those then lose their red zones.
-    pub shares_variables: bool,
+    pub stand_ins: StandIns,
+    /// The names that the C library defines.
+    pub(super) library: Names,
 }
 
-impl Recipe<'_> {
-    pub(super) fn has_memlib(&self, unit: &Compiled) -> bool {
-        !self.interface.course.memlib.is_empty()
-            || ["mem_sbrk", "mm_sbrk"].iter().any(|name| unit.symbols.refers_to(name))
+/// A part of the harness that only some subjects need.
+struct HarnessPart {
+    /// The part is compiled if the macro `AUDIT_` and this name is defined.
+    switch: &'static str,
+    /// The functions whose calls the linker must send to it.
+    wraps: &'static [&'static str],
+}
+
+impl<'a> BuildPlan<'a> {
+    pub fn new(discovery: &'a Discovery<'a>, interface: Interface) -> Result<Self, AuditError> {
+        let context = &discovery.context;
+        Ok(Self {
+            discovery,
+            context,
+            adapter: adapter::text(discovery, &interface),
+            interface,
+            instrumentation: context.compiler.instrumentation(&context.flags.shared())?,
+            files: Vec::new(),
+            stand_ins: StandIns::default(),
+            library: exported_by_library(&context.compiler.c_library(&context.flags.machine())?),
+        })
     }
 
-    /// The lines in front of any call of the subject.
-    pub fn prelude(&self, stage: &Stage, heap_size: Option<usize>) -> String {
-        let is_given =
-            |name: &str| self.workshop.flags.given.iter().any(|flag| flag.contains(name));
-        let is_resized = self
-            .interface
-            .course
-            .size_macro
-            .is_some_and(|name| heap_size.is_some() || is_given(name));
+    /// Whether each size of heap needs a build of its own.
+    pub fn fixes_heap_size(&self) -> bool {
+        self.interface.course.size_macro.is_some() || self.stand_ins.linker_heap.is_some()
+    }
+
+    pub(super) fn has_memlib(&self) -> bool {
+        let symbols = &self.discovery.alone.symbols;
+        self.interface.course.uses_memlib()
+            || ["mem_sbrk", "mm_sbrk"].iter().any(|name| symbols.refers_to(name))
+    }
+
+    fn exports(&self, name: &str) -> bool {
+        let mut files = self.files.iter().chain([&self.discovery.alone]);
+        files.any(|file| file.symbols.exported.contains(name))
+    }
+
+    /// The C library's functions of which the subject has versions of its own, such as malloc or strdup.
+    fn library_names_defined(&self) -> Vec<String> {
+        let files = self.files.iter().chain([&self.discovery.alone]);
+        let mut names: Names = files.flat_map(|file| file.symbols.functions.clone()).collect();
+        names.retain(|name| MALLOC_FAMILY.contains(&name.as_str()) || self.library.contains(name));
+        names.into_iter().filter(|name| !USED_BY_HARNESS.contains(&name.as_str())).collect()
+    }
+
+    /// Whether a header defines a variable in several of the files. Old compilers allowed that.
+    fn shares_a_variable(&self) -> bool {
+        let is_shared = |index: usize, name: &String| {
+            self.files[..index].iter().any(|earlier| earlier.symbols.exported.contains(name))
+        };
+        let has_shared = |(index, file): (usize, &Compiled)| {
+            file.symbols
+                .exported
+                .difference(&file.symbols.functions)
+                .any(|name| is_shared(index, name))
+        };
+        !self.context.is_cxx && self.files.iter().enumerate().any(has_shared)
+    }
+
+    /// Whether the heap may be a static array, so that the harness needs each variable's bounds.
+    fn lists_variables(&self) -> bool {
+        self.interface.course.memory == MemorySource::Unknown && !self.interface.is_given_heap()
+    }
+
+    /// The user's own sanitizer reports bad shifts itself.
+    fn watches_shifts(&self) -> bool {
+        self.instrumentation.watches_accesses() && !self.context.flags.has_sanitizer()
+    }
+
+    /// The text of the unit, which a kept program starts with too.
+    pub fn unit_text(&self, folder: &BuildFolder, heap_size: Option<usize>) -> String {
+        let user_defines =
+            |name: &str| self.context.flags.given.iter().any(|flag| flag.contains(name));
+        let size_macro = self.interface.course.size_macro;
+        let is_resized = size_macro.is_some_and(|name| heap_size.is_some() || user_defines(name));
+        // The adapter uses size_t, which the source may not have defined, or may have defined oddly.
         format!(
-            "#include \"driver/harness.h\"\n{}#undef size_t\n#define size_t audit_size\n{}{}#include \"driver/glue.c\"\n",
-            stage.include(is_resized),
+            "#include \"harness/harness.h\"\n{}#undef size_t\n#define size_t audit_size\n{}{}{}#include \"harness/glue.c\"\n",
+            folder.include(is_resized),
             self.adapter,
-            adapter::switches(self.interface)
+            adapter::switches(&self.interface),
+            self.array_bounds()
         )
     }
 
-    /// `heap_size` replaces a size that is fixed at compile time.
+    /// Tells the harness the bounds of the arrays that the compiler's instrumentation leaves out. Such
+    /// an array may be local to a function, so it is found by a label at the end of its section.
+    fn array_bounds(&self) -> String {
+        let mut text = String::new();
+        let Some(unit) = self.files.first() else {
+            return text;
+        };
+        if !self.lists_variables()
+            || !self.instrumentation.watches_accesses()
+            || self.shares_a_variable()
+        {
+            return text;
+        }
+        for (number, Array { section, is_zeroed, bytes }) in
+            unit.symbols.unsanitized_arrays.iter().enumerate()
+        {
+            let kind = if *is_zeroed { "nobits" } else { "progbits" };
+            let end = format!("audit_end_of_array_{number}");
+            // The assembler puts subsection 1 behind all else in a section. The red zone goes there.
+            text += &format!(
+                r#"__asm__(".pushsection {section}, 1, \"aw\", %{kind}\n{end}: .skip {VARIABLE_RED_ZONE}\n.popsection");
+extern char {end}[] __asm__("{end}");
+__attribute__((constructor)) static void audit_add_array_{number}(void) {{
+    audit_add_variable((void *)((audit_word){end} - {bytes}u), {bytes}u);
+}}
+"#
+            );
+        }
+        text
+    }
+
+    /// The audit's own flags for the subject's files.
     pub(super) fn flags(&self, heap_size: Option<usize>) -> Vec<String> {
-        let has_variables = self.interface.course.is_open() && !self.interface.is_supplied();
-        let mut flags = self.watch.map_or(Vec::new(), |watch| watch.flags(has_variables));
-        flags.extend(self.watches_shifts().then(|| "-fsanitize=shift-exponent".into()));
-        flags.extend(self.shares_variables.then(|| "-fcommon".into()));
-        if let Some((name, size)) = self.interface.course.size_macro.zip(heap_size) {
+        let mut flags = self.instrumentation.flags(self.lists_variables());
+        if self.watches_shifts() {
+            flags.push("-fsanitize=shift-exponent".into());
+        }
+        if self.shares_a_variable() {
+            flags.push("-fcommon".into());
+        }
+        for name in USED_BY_HARNESS.into_iter().filter(|name| self.exports(name)) {
+            flags.push(format!("-D{name}=own_{name}"));
+        }
+        if let Some(name) = self.interface.course.size_macro
+            && let Some(size) = heap_size
+        {
             flags.extend([format!("-U{name}"), format!("-D{name}={size}")]);
         }
         flags
     }
 
-    pub fn watches_shifts(&self) -> bool {
-        self.watch.is_some() && self.workshop.flags.sanitizers().is_empty()
-    }
-
     pub(super) fn unit(&self, heap_size: Option<usize>) -> PathBuf {
-        self.workshop.stage.driver().join(format!(
-            "unit{}.{}",
-            heap_size.unwrap_or(0),
-            self.workshop.ending()
-        ))
+        let name = format!("unit{}.{}", heap_size.unwrap_or(0), self.context.extension());
+        self.context.folder.harness().join(name)
     }
 
     pub fn executable(&self, heap_size: Option<usize>) -> PathBuf {
         self.unit(heap_size).with_extension("")
     }
 
-    fn exports(&self, name: &str) -> bool {
-        self.files.iter().any(|file| file.symbols.exported.contains(name))
+    fn harness_parts(&self) -> Vec<HarnessPart> {
+        let interface = &self.interface;
+        let mut parts = Vec::new();
+        let mut add = |switch: &'static str, wraps: &'static [&'static str]| {
+            parts.push(HarnessPart { switch, wraps })
+        };
+        if !interface.must_use_supplied_memory() {
+            add("SUPPLIES_SYSTEM", &SYSTEM_CALLS);
+        }
+        let has_own_malloc = MALLOC_FAMILY.iter().any(|name| self.exports(name));
+        if interface.course.heap_may_be_from_malloc && !interface.is_given_heap() && !has_own_malloc
+        {
+            add("SUPPLIES_LIBRARY", &MALLOC_FAMILY);
+        }
+        if self.instrumentation.watches_accesses() {
+            add("WATCH", &BULK_WRITES);
+        }
+        if self.watches_shifts() {
+            add("SHIFTS", &[]);
+        }
+        if self.has_memlib() {
+            add("MEMLIB", &[]);
+        }
+        if interface.demands.one_slab {
+            add("ONE_SLAB", &[]);
+        }
+        if let Some(heap) = &self.stand_ins.linker_heap {
+            add("LINKER_HEAP", &[]);
+            if heap.has_end() {
+                add("LINKER_HEAP_ENDS", &[]);
+            }
+        }
+        parts
     }
 
-    /// The functions that the driver stands in for, and the macro that tells it so.
-    fn interceptions(&self) -> Vec<(&'static str, &'static [&'static str])> {
-        let Interface { course, .. } = self.interface;
-        let takes_own = !self.interface.is_supplied();
-        let library = (takes_own && course.is_open() || course.model == Model::Map)
-            && !MALLOC_FAMILY.iter().any(|name| self.exports(name));
-        let all: [(bool, &str, &[&str]); 6] = [
-            (takes_own, "SUPPLIES_SYSTEM", &SYSTEM_CALLS),
-            (library, "SUPPLIES_LIBRARY", &MALLOC_FAMILY),
-            (self.watch.is_some(), "WATCH", &BULK_WRITES),
-            (self.watches_shifts(), "SHIFTS", &[]),
-            (self.has_memlib(&self.files[0]), "MEMLIB", &[]),
-            (course.demands.one_slab, "ONE_SLAB", &[]),
-        ];
-        all.into_iter()
-            .filter(|(applies, ..)| *applies)
-            .map(|(_, name, functions)| (name, functions))
-            .collect()
-    }
-
-    pub fn driver_arguments(&self, stage: &Stage, is_standalone: bool) -> Vec<OsString> {
-        let switches = self
-            .interceptions()
-            .into_iter()
-            .map(|(name, _)| name)
-            .chain(is_standalone.then_some("STANDALONE"));
-        let mut arguments: Vec<OsString> =
-            switches.map(|name| format!("-DAUDIT_{name}").into()).collect();
-        arguments.extend(self.workshop.flags.machine().into_iter().map(Into::into));
-        let own: Vec<&str> = MALLOC_FAMILY.into_iter().filter(|name| self.exports(name)).collect();
-        arguments.extend(
-            (!own.is_empty()).then(|| format!("-DAUDIT_OWN_NAMES=\"{}\"", own.join(",")).into()),
-        );
-        let language = if self.workshop.is_cxx { "c++" } else { "c" };
-        arguments.extend(
+    /// The arguments that compile the harness. A kept program's harness `is_standalone`.
+    pub fn harness_arguments(&self, folder: &BuildFolder, is_standalone: bool) -> Vec<OsString> {
+        let mut flags: Vec<String> =
+            self.harness_parts().iter().map(|part| format!("-DAUDIT_{}", part.switch)).collect();
+        if is_standalone {
+            flags.push("-DAUDIT_STANDALONE".into());
+        }
+        let own_names = self.library_names_defined();
+        if !own_names.is_empty() {
+            flags.push(format!("-DAUDIT_OWN_NAMES=\"{}\"", own_names.join(",")));
+        }
+        flags.extend(self.context.flags.machine());
+        let language = self.context.language();
+        flags.extend(
             ["-O1", "-w", "-U_FORTIFY_SOURCE", "-fno-builtin", "-x", language, "-c"]
-                .map(Into::into),
+                .map(String::from),
         );
+
+        let mut arguments: Vec<OsString> = flags.into_iter().map(Into::into).collect();
+        let harness = folder.harness();
         arguments.extend([
-            stage.driver().join("harness.c").into(),
+            harness.join("harness.c").into(),
             "-o".into(),
-            stage.driver().join("driver.o").into(),
+            harness.join("harness.o").into(),
         ]);
         arguments
     }
 
-    /// For `unit`, which includes the subject, and for each sibling.
+    /// The arguments that compile `unit`, and then those for each sibling.
     pub fn compile_arguments(
         &self,
-        stage: &Stage,
+        folder: &BuildFolder,
         unit: &Path,
         heap_size: Option<usize>,
     ) -> Vec<Vec<OsString>> {
-        let flags = [self.flags(heap_size), vec!["-w".into()]].concat();
-        let files = self.sources(unit).zip(&self.files);
-        files
-            .map(|(source, file)| {
-                self.workshop.arguments(
-                    stage,
-                    source,
-                    &object_of(stage, source),
-                    file.is_lenient,
-                    &flags,
-                )
-            })
-            .collect()
+        let mut flags = self.flags(heap_size);
+        flags.push("-w".into());
+        let arguments = |(source, file): (&Path, &Compiled)| {
+            self.context.arguments(
+                folder,
+                source,
+                &object_of(folder, source),
+                file.is_lenient,
+                &flags,
+            )
+        };
+        self.sources(unit).zip(&self.files).map(arguments).collect()
     }
 
     fn sources<'b>(&'b self, unit: &'b Path) -> impl Iterator<Item = &'b Path> {
         [unit].into_iter().chain(self.files[1..].iter().map(|file| file.source.as_path()))
     }
 
-    pub fn link_arguments(&self, stage: &Stage, unit: &Path) -> Vec<OsString> {
+    pub fn link_arguments(
+        &self,
+        folder: &BuildFolder,
+        unit: &Path,
+        heap_size: Option<usize>,
+    ) -> Vec<OsString> {
         let mut arguments: Vec<OsString> =
-            self.sources(unit).map(|source| object_of(stage, source).into()).collect();
-        arguments.push(stage.driver().join("driver.o").into());
-        let wrapped = self.interceptions().into_iter().flat_map(|(_, functions)| functions);
-        arguments.extend(wrapped.map(|name| format!("-Wl,--wrap={name}").into()));
-        let flags = &self.workshop.flags;
-        arguments.extend(flags.machine().iter().chain(&flags.given).map(Into::into));
-        arguments.extend(LINK_FLAGS.split_whitespace().map(Into::into));
+            self.sources(unit).map(|source| object_of(folder, source).into()).collect();
+        arguments.push(folder.harness().join("harness.o").into());
+        let wrapped = self.harness_parts().into_iter().flat_map(|part| part.wraps);
+        let mut flags: Vec<String> = wrapped.map(|name| format!("-Wl,--wrap={name}")).collect();
+        flags.extend(self.stand_ins.link_flags(heap_size));
+        flags.extend(self.context.flags.machine());
+        flags.extend(self.context.flags.given.clone());
+        flags.extend(LINK_FLAGS.split_whitespace().map(String::from));
+        arguments.extend(flags.into_iter().map(Into::into));
         arguments.extend(["-o".into(), unit.with_extension("").into()]);
         arguments
     }
+
+    /// What was chosen for this build, in the parts that the report's first line starts with.
+    pub fn choices(&self) -> Vec<String> {
+        let mut functions: Vec<String> = Vec::new();
+        for call in self.interface.calls() {
+            functions.push(if call.guesses == 0 { printable(call.name()) } else { call.shown() });
+        }
+        let title = self.interface.course.title;
+        let mut choices = vec![if title.is_empty() { functions.join(", ") } else { title.into() }];
+
+        let flags = &self.context.flags;
+        let command = self.context.compiler.command.iter().chain(&flags.chosen).chain(&flags.given);
+        let siblings = self.files[1..]
+            .iter()
+            .filter_map(|file| Some(shown(file.source.file_name()?.as_ref())));
+        let words: Vec<String> = command.map(|word| printable(word)).chain(siblings).collect();
+        choices.push(format!("built with {}", words.join(" ")));
+
+        let mut headers = self.context.supplied_headers().clone();
+        headers.retain(|header| matches!(header.origin, HeaderOrigin::Repository(_)));
+        if !headers.is_empty() {
+            let names: Vec<String> = headers.iter().map(|header| printable(&header.name)).collect();
+            choices.push(format!("{} from elsewhere in its repository", names.join(", ")));
+        }
+        choices.extend(self.stand_ins.describe());
+        choices
+    }
+
+    /// The notes for the report on what this build had to do without.
+    pub fn caveats(&self, has_findings: bool) -> Vec<String> {
+        let mut caveats = self.stand_ins.caveats(has_findings);
+        if self.context.supplied_headers().iter().any(|header| header.origin == HeaderOrigin::Empty)
+        {
+            caveats.push("its own header is missing, so an empty one stood in".into());
+        }
+        if !self.instrumentation.watches_accesses() && !self.context.flags.has_sanitizer() {
+            caveats.push(
+                "the compiler cannot watch writes (-fsanitize=kernel-address), so a stray write has no line".into(),
+            );
+        }
+        caveats
+    }
 }
 
-/// Two folders may have files of one name.
-pub(super) fn object_of(stage: &Stage, source: &Path) -> PathBuf {
-    let mark = BuildHasherDefault::<DefaultHasher>::default().hash_one(source) as u32;
-    stage.driver().join(format!("{mark:08x}.o"))
+/// The object file for a source. It is named by a hash, since two folders may have files of one name.
+pub(super) fn object_of(folder: &BuildFolder, source: &Path) -> PathBuf {
+    let hash = BuildHasherDefault::<DefaultHasher>::default().hash_one(source) as u32;
+    folder.harness().join(format!("{hash:08x}.o"))
 }

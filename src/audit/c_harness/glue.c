@@ -1,15 +1,20 @@
-/* Follows the adapter. An AUDIT_HAS_ macro names each of its optional functions. */
+/* Gives the adapter's functions the fixed names that the harness calls.
+ * This file is compiled with the subject, just after the adapter. For each optional function that
+ * the adapter has, a macro such as AUDIT_HAS_REALLOC holds that function's name.
+ */
 #ifndef ADAPTER_ALIGNMENT
 #define ADAPTER_ALIGNMENT 8
 #endif
-#ifndef ADAPTER_HEAP_SIZE
-#define ADAPTER_HEAP_SIZE (1 << 24)
-#endif
 
-const struct audit_facts audit_facts = {(audit_size)(ADAPTER_HEAP_SIZE), ADAPTER_ALIGNMENT};
+#ifdef ADAPTER_HEAP_SIZE
+const struct audit_facts audit_facts = {(audit_size)(ADAPTER_HEAP_SIZE), 0, ADAPTER_ALIGNMENT};
+#else
+const struct audit_facts audit_facts = {16 << 20, 1, ADAPTER_ALIGNMENT};
+#endif
 
 int audit_start(audit_size audit_heap, audit_size audit_more) {
     audit_detail = audit_more;
+    audit_guard_heap_array();
 #if defined AUDIT_HAS_INIT
     audit_take_back();
     return adapter_init(audit_give(audit_heap, audit_more), audit_heap) != 0;
@@ -23,6 +28,7 @@ int audit_start(audit_size audit_heap, audit_size audit_more) {
 void *audit_allocate(audit_size audit_bytes) { return adapter_malloc(audit_bytes); }
 void audit_free(void *audit_region) { adapter_free(audit_region); }
 
+/* The audit never asks for a function that is missing, but the harness must still link. */
 #ifndef AUDIT_HAS_REALLOC
 #define AUDIT_HAS_REALLOC(region, bytes) 0
 #endif
@@ -40,6 +46,7 @@ void *audit_resize(void *audit_region, audit_size audit_bytes) { return AUDIT_HA
 void *audit_zeroed(audit_size audit_count, audit_size audit_bytes) { return AUDIT_HAS_CALLOC(audit_count, audit_bytes); }
 void *audit_aligned(audit_size audit_unit, audit_size audit_bytes) { return AUDIT_HAS_ALIGNED(audit_unit, audit_bytes); }
 
+/* An ordinary allocator is asked one query only: its self-check. */
 #ifndef AUDIT_HAS_OTHER
-long audit_other(int audit_call, audit_size audit_argument) { return AUDIT_HAS_CHECK() != 0; }
+long audit_other(int audit_query, audit_size audit_argument) { return AUDIT_HAS_CHECK() != 0; }
 #endif

@@ -1,4 +1,7 @@
-/* The whole driver, as one unit. Unlike the subject, it is compiled without a watch on its writes. */
+/* The whole harness, compiled as one file, so that its parts share their static variables.
+ * The subject is compiled with instrumentation, and this file is not. Macros that start with
+ * AUDIT_ choose the parts that a subject needs; build/plan.rs sets them.
+ */
 #ifndef _GNU_SOURCE
 #define _GNU_SOURCE
 #endif
@@ -11,11 +14,18 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <sys/resource.h>
 #include <sys/socket.h>
-#include <sys/time.h>
+#include <sys/stat.h>
+#include <sys/wait.h>
+#include <time.h>
 #include <unistd.h>
 #include <unwind.h>
+#ifdef __linux__
+#include <sys/personality.h>
+#endif
 
+#define AUDIT_IS_HARNESS
 #include "harness.h"
 
 #ifdef __cplusplus
@@ -25,25 +35,30 @@
 extern "C" {
 #endif
 
+/* A weak definition gives way if the subject has one of the same name. */
 #define WEAK __attribute__((weak))
 
-/* A source's own malloc serves that source, and is hidden from the C library. */
+/* If the subject defines malloc or strdup itself, the C library must go on using its own. Hidden
+ * symbols are not visible to shared libraries.
+ */
 #ifdef AUDIT_OWN_NAMES
 __asm__(".hidden " AUDIT_OWN_NAMES);
 #endif
 
-#include "spans.c"
-
-#include "supply.c"
-
-#include "intercept.c"
-#include "memlib.c"
-#include "watch.c"
+#include "spans.c"     /* a sorted table of address ranges */
+#include "supply.c"    /* the memory that the subject gets, and its bounds */
+#include "intercept.c" /* sbrk, mmap and malloc, as the subject sees them */
+#include "memlib.c"    /* the functions from which course solutions take memory */
+#include "kernel.c"    /* stand-ins for a kernel's linker symbols, lock and log */
+#include "watch.c"     /* the live regions, and the checks on each write */
 
 #ifdef AUDIT_STANDALONE
-#include "standalone.c"
+#include "standalone.c" /* for a program that --keep leaves: aborts at the fault */
 #else
-#include "serve.c"
+#include "replies.c"     /* tells the audit what happened, crashes included */
+#include "work.c"        /* counts the subject's work, and finds an endless loop */
+#include "fork_server.c" /* forks a process for each case, and times it */
+#include "requests.c"    /* carries out one case's requests */
 #endif
 
 #ifdef __cplusplus
@@ -51,5 +66,13 @@ __asm__(".hidden " AUDIT_OWN_NAMES);
 #endif
 
 #ifndef AUDIT_STANDALONE
-int main(void) { return serve_all(); }
+/* Only a case's process gets this far. The fork server stays in its constructor. */
+int main(void) {
+    /* The fork server has left bytes on the stack that differ from case to case. Skipping them
+     * gives a subject's uninitialized variables the same values in every run.
+     */
+    char *volatile skipped = (char *)__builtin_alloca(1 << 16);
+    (void)skipped;
+    serve_requests();
+}
 #endif

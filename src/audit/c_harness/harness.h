@@ -1,8 +1,11 @@
-/* What the driver's files share. It is compiled in front of the subject's source, so it includes
- * nothing, and every name starts with audit_. All of the driver is both C and C++.
+/* What the harness's files, the adapter and the kept programs share.
+ * This header is compiled in front of the subject's source. So it includes no system header, and
+ * every name in it, a parameter's too, starts with audit_. The whole harness is both C and C++.
  */
-#ifndef AUDIT_DRIVER_H
-#define AUDIT_DRIVER_H
+#ifndef AUDIT_HARNESS_H
+#define AUDIT_HARNESS_H
+
+#include "protocol.h"
 
 typedef __SIZE_TYPE__ audit_size;
 typedef __UINTPTR_TYPE__ audit_word;
@@ -11,55 +14,65 @@ typedef __UINTPTR_TYPE__ audit_word;
 extern "C" {
 #endif
 
-/* glue.c: the adapter's functions, under fixed names. */
+/* ---- glue.c: the adapter's functions, under fixed names. ---- */
 struct audit_facts {
-    audit_size audit_own_heap, audit_alignment;
+    audit_size audit_own_heap, audit_heap_is_default, audit_alignment;
 };
 extern const struct audit_facts audit_facts;
-/* The detail is a hole manager's word size, or how far a given heap lies from an aligned address. */
+/* The detail is a hole manager's word size, or how far a given heap starts from an aligned address. */
 int audit_start(audit_size audit_heap, audit_size audit_detail);
 void *audit_allocate(audit_size audit_bytes);
 void *audit_zeroed(audit_size audit_count, audit_size audit_bytes);
 void *audit_aligned(audit_size audit_alignment, audit_size audit_bytes);
 void *audit_resize(void *audit_region, audit_size audit_bytes);
 void audit_free(void *audit_region);
-/* The calls that only some interfaces have. They answer with a number, and through audit_show. */
-enum { AUDIT_SELF_CHECK, AUDIT_MAP, AUDIT_LIST, AUDIT_BITMAP, AUDIT_DUMP, AUDIT_FIT, AUDIT_LIMIT,
-       AUDIT_WORD_SIZE, AUDIT_SHUTDOWN, AUDIT_DESTROY };
-long audit_other(int audit_call, audit_size audit_argument);
+/* Answers a query such as AUDIT_SELF_CHECK with a number, and may pass bytes to audit_show. */
+long audit_other(int audit_query, audit_size audit_argument);
 
-/* supply.c: the memory that the subject gets. */
+/* ---- supply.c: the memory that the subject gets. ---- */
 extern audit_size audit_detail;
-/* Takes everything back, without clearing it, as a driver does between two traces. */
+/* The bytes that the subject has from the system. */
+extern audit_size audit_taken;
+/* Takes all memory back without clearing it, as a course's driver does between two traces. */
 void audit_take_back(void);
+/* Returns memory to pass to an init. It starts `audit_skew` bytes past an aligned address. */
 void *audit_give(audit_size audit_bytes, audit_size audit_skew);
+/* Works as sbrk does. */
 void *audit_grow(long audit_bytes);
-/* For a subject that says itself where its heap is. */
+/* Sets the heap's bounds, for a subject that says itself where its heap is. */
 void audit_claim(void *audit_heap, audit_size audit_bytes);
-/* The heap, or the piece of it, that an address is in or next to. */
-enum { AUDIT_UNKNOWN, AUDIT_SUPPLIED, AUDIT_STATIC, AUDIT_LIBRARY };
+/* Makes a variable's bounds known. It must be followed by AUDIT_VARIABLE_RED_ZONE unused bytes. */
+void audit_add_variable(void *audit_variable, audit_size audit_bytes);
+/* Gives the variable that is the heap its red zone, once the constructors have added them all. */
+void audit_guard_heap_array(void);
 struct audit_area {
     char *audit_low, *audit_high;
     int audit_origin;
 };
+/* Returns the area of memory that an address is in or next to. */
 struct audit_area audit_area_at(const void *audit_address);
-extern audit_size audit_taken;
+int audit_is_inside(const void *audit_region, audit_size audit_bytes);
 
-/* watch.c: the live regions. A seed other than 0 also fills one. */
+/* ---- watch.c: the live regions. ---- */
+/* This is 1 while the subject is in a call, and its accesses are checked. */
 extern int audit_watching;
+/* Marks a region as live. A seed other than 0 also fills it with a pattern. */
 void audit_hold(void *audit_region, audit_size audit_bytes, unsigned audit_seed);
 void audit_drop(void *audit_region);
-/* The first of `audit_kept` bytes that is not as audit_hold left it, or NULL. */
+/* Returns the first of `audit_kept` bytes that is not as audit_hold left it, or NULL. */
 char *audit_changed(void *audit_region, audit_size audit_bytes, unsigned audit_seed, audit_size audit_kept);
+/* Returns the first byte that is not 0, or NULL. */
 char *audit_not_zero(void *audit_region, audit_size audit_bytes);
 
-/* serve.c, or in a kept program standalone.c: what to do about what is seen. */
-/* The heap's size, and the most that the system grants. Constructors may ask, before main. */
-audit_size audit_heap_size(void), audit_limit(void);
+/* ---- An audit defines these in replies.c and work.c, and a kept program in standalone.c. ---- */
+audit_size audit_heap_size(void);
+/* The most memory that the system grants in all. */
+audit_size audit_limit(void);
 void audit_show(const void *audit_data, audit_size audit_bytes);
 void audit_bad_write(const char *audit_target);
-enum { AUDIT_REFUSED, AUDIT_UNDEFINED, AUDIT_READS_REGION };
 void audit_remark(int audit_kind, const void *audit_address, const char *audit_text);
+void audit_panic(void);
+void audit_count_bulk_work(audit_size audit_bytes);
 
 #ifdef __cplusplus
 }

@@ -1,11 +1,20 @@
-/* The linker's --wrap sends the subject's requests for memory here. */
+/* Stands between the subject and the system, so that the subject's memory has known bounds and can
+ * run out. The linker's option --wrap=sbrk turns each call of sbrk into a call of __wrap_sbrk.
+ */
 #ifdef AUDIT_SUPPLIES_SYSTEM
-void *__wrap_sbrk(long bytes) { return audit_grow(bytes); }
+/* On a real system, the page in front of the first break or of a mapping is usually not mapped, and
+ * a read there crashes. Here it always does.
+ */
+void *__wrap_sbrk(long bytes) {
+    void *old_break = audit_grow(bytes);
+    if (!arena_is_guarded) arena_is_guarded = mprotect(arena - MARGIN, MARGIN, PROT_NONE) == 0;
+    return old_break;
+}
 
-int __wrap_brk(char *end) { return audit_grow(end - (char *)audit_grow(0)) == (void *)-1 ? -1 : 0; }
+int __wrap_brk(char *end) { return __wrap_sbrk(end - (char *)audit_grow(0)) == (void *)-1 ? -1 : 0; }
 
 void *__wrap_mmap(void *place, size_t bytes, int protection, int flags, int file, long offset) {
-    if (!(flags & MAP_FIXED)) return map_area(bytes, protection, flags, file, offset);
+    if (!(flags & MAP_FIXED)) return map_area(bytes, protection, flags, file, offset, PROT_NONE);
     void *got = __real_mmap(place, bytes, protection, flags, file, offset);
     if (got != MAP_FAILED && !span_within(&areas, got, bytes))
         span_add(&areas, got, whole_pages(bytes), AUDIT_SUPPLIED, 0, 0);
@@ -23,14 +32,16 @@ void *__wrap_mremap(char *old, size_t old_bytes, size_t bytes, int flags) {
     size_t had = whole_pages(old_bytes), kept = whole_pages(bytes);
     if (bytes && bytes <= had) return kept < had && unmap_area(old + kept, had - kept) ? MAP_FAILED : old;
     if (!(flags & MAY_MOVE)) return errno = ENOMEM, MAP_FAILED;
-    void *moved = map_area(bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANON, -1, 0);
+    void *moved = map_area(bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANON, -1, 0, PROT_NONE);
     if (moved != MAP_FAILED) memcpy(moved, old, had), unmap_area(old, had);
     return moved;
 }
 #endif
 
 #ifdef AUDIT_SUPPLIES_LIBRARY
-/* A heap may be one of the C library's blocks. Small ones hold bookkeeping, and are never refused. */
+/* A subject may take its heap from the C library's malloc. Small blocks are likely to hold its
+ * bookkeeping and not its heap, so they are never refused.
+ */
 enum { RED_ZONE = 64, SMALLEST_REFUSED = 4096 };
 static size_t library_bytes;
 
@@ -44,7 +55,7 @@ static void *library_block(size_t alignment, size_t bytes) {
     if (alignment <= 16) block = __real_calloc(1, bytes + RED_ZONE);
     else if (__real_posix_memalign(&block, alignment, bytes + RED_ZONE)) block = NULL;
     if (!block) return refuse(NULL);
-    /* The library may have freed an earlier one itself, as getline does. */
+    /* An old entry may still cover this address: getline, for one, frees a block without us seeing it. */
     for (struct span *stale; (stale = span_within(&areas, block, bytes + RED_ZONE));) span_remove(&areas, stale);
     span_add(&areas, block, bytes, AUDIT_LIBRARY, sizeof(size_t), RED_ZONE);
     library_bytes += bytes;
@@ -55,8 +66,6 @@ static struct span *library_span(void *block) {
     struct span *span = span_within(&areas, block, 1);
     return span && span->tag == AUDIT_LIBRARY && span->start + span->front == block ? span : NULL;
 }
-
-static size_t library_size(struct span *span) { return (size_t)(span->end - span->start) - span->front - span->back; }
 
 void *__wrap_malloc(size_t bytes) { return library_block(1, bytes); }
 void *__wrap_memalign(size_t alignment, size_t bytes) { return library_block(alignment, bytes); }
@@ -73,14 +82,14 @@ void *__wrap_calloc(size_t count, size_t bytes) {
 
 void __wrap_free(void *block) {
     struct span *span = library_span(block);
-    if (span) library_bytes -= library_size(span), span_remove(&areas, span);
+    if (span) library_bytes -= span_bytes(span), span_remove(&areas, span);
     __real_free(block);
 }
 
 void *__wrap_realloc(void *old, size_t bytes) {
     struct span *span = library_span(old);
     if (old && !span) return __real_realloc(old, bytes);
-    size_t old_bytes = span ? library_size(span) : 0;
+    size_t old_bytes = span ? span_bytes(span) : 0;
     void *block = bytes || !old ? library_block(1, bytes) : NULL;
     if (block && old) memcpy(block, old, old_bytes < bytes ? old_bytes : bytes);
     if (block || !bytes) __wrap_free(old);

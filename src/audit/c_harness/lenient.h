@@ -1,4 +1,6 @@
-/* For a second try: what C23 has built in, and what older libraries brought in unasked. */
+/* Included in front of a source that did not compile at the first try. Its author may have had C23,
+ * where bool needs no header, or an older library whose headers included more of each other.
+ */
 #ifdef __cplusplus
 #include <algorithm>
 #include <array>

@@ -1,10 +1,12 @@
-/* What courses hand out to take memory from, under the names of every edition. No header of theirs
- * is included, since the editions disagree on the types.
+/* The functions from which course solutions take their memory, such as the malloc lab's mem_sbrk.
+ * No course's header is included, since the editions of a course disagree on the types.
+ * The courses' own drivers leave the bytes in front of the heap readable, and so do these.
  */
 #ifdef AUDIT_MEMLIB
 static void *lab_sbrk(long bytes) { return bytes < 0 ? refuse((void *)-1) : audit_grow(bytes); }
 static char *lab_low(void) { return audit_grow(0), arena_low; }
 
+/* Some editions of the malloc lab start these names with mem_, and some with mm_. */
 #define MEMLIB(prefix)                                                                                  \
     WEAK void *prefix##sbrk(long bytes) { return lab_sbrk(bytes); }                                     \
     WEAK void *prefix##heap_lo(void) { return lab_low(); }                                              \
@@ -29,10 +31,10 @@ WEAK uint64_t mem_read(const void *from, size_t bytes) {
 
 WEAK void mem_write(void *to, uint64_t value, size_t bytes) { memcpy(to, &value, bytes); }
 
-/* Utah's. It never returns a failure, and takes whole pages only. */
+/* The University of Utah's edition maps whole pages, and exits when it has no more. */
 WEAK void *mem_map(size_t bytes) {
     if (bytes != whole_pages(bytes)) abort();
-    void *pages = map_area(bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANON, -1, 0);
+    void *pages = map_area(bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANON, -1, 0, PROT_READ | PROT_WRITE);
     if (pages == MAP_FAILED) exit(1);
     return pages;
 }
@@ -42,7 +44,7 @@ WEAK void mem_unmap(void *pages, size_t bytes) {
     if (unmap_area((char *)pages, bytes)) abort();
 }
 
-/* Stony Brook's. sf_mem_grow needs the edition's page size, and so is in the adapter. */
+/* Stony Brook's CSE320. Its sf_mem_grow is in the adapter, where the edition's PAGE_SZ is known. */
 WEAK void *sf_mem_start(void) { return lab_low(); }
 WEAK void *sf_mem_end(void) { return audit_grow(0); }
 WEAK uint64_t sf_magic(void) { return 0x5eed5eed5eed5ee0; }

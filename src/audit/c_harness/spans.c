@@ -1,11 +1,14 @@
-/* A table of stretches of memory that do not overlap, by address. */
+/* A table of address ranges that do not overlap, sorted by address. It uses no malloc, since the
+ * subject may have replaced that. One table holds the live regions, and one the areas of memory.
+ */
 enum { MOST_SPANS = 1 << 20 };
 
 struct span {
+    /* The range, with its red zones. */
     char *start, *end;
     /* A region's seed, or an area's origin. */
     unsigned tag;
-    /* How much at each end of an area is a red zone. */
+    /* The length of the red zone at each end of an area. A write into a red zone is a fault. */
     unsigned short front, back;
 };
 
@@ -14,7 +17,7 @@ struct spans {
     struct span all[MOST_SPANS];
 };
 
-/* The first span that ends after `address`, or the end of the table. */
+/* Returns the first span that ends after `address`, or the end of the table. */
 static struct span *span_from(struct spans *spans, const void *address) {
     size_t low = 0, high = spans->count;
     while (low < high) {
@@ -25,6 +28,7 @@ static struct span *span_from(struct spans *spans, const void *address) {
     return spans->all + low;
 }
 
+/* Returns the first span that shares a byte with the given range, or NULL. */
 static struct span *span_within(struct spans *spans, const void *start, size_t bytes) {
     struct span *span = span_from(spans, start);
     int is_hit = span->start <= (const char *)start || (size_t)(span->start - (const char *)start) < bytes;
@@ -42,4 +46,9 @@ static void span_add(struct spans *spans, void *start, size_t bytes, unsigned ta
 
 static void span_remove(struct spans *spans, struct span *span) {
     for (spans->count--; span < spans->all + spans->count; span++) span[0] = span[1];
+}
+
+/* The span's length without its red zones. */
+static size_t span_bytes(const struct span *span) {
+    return (size_t)(span->end - span->start) - span->front - span->back;
 }

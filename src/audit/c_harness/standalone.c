@@ -1,4 +1,4 @@
-/* See standalone.h. */
+/* Takes the place of the fork server in a program that --keep leaves. See standalone.h. */
 int audit_fail(const char *reason) {
     fflush(stdout);
     fprintf(stderr, "fault: %s\n", reason);
@@ -7,11 +7,11 @@ int audit_fail(const char *reason) {
 
 void audit_show(const void *data, size_t bytes) { (void)data, (void)bytes; }
 
-int audit_is_inside(const void *region, size_t bytes) {
-    struct audit_area area = audit_area_at(region);
-    const char *start = (const char *)region;
-    return start >= area.audit_low && start <= area.audit_high && bytes <= (size_t)(area.audit_high - start);
-}
+void audit_panic(void) { audit_fail("a panic"); }
+
+/* A kept program counts no work, so a hang goes on until the debugger interrupts it. */
+void __sanitizer_cov_trace_pc(void) {}
+void audit_count_bulk_work(size_t bytes) { (void)bytes; }
 
 void audit_bad_write(const char *target) {
     audit_watching = 0;
@@ -26,7 +26,7 @@ void audit_remark(int kind, const void *address, const char *text) {
 }
 
 void audit_check_data(void) {
-    const char *changed = damage();
+    const char *changed = find_damage();
     if (changed) audit_bad_write(changed);
 }
 

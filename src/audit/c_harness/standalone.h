@@ -1,4 +1,8 @@
-/* For the programs that --keep leaves: they end at the fault, where a debugger then stops. */
+/* What a program that --keep leaves can call. Such a program makes one case's calls from its main,
+ * and aborts at the fault, so that a debugger stops there.
+ */
+
+/* The build renames the subject's own main with a macro. The kept program needs the name back. */
 #undef main
 
 #ifdef __cplusplus
@@ -8,8 +12,7 @@ int audit_fail(const char *audit_reason);
 int audit_file_is(const char *audit_name, const char *audit_text);
 void audit_write_file(const char *audit_name, const void *audit_data, audit_size audit_bytes);
 void audit_check_data(void);
-int audit_is_inside(const void *audit_region, audit_size audit_bytes);
-/* The kind of remark that is the fault, if one is. */
+/* If the fault is a remark, such as AUDIT_UNDEFINED, the program sets this to that remark. */
 extern int audit_stops_at;
 #ifdef __cplusplus
 }

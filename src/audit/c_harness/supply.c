@@ -1,8 +1,12 @@
-/* Where the subject's memory comes from: an arena that grows as sbrk's does, and areas of their own. */
-enum { MARGIN = 1 << 20 };
-#define IS_WIDE (sizeof(void *) == 8)
+/* Supplies the subject's memory, and knows its bounds.
+ * The *arena* is one piece that grows as sbrk's heap does. Every other piece, such as a mapping or
+ * a static array, is an entry in the table `areas`.
+ */
+enum { MARGIN = 1 << 20, MAPPING_RED_ZONE = 256 };
+#define IS_64_BIT (sizeof(void *) == 8)
 #define FOUR_GB ((size_t)(1ull << 32))
 
+/* Where the linker sends mmap to intercept.c, the real function goes by another name. */
 #ifdef AUDIT_SUPPLIES_SYSTEM
 void *__real_mmap(void *, size_t, int, int, int, off_t);
 int __real_munmap(void *, size_t);
@@ -12,28 +16,39 @@ int __real_munmap(void *, size_t);
 #endif
 
 size_t audit_detail, audit_taken;
+/* The subject's part of the arena is from `arena_low` to `arena_high`. `arena_highest` is the
+ * furthest that `arena_high` has ever been.
+ */
 static char *arena, *arena_low, *arena_high, *arena_highest;
+/* This is 1 once the memory in front of the arena can be neither read nor written. */
+static int arena_is_guarded;
 static struct spans areas;
 static struct audit_area claimed;
 
+/* Tells the audit that the system had no more memory, and returns the failure's result. */
 static void *refuse(void *result) {
     audit_remark(AUDIT_REFUSED, NULL, "");
     errno = ENOMEM;
     return result;
 }
 
-/* At a multiple of 4 GB, as CMU's memlib has it, and readable as far as CS107's heap reaches. The
- * address is the same in every run, so that a pointer misread as a size fails the same way.
+/* The arena starts at a multiple of 4 GB, which solutions to CMU's lab rely on. The 4 GB behind it
+ * can be read, as in CS107's driver. Its address is the same in every run, so a pointer that the
+ * subject misreads as a size fails in the same way each time.
  */
 static void reserve_arena(void) {
-    size_t step = IS_WIDE ? FOUR_GB : (size_t)MARGIN, writable = audit_limit() + 3 * MARGIN;
-    char *wanted = (char *)(IS_WIDE ? 8 * FOUR_GB : 0x30000000) - MARGIN;
+    size_t alignment = IS_64_BIT ? FOUR_GB : (size_t)MARGIN;
+    size_t writable = audit_limit() + 3 * MARGIN;
+    char *wanted = (char *)(IS_64_BIT ? 8 * FOUR_GB : 0x30000000) - MARGIN;
     int flags = MAP_PRIVATE | MAP_ANON | MAP_NORESERVE;
-    char *got = (char *)__real_mmap(wanted, writable + 2 * step, PROT_READ, flags, -1, 0);
-    /* As under ulimit -v. */
-    if (got == MAP_FAILED) got = (char *)__real_mmap(wanted, writable + (step = MARGIN), PROT_READ, flags, -1, 0);
+    char *got = (char *)__real_mmap(wanted, writable + 2 * alignment, PROT_READ, flags, -1, 0);
+    if (got == MAP_FAILED) {
+        /* Address space is short, as it is under `ulimit -v`. */
+        alignment = MARGIN;
+        got = (char *)__real_mmap(wanted, writable + alignment, PROT_READ, flags, -1, 0);
+    }
     if (got == MAP_FAILED) abort();
-    arena = arena_low = arena_high = arena_highest = got + MARGIN + -(audit_word)(got + MARGIN) % step;
+    arena = arena_low = arena_high = arena_highest = got + MARGIN + -(audit_word)(got + MARGIN) % alignment;
     if (mprotect(arena - MARGIN, writable, PROT_READ | PROT_WRITE)) abort();
 }
 
@@ -42,7 +57,8 @@ void *audit_grow(long bytes) {
     if (bytes < 0 ? -(size_t)bytes > (size_t)(arena_high - arena_low) : (size_t)bytes > audit_limit() - audit_taken)
         return refuse((void *)-1);
     if (bytes < 0) memset(arena_high + bytes, 0, -(size_t)bytes);
-    arena_high += bytes, audit_taken += (size_t)bytes;
+    arena_high += bytes;
+    audit_taken += (size_t)bytes;
     if (arena_high > arena_highest) arena_highest = arena_high;
     return arena_high - bytes;
 }
@@ -55,32 +71,36 @@ void *audit_give(size_t bytes, size_t skew) {
 
 static size_t whole_pages(size_t bytes) { return bytes + -bytes % (size_t)getpagesize(); }
 
-/* A mapping has a readable page on each side, so that a stray write is seen and a stray read passes. */
-static void *map_area(size_t bytes, int protection, int flags, int file, off_t offset) {
-    static audit_word next = IS_WIDE ? 64 * FOUR_GB : 0x60000000;
+/* Maps a new area, with one more page on each side. The page in front gets `front_protection`.
+ * The page behind can be accessed, so a stray read there passes, and watch.c sees a stray write.
+ */
+static void *map_area(size_t bytes, int protection, int flags, int file, off_t offset, int front_protection) {
+    static audit_word next = IS_64_BIT ? 64 * FOUR_GB : 0x60000000;
     size_t page = whole_pages(1), whole = whole_pages(bytes);
 #ifdef AUDIT_ONE_SLAB
+    /* The course's heap is exactly as large as the request, though the rest of the page is there. */
     size_t counted = bytes;
 #else
     size_t counted = whole;
 #endif
     if (bytes == 0) return errno = EINVAL, MAP_FAILED;
-    /* Address space that is only reserved costs nothing. */
+    /* PROT_NONE only reserves address space, which does not count against the limit. */
     if (whole < bytes || (protection != PROT_NONE && counted > audit_limit() - audit_taken)) return refuse(MAP_FAILED);
-    char *got = (char *)__real_mmap((void *)next, whole + 2 * page, PROT_READ, MAP_PRIVATE | MAP_ANON, -1, 0);
+    char *got = (char *)__real_mmap((void *)next, whole + 2 * page, PROT_NONE, MAP_PRIVATE | MAP_ANON, -1, 0);
     if (got == MAP_FAILED) return refuse(MAP_FAILED);
     if (__real_mmap(got + page, whole, protection, flags | MAP_FIXED | MAP_NORESERVE, file, offset) == MAP_FAILED) {
         __real_munmap(got, whole + 2 * page);
         return errno == ENOMEM ? refuse(MAP_FAILED) : MAP_FAILED;
     }
-    mprotect(got, page, PROT_READ | PROT_WRITE), mprotect(got + page + whole, page, PROT_READ | PROT_WRITE);
-    if (IS_WIDE) next = (audit_word)got + whole + 2 * page;
+    if (front_protection != PROT_NONE) mprotect(got, page, front_protection);
+    mprotect(got + page + whole, page, PROT_READ | PROT_WRITE);
+    if (IS_64_BIT) next = (audit_word)got + whole + 2 * page;
     if (protection != PROT_NONE) audit_taken += counted;
-    span_add(&areas, got + page, counted, AUDIT_SUPPLIED, 256, 256);
+    span_add(&areas, got + page, counted, AUDIT_SUPPLIED, MAPPING_RED_ZONE, MAPPING_RED_ZONE);
     return got + page;
 }
 
-/* Any part of a mapping may go, and what is left on either side stays an area. */
+/* Unmaps any part of a mapping. What is left on either side of that part stays an area. */
 static int unmap_area(char *start, size_t bytes) {
     size_t page = whole_pages(1);
     char *end = start + whole_pages(bytes);
@@ -103,10 +123,10 @@ static int unmap_area(char *start, size_t bytes) {
 void audit_take_back(void) {
     for (size_t i = areas.count; i-- > 0;) {
         struct span area = areas.all[i];
-        if (area.tag == AUDIT_SUPPLIED)
-            unmap_area(area.start + area.front, (size_t)(area.end - area.start) - area.front - area.back);
+        if (area.tag == AUDIT_SUPPLIED) unmap_area(area.start + area.front, span_bytes(&area));
     }
-    arena_high = arena_low, audit_taken = 0;
+    arena_high = arena_low;
+    audit_taken = 0;
 }
 
 void audit_claim(void *heap, size_t bytes) {
@@ -114,26 +134,57 @@ void audit_claim(void *heap, size_t bytes) {
     claimed = area;
 }
 
+void audit_add_variable(void *variable, size_t bytes) {
+    if (!span_within(&areas, variable, bytes)) span_add(&areas, variable, bytes, AUDIT_STATIC, 0, 0);
+}
+
+/* Only the variable that is the heap gets a red zone, since the rules say nothing of the others.
+ * The heap is known by its size.
+ */
+void audit_guard_heap_array(void) {
+    for (struct span *area = areas.all; area < areas.all + areas.count; area++)
+        if (area->tag == AUDIT_STATIC && !area->back && span_bytes(area) == audit_heap_size()) {
+            area->back = AUDIT_VARIABLE_RED_ZONE;
+            area->end += AUDIT_VARIABLE_RED_ZONE;
+        }
+}
+
 static int is_near_arena(const char *address) {
     return arena && address >= arena - MARGIN && (size_t)(address - arena + MARGIN) < audit_limit() + 3 * MARGIN;
 }
 
 struct audit_area audit_area_at(const void *address) {
+    struct audit_area area = {NULL, NULL, AUDIT_UNKNOWN};
     struct span *span = span_within(&areas, address, 1);
-    struct audit_area area = {arena_low, arena_high, is_near_arena((const char *)address) ? AUDIT_SUPPLIED : AUDIT_UNKNOWN};
-    if (span) {
-        area.audit_low = span->start + span->front, area.audit_high = span->end - span->back;
+    if (claimed.audit_low) {
+        area = claimed;
+    } else if (span) {
+        area.audit_low = span->start + span->front;
+        area.audit_high = span->end - span->back;
         area.audit_origin = (int)span->tag;
+    } else if (is_near_arena((const char *)address)) {
+        area.audit_low = arena_low;
+        area.audit_high = arena_high;
+        area.audit_origin = AUDIT_SUPPLIED;
     }
-    return claimed.audit_low ? claimed : area;
+    return area;
 }
 
-/* The first of these bytes that lies just outside the subject's memory, or NULL. */
+int audit_is_inside(const void *region, size_t bytes) {
+    struct audit_area area = audit_area_at(region);
+    const char *start = (const char *)region;
+    return start >= area.audit_low && start <= area.audit_high && bytes <= (size_t)(area.audit_high - start);
+}
+
+/* Returns the first of these bytes that lies just outside the subject's memory, or NULL. */
 static const char *out_of_bounds(const char *start, size_t bytes) {
     struct span *span = span_within(&areas, start, bytes);
-    const char *low = span ? span->start + span->front : arena_low, *high = span ? span->end - span->back : arena_high;
     if (!span && !is_near_arena(start)) return NULL;
+    const char *low = span ? span->start + span->front : arena_low;
+    const char *high = span ? span->end - span->back : arena_high;
     if (start < low && (!span || span->front)) return start;
+    /* With no red zone behind this area, the next byte may be another variable's. */
     if (span && !span->back) return NULL;
-    return start >= high ? start : bytes > (size_t)(high - start) ? high : NULL;
+    if (start >= high) return start;
+    return bytes > (size_t)(high - start) ? high : NULL;
 }

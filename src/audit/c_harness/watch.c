@@ -1,13 +1,25 @@
-/* The live regions, and a watch on what the subject does to them and around its heap. */
-enum { FRINGE = 256, FILLED_END = 2048, PERIOD = 251 };
+/* Keeps the live regions, and watches what the subject does to them and around its heap.
+ * A stray write is found in one of two ways: at once, by the hooks that the compiler puts before
+ * each access, or after the call, by comparing each region with the pattern that it was filled with.
+ */
+
+/* Only the first and the last FILLED_END bytes of a region are filled, so that large ones stay quick. */
+enum { FILLED_END = 2048 };
+/* The pattern repeats after a prime number of bytes, so data that moved by an aligned step differs. */
+enum { PERIOD = 251 };
+/* This many bytes on each side of the arena must stay 0. */
+enum { ARENA_RED_ZONE = 256 };
 
 int audit_watching;
-static int is_resizing;
+/* This is 1 during a realloc, until it is seen to read from a live region. */
+static int watches_reads;
+/* The start of that region, or NULL. */
+static char *region_read;
 static struct spans regions;
 
-/* Only the two ends of a long region are filled, so that a call on a large heap stays quick. */
 static size_t end_length(size_t bytes) { return bytes < FILLED_END ? bytes : (size_t)FILLED_END; }
 
+/* Returns the bytes that belong at `offset` in a region with this seed. None of them is 0. */
 static const char *pattern_at(unsigned seed, size_t offset) {
     static char pattern[PERIOD + FILLED_END];
     if (!pattern[0])
@@ -30,6 +42,7 @@ void audit_drop(void *start) {
     if (region && region->start == start) span_remove(&regions, region);
 }
 
+/* Returns the first byte of `found` that differs from `wanted`, or NULL. */
 static char *mismatch(char *found, const char *wanted, size_t bytes) {
     if (memcmp(found, wanted, bytes) == 0) return NULL;
     while (*found == *wanted) found++, wanted++;
@@ -52,19 +65,17 @@ char *audit_not_zero(void *start, size_t bytes) {
     return found;
 }
 
-/* A changed byte in a live region or just outside the arena, or NULL. */
-static char *damage(void) {
+/* Returns a byte that has changed in a live region or just outside the arena, or NULL. */
+static char *find_damage(void) {
     static size_t calls;
     char *changed = NULL;
-    /* With thousands of regions, as in a trace, looking after every call would take too long. */
+    /* With thousands of live regions, as in a trace, comparing them all after every call is too slow. */
     if (calls++ % (1 + regions.count / 64) == 0)
-        for (struct span *region = regions.all; region < regions.all + regions.count && !changed; region++) {
-            size_t bytes = (size_t)(region->end - region->start);
-            changed = audit_changed(region->start, bytes, region->tag, bytes);
-        }
-    if (changed || !arena) return changed;
-    changed = audit_not_zero(arena - FRINGE, FRINGE);
-    return changed ? changed : audit_not_zero(arena_highest, FRINGE);
+        for (struct span *region = regions.all; region < regions.all + regions.count && !changed; region++)
+            changed = audit_changed(region->start, span_bytes(region), region->tag, span_bytes(region));
+    if (!changed && arena && !arena_is_guarded) changed = audit_not_zero(arena - ARENA_RED_ZONE, ARENA_RED_ZONE);
+    if (!changed && arena) changed = audit_not_zero(arena_highest, ARENA_RED_ZONE);
+    return changed;
 }
 
 #ifdef AUDIT_WATCH
@@ -73,17 +84,22 @@ static void watch_write(const void *target, size_t bytes) {
     if (!audit_watching || !bytes) return;
     struct span *region = span_within(&regions, start, bytes);
     if (region) audit_bad_write(start < region->start ? region->start : start);
-    if ((start = out_of_bounds(start, bytes))) audit_bad_write(start);
+    const char *outside = out_of_bounds(start, bytes);
+    if (outside) audit_bad_write(outside);
 }
 
-/* Looking at a neighbour's bytes harms nobody, but a realloc may be about to copy them. */
+/* Reading a live region harms nobody. But if a realloc reads one, it may be copying too much. */
 static void watch_read(const void *source, size_t bytes) {
-    struct span *region = audit_watching && is_resizing && bytes ? span_within(&regions, source, bytes) : NULL;
-    if (region && region->start >= (const char *)source) is_resizing = 0, audit_remark(AUDIT_READS_REGION, region->start, "");
+    if (!watches_reads || !audit_watching || !bytes) return;
+    struct span *region = span_within(&regions, source, bytes);
+    if (!region || region->start < (const char *)source) return;
+    watches_reads = 0;
+    region_read = region->start;
+    audit_remark(AUDIT_READS_REGION, region->start, "");
 }
 
-/* -fsanitize=kernel-address is AddressSanitizer without its library: the compiler calls these
- * before each access. They are weak, since a source may have hooks of its own.
+/* -fsanitize=kernel-address is AddressSanitizer without its library: the compiler calls these hooks
+ * before each access, and leaves it to us to define them.
  */
 #define ACCESS(bytes)                                                                   \
     WEAK void __asan_store##bytes##_noabort(void *target) { watch_write(target, bytes); } \
@@ -96,37 +112,56 @@ WEAK void __asan_loadN_noabort(void *source, long bytes) { watch_read(source, (s
 IGNORED(handle_no_return) IGNORED(before_dynamic_init) IGNORED(after_dynamic_init) IGNORED(unregister_globals)
 IGNORED(poison_memory_region) IGNORED(unpoison_memory_region) IGNORED(address_is_poisoned) IGNORED(region_is_poisoned)
 
-/* The compiler lists each variable, and leaves room behind it. Only the heap's is a red zone. */
+/* AddressSanitizer's description of a variable. The compiler leaves unused bytes behind each one. */
 struct variable {
     char *start;
-    size_t bytes, with_room, other[5];
+    size_t bytes, ignored[6];
 };
 
 WEAK void __asan_register_globals(void *list, long count) {
     for (struct variable *variable = (struct variable *)list; count-- > 0; variable++)
-        if (!span_within(&areas, variable->start, variable->bytes))
-            span_add(&areas, variable->start, variable->bytes, AUDIT_STATIC, 0, variable->bytes == audit_heap_size() ? 32 : 0);
+        audit_add_variable(variable->start, variable->bytes);
 }
 
-#define BULK(name, type, look)                                     \
-    void *__real_##name(void *, type, size_t);                     \
-    void *__wrap_##name(void *target, type source, size_t bytes) { \
-        look, watch_write(target, bytes);                          \
-        return __real_##name(target, source, bytes);               \
-    }
-BULK(memcpy, const void *, watch_read(source, bytes))
-BULK(memmove, const void *, watch_read(source, bytes))
-BULK(memset, int, (void)0)
+/* The C library is not instrumented, so the linker sends its bulk writes through these wrappers. */
+static void watch_bulk(void *target, const void *source, size_t bytes) {
+    if (!audit_watching) return;
+    if (source) watch_read(source, bytes);
+    watch_write(target, bytes);
+    audit_count_bulk_work(bytes);
+}
+
+void *__real_memcpy(void *, const void *, size_t), *__real_memmove(void *, const void *, size_t);
+void *__real_memset(void *, int, size_t);
+
+void *__wrap_memcpy(void *target, const void *source, size_t bytes) {
+    watch_bulk(target, source, bytes);
+    return __real_memcpy(target, source, bytes);
+}
+
+void *__wrap_memmove(void *target, const void *source, size_t bytes) {
+    watch_bulk(target, source, bytes);
+    return __real_memmove(target, source, bytes);
+}
+
+void *__wrap_memset(void *target, int byte, size_t bytes) {
+    watch_bulk(target, NULL, bytes);
+    return __real_memset(target, byte, bytes);
+}
+
+void __wrap_bzero(void *target, size_t bytes) { __wrap_memset(target, 0, bytes); }
 #endif
 
 #ifdef AUDIT_SHIFTS
-/* -fsanitize=shift-exponent, without its library either. */
+/* The hook of -fsanitize=shift-exponent, which is also used without its library. */
 void __ubsan_handle_shift_out_of_bounds(void *place, void *value, void *distance) {
     (void)place, (void)value, (void)distance;
     audit_remark(AUDIT_UNDEFINED, NULL, "a shift by a negative amount, or by the type's whole width or more");
 }
 #else
-/* The sanitizers that the user asked for call these, and write to a stream that nobody reads. */
+/* A sanitizer that the user asks for prints its report to a stream that nobody reads. It also calls
+ * these two hooks, which pass the report on.
+ */
 WEAK void __ubsan_get_current_report_data(const char **, const char **, const char **, unsigned *, unsigned *, char **);
 
 void __ubsan_on_report(void) {

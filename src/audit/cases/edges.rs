@@ -1,137 +1,171 @@
-//! Cases at the edges of what an allocator is asked: many, again, huge, and the rarer calls.
+//! The unusual cases for an allocator like malloc: many regions, huge sizes, a second init, calloc
+//! and aligned requests.
 
 use super::Case;
 use super::heap::{Heap, LARGEST_COPY};
 use crate::audit::model::steps::{Kind, Step};
 
-/// A few more than the judge of capacity expects.
+/// This is a few more small regions than judge/refusals.rs expects any heap to hold.
 const MANY: usize = 210;
 const MOST_ROUNDS: usize = 600;
-/// Around a power of two, and below `SIZE_MAX`: each of the likely overheads.
-const NEAR: [usize; 9] = [0, 1, 4, 7, 8, 16, 24, 32, 64];
+/// The distances from a power of two, or from `SIZE_MAX`, at which sizes are tried. They are the
+/// overheads that allocators commonly add to a size.
+const DISTANCES: [usize; 9] = [0, 1, 4, 7, 8, 16, 24, 32, 64];
+/// The alignments with which huge aligned requests are tried. An allocator often adds the alignment
+/// to the size, or takes another path for a small one.
+const HUGE_ALIGNMENTS: [usize; 4] = [8, 16, 64, 4096];
 
-impl Heap {
-    pub fn edges(self) -> Vec<Case> {
-        let mut cases = vec![self.case("many small regions").allocate(&[16; MANY])];
-        cases.extend([self.largest / 4 + 1, 40].map(|size| self.repeating(size)));
-        cases.extend(self.calls.calloc.then(|| self.zeroing()).into_iter().flatten());
-        cases.extend(self.calls.aligned.then(|| self.aligning()).into_iter().flatten());
-        cases
+/// The cases that run on each size of heap.
+pub fn on_every_heap(heap: Heap) -> Vec<Case> {
+    let mut cases = vec![
+        heap.case("many small regions").allocate(&[16; MANY]),
+        repeating(heap, heap.largest / 4 + 1),
+        repeating(heap, 40),
+    ];
+    if heap.calls.calloc {
+        cases.extend(zeroing(heap));
     }
-
-    /// One region at a time, until a heap that loses memory has none left.
-    fn repeating(self, size: usize) -> Case {
-        let rounds = 0..(2 * self.size / size).min(MOST_ROUNDS);
-        rounds.fold(self.case("the same calls again and again"), |case, name| {
-            case.allocate(&[size]).free(&[name])
-        })
+    if heap.calls.aligned {
+        cases.extend(aligning(heap));
     }
+    cases
+}
 
-    fn zeroing(self) -> Vec<Case> {
-        let zeroed = |count: usize| Kind::Zeroed { count };
-        let sizes = [(1, 1), (3, 7), (8, 8), (5, 100), (1, 4000), (3, 50_000)];
-        let reused = sizes.into_iter().flat_map(|(count, size)| {
-            let used = self.case("calloc of used memory").allocate(&[count * size, 8]);
-            // Both are freed too, for a policy that would pass over a small hole.
-            [&[0][..], &[1, 0]]
-                .map(|freed| self.reclaim(used.clone().free(freed).request(size, zeroed(count))))
-        });
-        let full = self.case("calloc in a full heap").allocate(&[self.largest]);
-        let mut cases = Vec::from_iter(reused);
-        cases.push(self.case("a calloc that cannot fit").request(self.size / 2 + 1, zeroed(2)));
-        cases.push(full.request((self.largest / 2).min(LARGEST_COPY), zeroed(1)));
-        cases
+/// Allocates and frees one region, so often that a heap which loses memory runs out.
+fn repeating(heap: Heap, size: usize) -> Case {
+    let mut case = heap.case("the same calls again and again");
+    for name in 0..(2 * heap.size / size).min(MOST_ROUNDS) {
+        case = case.allocate(&[size]).free(&[name]);
     }
+    case
+}
 
-    fn aligning(self) -> Vec<Case> {
-        let mut cases = Vec::new();
-        for to in [32, 64, 256, 4096] {
-            let (kind, case) = (Kind::Aligned { to }, || self.case("aligned requests"));
-            for first in [1, 24, 40, 56] {
-                let two = case().allocate(&[first]).request(to, kind).request(3 * to, kind);
-                cases.push(self.reclaim(two.allocate(&[1, 1]).free(&[1]).request(to, kind)));
-            }
-            cases.push(case().request((self.size + 1).next_multiple_of(to), kind));
-            cases.push(self.reclaim(case().request((self.largest / to * to).max(to), kind)));
+fn zeroing(heap: Heap) -> Vec<Case> {
+    let zeroed = |count: usize| Kind::Zeroed { count };
+    let mut cases = Vec::new();
+    for (count, size) in [(1, 1), (3, 7), (8, 8), (5, 100), (1, 4000), (3, 50_000)] {
+        let used = heap.case("calloc of used memory").allocate(&[count * size, 8]);
+        // With both regions freed, even a policy that passes over small holes gets used memory.
+        for freed in [&[0][..], &[1, 0]] {
+            cases.push(heap.then_reclaim(used.clone().free(freed).request(size, zeroed(count))));
         }
-        cases
     }
+    cases.push(heap.case("a calloc that cannot fit").request(heap.size / 2 + 1, zeroed(2)));
+    let full = heap.case("calloc in a full heap").allocate(&[heap.largest]);
+    cases.push(full.request((heap.largest / 2).min(LARGEST_COPY), zeroed(1)));
+    cases
+}
 
-    /// Sizes around each power of two, where bins change and pages and chunks end.
-    pub fn boundaries(self, least: usize) -> Vec<Case> {
-        let powers = (4..31)
-            .map(|bits| 1_usize << bits)
-            .filter(|&power| (least..=self.size / 2).contains(&power));
-        let mut cases = Vec::new();
-        for power in powers {
-            let case = || self.case(&format!("sizes near {power}"));
-            let sizes = NEAR.iter().flat_map(|&near| [power.saturating_sub(near), power + near]);
-            cases.push(sizes.fold(case(), |case, size| case.allocate(&[size]).free_all()));
-            for gap in (0..=128).step_by(8).filter(|_| matches!(power, 1024..=8192 | 131_072)) {
+fn aligning(heap: Heap) -> Vec<Case> {
+    let case = || heap.case("aligned requests");
+    let mut cases = Vec::new();
+    for to in [32, 64, 256, 4096] {
+        let kind = Kind::Aligned { to };
+        // The first region's size varies the padding that the aligned ones need.
+        for first in [1, 24, 40, 56] {
+            let two = case().allocate(&[first]).request(to, kind).request(3 * to, kind);
+            cases.push(heap.then_reclaim(two.allocate(&[1, 1]).free(&[1]).request(to, kind)));
+        }
+        cases.push(case().request((heap.size + 1).next_multiple_of(to), kind));
+        cases.push(heap.then_reclaim(case().request((heap.largest / to * to).max(to), kind)));
+    }
+    cases
+}
+
+/// Sizes around each power of two from `least` on. That is where bins change, and where pages end.
+pub fn powers_of_two(heap: Heap, least: usize) -> Vec<Case> {
+    let mut cases = Vec::new();
+    for power in (4..31).map(|bits| 1_usize << bits) {
+        if power < least || power > heap.size / 2 {
+            continue;
+        }
+        let case = || heap.case(&format!("sizes near {power}"));
+        let mut one_at_a_time = case();
+        for distance in DISTANCES {
+            for size in [power.saturating_sub(distance), power + distance] {
+                one_at_a_time = one_at_a_time.allocate(&[size]).free_all();
+            }
+        }
+        cases.push(one_at_a_time);
+
+        // Allocators commonly grow by one of these sizes. The first request nearly fills such a piece.
+        if matches!(power, 1024..=8192 | 131_072) {
+            for gap in (0..=128).step_by(8) {
                 cases.push(case().allocate(&[power - gap, 1]).free_all());
-                if self.calls.realloc && power == 4096 {
+                if heap.calls.realloc && power == 4096 {
                     cases.push(case().allocate(&[1]).resize(0, power - gap + 1).allocate(&[1]));
                 }
             }
         }
-        cases
     }
+    cases
+}
 
-    /// Each function's sizes are in a case of their own, since the first that wraps ends it.
-    pub fn huge(self, size_max: usize) -> Vec<Case> {
-        let powers = [15, 16, 31, 32, 33, 48, 62, 63]
-            .into_iter()
-            .filter_map(|bits| 1_usize.checked_shl(bits));
-        let near =
-            |power: usize| NEAR.into_iter().flat_map(move |near| [power - near, power + near]);
-        let below_max =
-            NEAR.into_iter().chain([48, 128, 4095, 4096, 65_536]).map(|near| size_max - near);
-        let is_huge =
-            |&size: &usize| size <= size_max && Step::Resize { name: 0, size }.is_huge(self.size);
-        let sizes: Vec<usize> = below_max.chain(powers.flat_map(near)).filter(is_huge).collect();
-        let each = |step: &dyn Fn(Case, usize) -> Case| {
-            let case = self.case("huge sizes").allocate(&[8, 8]);
-            sizes.iter().copied().fold(case, step).allocate(&[8])
-        };
-        let mut cases = vec![each(&|case, size| case.allocate(&[size]))];
-        if self.calls.realloc {
-            cases.push(each(&|case, size| case.resize(0, size)));
-        }
-        if self.calls.calloc {
-            let root = 1 << (size_max.count_ones() / 2);
-            let wrapping =
-                [(2, size_max / 2 + 2), (size_max / 8 + 2, 8), (root, root + 1), (65_536, 65_537)];
-            let product = |case: Case, (count, size)| case.request(size, Kind::Zeroed { count });
-            cases.push(wrapping.into_iter().fold(self.case("a product that wraps"), product));
-            cases.push(each(&|case, size| case.request(size, Kind::Zeroed { count: 1 })));
-        }
-        if self.calls.aligned {
-            cases.push(each(&|case, size| case.request(size & !63, Kind::Aligned { to: 64 })));
-        }
-        cases
+/// Sizes that wrap around when a header is added, or when they are cut to 16 or 32 bits. Each
+/// function gets a case of its own, since the first size that is wrongly granted ends a case.
+pub fn huge_sizes(heap: Heap, size_max: usize) -> Vec<Case> {
+    let below_max = DISTANCES.into_iter().chain([48, 128, 4095, 4096, 65_536]);
+    let mut sizes: Vec<usize> = below_max.map(|distance| size_max - distance).collect();
+    for power in
+        [15, 16, 31, 32, 33, 48, 62, 63].into_iter().filter_map(|bits| 1_usize.checked_shl(bits))
+    {
+        sizes.extend(
+            DISTANCES.into_iter().flat_map(|distance| [power - distance, power + distance]),
+        );
     }
+    sizes.retain(|&size| size <= size_max && Step::Resize { name: 0, size }.is_huge(heap.size));
 
-    /// As a course's driver does between two traces.
-    pub fn restarting(self) -> Vec<Case> {
-        let used = |freed: &[usize]| {
-            let case =
-                self.case("a second init").allocate(&[40, 8, 200, 8, 24, 8, 100]).free(freed);
-            self.reclaim(case.then(Step::start(self.size, 1)).allocate(&[24, 200, 40, 8, 100, 60]))
-        };
-        vec![used(&[]), used(&[0, 2, 4]), used(&[6, 5, 4, 3, 2, 1, 0])]
+    let with_each_size = |add_request: &dyn Fn(Case, usize) -> Case| {
+        let start = heap.case("huge sizes").allocate(&[8, 8]);
+        sizes.iter().copied().fold(start, add_request).allocate(&[8])
+    };
+    let mut cases = vec![with_each_size(&|case, size| case.allocate(&[size]))];
+    if heap.calls.realloc {
+        cases.push(with_each_size(&|case, size| case.resize(0, size)));
     }
+    if heap.calls.calloc {
+        let root = 1 << (size_max.count_ones() / 2);
+        let mut case = heap.case("a product that wraps");
+        for (count, size) in
+            [(2, size_max / 2 + 2), (size_max / 8 + 2, 8), (root, root + 1), (65_536, 65_537)]
+        {
+            case = case.request(size, Kind::Zeroed { count });
+        }
+        cases.push(case);
+        cases.push(with_each_size(&|case, size| case.request(size, Kind::Zeroed { count: 1 })));
+    }
+    if heap.calls.aligned {
+        for to in HUGE_ALIGNMENTS {
+            cases.push(with_each_size(&|case, size| case.request(size, Kind::Aligned { to })));
+            // An aligned_alloc may refuse any size that is not a multiple of the alignment.
+            cases.push(with_each_size(&|case, size| {
+                case.request(size / to * to, Kind::Aligned { to })
+            }));
+        }
+    }
+    cases
+}
 
-    /// For a subject that is given its memory.
-    pub fn misplaced(self) -> Vec<Case> {
-        let case = |(skew, less): (usize, usize)| {
-            let start = Step::Start { words: self.size - less, word_size: 1, skew };
-            let mut case = Case::starting("a heap whose ends are not aligned", start);
-            case = case.allocate(&[8, 8]).free_all();
-            for gap in 0..40 {
-                case = case.allocate(&[self.largest.saturating_sub(gap), 1]).free_all();
-            }
-            case
-        };
-        [(0, 1), (0, 4), (1, 0), (4, 0), (3, 5)].map(case).into()
+/// Calls the init again on a used heap, as a course's driver does between two traces.
+pub fn restarts(heap: Heap) -> Vec<Case> {
+    let after_freeing = |freed: &[usize]| {
+        let used = heap.case("a second init").allocate(&[40, 8, 200, 8, 24, 8, 100]).free(freed);
+        heap.then_reclaim(used.then(Step::start(heap.size, 1)).allocate(&[24, 200, 40, 8, 100, 60]))
+    };
+    vec![after_freeing(&[]), after_freeing(&[0, 2, 4]), after_freeing(&[6, 5, 4, 3, 2, 1, 0])]
+}
+
+/// Gives the init a heap whose start or end is not aligned, and fills that heap to its end.
+pub fn unaligned_heaps(heap: Heap) -> Vec<Case> {
+    let mut cases = Vec::new();
+    for (skew, shorter_by) in [(0, 1), (0, 4), (1, 0), (4, 0), (3, 5)] {
+        let start = Step::Start { words: heap.size - shorter_by, word_size: 1, skew };
+        let mut case =
+            Case::starting("a heap whose ends are not aligned", start).allocate(&[8, 8]).free_all();
+        for gap in 0..40 {
+            case = case.allocate(&[heap.largest.saturating_sub(gap), 1]).free_all();
+        }
+        cases.push(case);
     }
+    cases
 }

@@ -1,32 +1,37 @@
-//! Cases for any allocator. Its overhead is unknown, so sizes sweep past each likely boundary.
+//! The ordinary cases for an allocator like malloc: splitting, merging, resizing and reuse.
+//!
+//! Most bugs show when a request nearly fits. The audit does not know the allocator's overhead, so
+//! such a case is repeated with each of several gaps, and one of them meets the boundary.
 
 use fastrand::Rng;
 
-use super::{Calls, Case, ORDERS, random_name};
+use super::{Case, ORDERS, OptionalCalls, random_name};
 use crate::audit::model::steps::Step;
 
 const RANDOM_STEPS: usize = 80;
-/// To copy or clear more than this would take too much of the time.
+/// Copying or clearing more bytes than this would make a case slow.
 pub const LARGEST_COPY: usize = 1 << 22;
-/// Covers a header, a footer and two links, of 8 bytes each, twice over.
-const SWEEP: [usize; 10] = [0, 4, 8, 16, 24, 32, 40, 48, 56, 64];
+/// The bytes by which a request falls short of filling its place. The largest is twice the size of a
+/// header, a footer and two links, of 8 bytes each.
+const GAPS: [usize; 10] = [0, 4, 8, 16, 24, 32, 40, 48, 56, 64];
 
-/// A region that becomes a hole, and one that keeps it apart.
+/// The sizes of a region that will become a hole, and of one that keeps that hole from merging.
 pub const FIRST_TWO: [usize; 2] = [120, 8];
 
-/// One size of heap, as measured on the subject.
+/// One size of heap, with what the survey has measured on it.
 #[derive(Clone, Copy)]
 pub struct Heap {
     pub size: usize,
-    /// The largest request that it grants when new.
+    /// The largest request that the heap grants when it is new.
     pub largest: usize,
-    /// The largest that it grants after [`FIRST_TWO`], which then fills it.
+    /// The largest request that it grants after [`FIRST_TWO`]. That request fills it.
     pub rest: usize,
-    pub calls: Calls,
-    /// Whether to resize NULL, and to 0 bytes.
-    pub realloc_edges: bool,
-    /// Whether its own check is to run in some cases only, since it may be wrong itself.
-    pub checks_apart: bool,
+    pub calls: OptionalCalls,
+    /// Whether to try realloc of NULL, and realloc to 0 bytes.
+    pub tries_realloc_edges: bool,
+    /// Whether the subject has a check of its own. The check may be wrong itself, and would then hide
+    /// every other finding, so only some of the random runs turn it on.
+    pub has_self_check: bool,
 }
 
 impl Heap {
@@ -34,8 +39,8 @@ impl Heap {
         Case::new(name, self.size)
     }
 
-    /// Ends a case by asking for all of the memory back.
-    pub(super) fn reclaim(self, case: Case) -> Case {
+    /// Ends a case by freeing everything and asking for the largest request, which shows lost memory.
+    pub(super) fn then_reclaim(self, case: Case) -> Case {
         case.free_all().allocate(&[self.largest])
     }
 
@@ -44,11 +49,11 @@ impl Heap {
         if self.calls.realloc {
             cases.extend(self.resizing());
         }
-        cases.into_iter().map(|case| self.reclaim(case)).chain(self.reusing()).collect()
+        cases.into_iter().map(|case| self.then_reclaim(case)).chain(self.reusing()).collect()
     }
 
     fn allocating(self) -> Vec<Case> {
-        let (size, largest) = (self.size, self.largest);
+        let Self { size, largest, .. } = self;
         let mut cases = vec![
             self.case("one region").allocate(&[8]),
             self.case("small sizes").allocate(&[1, 2, 7, 9, 15, 17]),
@@ -59,7 +64,7 @@ impl Heap {
             self.case("too large").allocate(&[largest + 1, size + 1, 4 * size, 8]),
             self.case("a refusal between two calls").allocate(&[8, size + 1, 8, largest]),
         ];
-        for gap in SWEEP {
+        for gap in GAPS {
             let full = self.case("a nearly full heap").allocate(&[largest.saturating_sub(gap)]);
             let hole = self.case("a hole that nearly fits").allocate(&FIRST_TWO);
             let last = largest.saturating_sub(96 + gap);
@@ -89,7 +94,7 @@ impl Heap {
     }
 
     fn resizing(self) -> Vec<Case> {
-        let (size, largest) = (self.size, self.largest);
+        let Self { size, largest, .. } = self;
         let two = |name: &str| self.case(name).allocate(&[64, 8]);
         let middle = |name: &str| self.case(name).allocate(&[64, 64, 64, 8]);
         let mut cases = vec![
@@ -103,11 +108,11 @@ impl Heap {
                 .free(&[0])
                 .resize(2, 8),
         ];
-        if self.realloc_edges {
+        if self.tries_realloc_edges {
             cases.push(self.case("realloc of NULL").resize(9, 8).allocate(&[8]).free(&[9]));
             cases.push(two("realloc to 0").resize(0, 0).allocate(&[64]));
         }
-        for gap in SWEEP {
+        for gap in GAPS {
             let shrunk = two("a realloc that shrinks").resize(0, (64 - gap).max(1));
             let nearly_all = largest.saturating_sub(gap).max(1);
             cases.extend([
@@ -123,7 +128,8 @@ impl Heap {
         cases
     }
 
-    /// Large regions, so that a heap which grows has no room left to grow in.
+    /// Whether freed memory is used again. The regions are large, so that an allocator cannot get by
+    /// with growing its heap.
     fn reusing(self) -> Vec<Case> {
         let share = |percent: usize| self.largest / 100 * percent + 1;
         let large = |name: &str, percent: usize| self.case(name).allocate(&[share(percent)]);
@@ -141,7 +147,7 @@ impl Heap {
                 moved.allocate(&[share(22)]),
             ]);
         }
-        if self.calls.realloc && self.realloc_edges {
+        if self.calls.realloc && self.tries_realloc_edges {
             cases.push(
                 large("reusing after realloc to 0", 80)
                     .resize(0, 0)
@@ -155,16 +161,19 @@ impl Heap {
         cases
     }
 
+    /// The runs differ in scale, so that some crowd the small sizes and some fill the heap.
     pub fn random(self, seed: u64, runs: u32) -> impl Iterator<Item = Case> {
         let mut rng = Rng::with_seed(seed);
         let most = self.largest.min(LARGEST_COPY / 4);
         let scales = [64, most / 4, 400, most / 16, 24, 5000.min(most), 150];
         (1..=runs).zip(scales.into_iter().cycle()).map(move |(run, largest)| {
-            // Some runs only allocate and free, so that the other calls' faults hide none of theirs.
-            let calls = if run % 3 == 0 { Calls::default() } else { self.calls };
+            // Some runs only allocate and free, so that a bug in realloc cannot hide one in those.
+            let calls = if run % 3 == 0 { OptionalCalls::default() } else { self.calls };
             let mut case = self.case(&random_name(run, seed));
-            case.steps.extend((self.checks_apart && run % 8 == 1).then_some(Step::SelfCheck));
-            self.reclaim(case.churn(&mut rng, RANDOM_STEPS, largest, calls))
+            if self.has_self_check && run % 8 == 1 {
+                case = case.then(Step::SelfCheck);
+            }
+            self.then_reclaim(case.random_calls(&mut rng, RANDOM_STEPS, largest, calls))
         })
     }
 }

@@ -1,16 +1,17 @@
-//! Cases for a COP4600 hole manager. Its list is judged after every change, without a step for it.
+//! The cases for a COP4600 hole manager. They have no step for `getList`, since the runner calls that
+//! after every change.
 
 use fastrand::Rng;
 
-use super::{Calls, Case, ORDERS, random_name};
+use super::{Case, ORDERS, OptionalCalls, random_name};
 use crate::audit::model::steps::{Method, Step};
 
 const RANDOM_STEPS: usize = 40;
-/// Past these, a bitmap's length needs two bytes, a hole is too long for a careless "infinity",
-/// and one is too long for a signed 16-bit number.
+/// At 2,048 words, a bitmap's length needs its second byte. A hole of 20,000 is longer than the
+/// "infinity" that some searches start from. The longest hole does not fit in a signed 16-bit number.
 const MANY_WORDS: [usize; 3] = [2048, 20_000, MOST_WORDS];
-/// A block of 65,536 words cannot be listed in 16 bits, so anything goes there.
-pub const MOST_WORDS: usize = 65_535;
+/// The handout allows 65,536 words, but that length cannot be listed in 16 bits, so it is not tried.
+const MOST_WORDS: usize = 65_535;
 
 const WORST: Step = Step::Method(Method::SetAllocator { worst: true });
 const BEST: Step = Step::Method(Method::SetAllocator { worst: false });
@@ -18,26 +19,26 @@ const BITMAP: Step = Step::Method(Method::Bitmap);
 const DUMP: Step = Step::Method(Method::Dump { over_longer_file: false });
 const SHUTDOWN: Step = Step::Method(Method::Shutdown);
 
-pub fn plan(seed: u64, runs: u32) -> Vec<Case> {
+pub fn all(seed: u64, runs: u32) -> Vec<Case> {
     let changes =
         [8, 1, 2].into_iter().flat_map(small).chain(MANY_WORDS.into_iter().flat_map(large));
-    // Apart, so that a wrong bitmap does not hide a wrong dump.
+    // Each case runs once with a bitmap and once with a dump, so that a bug in one does not hide the other.
     let directed = changes.flat_map(|case| [BITMAP, DUMP].map(|look| case.clone().then(look)));
 
     let mut rng = Rng::with_seed(seed);
     let shapes = [(4, 96), (8, 250), (1, 300), (16, 61), (3, 100), (2, 1000)].into_iter().cycle();
-    let random =
-        (1..=runs).zip(shapes).map(|(run, (word_size, words))| {
-            let mut case = Case::starting(random_name(run, seed), Step::start(words, word_size))
-                .churn(&mut rng, RANDOM_STEPS, words * word_size / 5, Calls::default());
-            for step in [WORST, BEST, BITMAP, DUMP].repeat(3) {
-                case.steps.insert(rng.usize(1..=case.steps.len()), step);
-            }
-            case.free_all()
-        });
+    let random = (1..=runs).zip(shapes).map(|(run, (word_size, words))| {
+        let mut case = Case::starting(random_name(run, seed), Step::start(words, word_size))
+            .random_calls(&mut rng, RANDOM_STEPS, words * word_size / 5, OptionalCalls::default());
+        for step in [WORST, BEST, BITMAP, DUMP].repeat(3) {
+            case.steps.insert(rng.usize(1..=case.steps.len()), step);
+        }
+        case.free_all()
+    });
     directed.chain(random).collect()
 }
 
+/// Cases on a block of 26 words. The sizes that `case` takes are in words.
 fn small(word_size: usize) -> Vec<Case> {
     let start = |words: usize| Step::start(words, word_size);
     let case = |name: &str, sizes: &[usize]| {

@@ -1,8 +1,8 @@
-//! Cases for a CMPT201 map.
+//! The cases for a CMPT201 map. Its format is fixed, so they can aim at exact sizes.
 
 use fastrand::Rng;
 
-use super::{Calls, Case, random_name};
+use super::{Case, OptionalCalls, random_name};
 use crate::memmanager::MAP_SIZE;
 use crate::memmanager::bytes::arena::{Arena, Image};
 use crate::memmanager::bytes::bins::limit_of;
@@ -11,12 +11,17 @@ const RANDOM_STEPS: usize = 150;
 const ALL_CHUNKS: usize = MAP_SIZE - Image::FIRST;
 const LARGEST_REQUEST: usize = ALL_CHUNKS - Image::OVERHEAD;
 
-pub fn plan(seed: u64, runs: u32) -> Vec<Case> {
+pub fn all(seed: u64, runs: u32) -> Vec<Case> {
     let mut rng = Rng::with_seed(seed);
     // The runs differ in scale, so that some crowd the exact bins and some fill the map.
     let scales = (1..=runs).zip([40, 300, 2000, 12_000].into_iter().cycle());
     let random = scales.map(|(run, largest)| {
-        case(random_name(run, seed)).churn(&mut rng, RANDOM_STEPS, largest, Calls::default())
+        case(random_name(run, seed)).random_calls(
+            &mut rng,
+            RANDOM_STEPS,
+            largest,
+            OptionalCalls::default(),
+        )
     });
     directed().into_iter().chain(random).collect()
 }

@@ -1,29 +1,40 @@
-//! The steps that each kind of subject is taken through.
+//! Writes the cases: the lists of steps that a subject is taken through.
+//!
+//! In go a seed and what is known of a heap, and out come `Case`s. A *directed* case aims at one
+//! decision of an allocator, such as a merge with both neighbours. A *random run* is a long case
+//! from the seed. Nothing here runs a subject. Read `Case` below first, and then `heap.rs`.
+//!
+//! - `heap.rs` and `edges.rs`: for any allocator like malloc.
+//! - `map.rs`: for a CMPT201 map.
+//! - `holes.rs`: for a COP4600 hole manager.
 
-mod edges;
+pub mod edges;
 pub mod heap;
 pub mod holes;
 pub mod map;
 
+use std::collections::{HashMap, HashSet};
+
 use fastrand::Rng;
 
 use super::model::steps::{Kind, Step};
+use crate::input::text::saturate;
 use crate::replay::Action;
 
-/// The number of random runs, where time is no measure.
-pub const USUAL_RUNS: u32 = 12;
-
+/// A list of steps, with methods that each add some. `Case::new(name, 1024).allocate(&[8, 24]).free(&[0])`
+/// allocates two regions in a heap of 1,024 bytes, and frees the first.
 #[derive(Clone)]
 pub struct Case {
     pub name: String,
     pub steps: Vec<Step>,
     pub is_random: bool,
+    /// The number of regions so far, which is the name of the next one.
     regions: usize,
 }
 
-/// The calls that a subject has besides allocate and free.
+/// Which functions a subject has besides allocate and free.
 #[derive(Clone, Copy, Default)]
-pub struct Calls {
+pub struct OptionalCalls {
     pub realloc: bool,
     pub calloc: bool,
     pub aligned: bool,
@@ -48,6 +59,7 @@ impl Case {
         sizes.iter().fold(self, |case, &size| case.request(size, Kind::Plain))
     }
 
+    /// Adds one allocation. No case asks for 0 bytes, since the courses differ on what that does.
     pub fn request(mut self, size: usize, kind: Kind) -> Self {
         self.steps.push(Step::Allocate { name: self.regions, size: size.max(1), kind });
         self.regions += 1;
@@ -65,30 +77,35 @@ impl Case {
 
     /// Frees whatever is left, newest first.
     pub fn free_all(self) -> Self {
-        let mut left: Vec<usize> = (0..self.regions).rev().collect();
+        let mut freed: HashSet<usize> = HashSet::new();
         for step in &self.steps {
-            left.retain(|&name| *step != Step::Free { name });
+            if let Step::Free { name } = *step {
+                freed.insert(name);
+            }
         }
+        let left: Vec<usize> =
+            (0..self.regions).rev().filter(|name| !freed.contains(name)).collect();
         self.free(&left)
     }
 
-    /// Adds random calls, with sizes up to `largest`.
-    pub fn churn(mut self, rng: &mut Rng, length: usize, largest: usize, calls: Calls) -> Self {
+    /// Adds `length` random calls, with sizes up to `largest`.
+    pub fn random_calls(
+        mut self,
+        rng: &mut Rng,
+        length: usize,
+        largest: usize,
+        calls: OptionalCalls,
+    ) -> Self {
+        // With these odds, slightly more regions are allocated than freed, so the heap slowly fills.
+        let percent_allocating = if calls.realloc { 44 } else { 58 };
         let mut live: Vec<usize> = Vec::new();
         self.is_random = true;
         for _ in 0..length {
             let scale = if rng.bool() { largest } else { largest / 8 };
             let size = rng.u64(1..=scale.max(1) as u64) as usize;
-            self = if live.is_empty() || rng.u8(0..100) < if calls.realloc { 44 } else { 58 } {
+            self = if live.is_empty() || rng.u8(0..100) < percent_allocating {
                 live.push(self.regions);
-                match if calls.calloc || calls.aligned { rng.u8(0..6) } else { 5 } {
-                    0 if calls.calloc => self.request(size, Kind::Zeroed { count: 1 }),
-                    1 if calls.aligned => {
-                        let to = 32 << rng.u8(0..4);
-                        self.request(size.next_multiple_of(to), Kind::Aligned { to })
-                    }
-                    _ => self.allocate(&[size]),
-                }
+                self.random_request(rng, size, calls)
             } else if calls.realloc && rng.u8(0..100) < 40 {
                 self.resize(live[rng.usize(..live.len())], size)
             } else {
@@ -98,15 +115,31 @@ impl Case {
         self
     }
 
-    /// Adds a trace. For a subject that cannot resize, a resize is an allocation and a free.
-    pub fn follow(mut self, trace: &[Action], resizes: bool) -> Self {
-        let mut names = std::collections::HashMap::new();
+    /// Adds a malloc, or now and then a calloc or an aligned request.
+    fn random_request(self, rng: &mut Rng, size: usize, calls: OptionalCalls) -> Self {
+        if !calls.calloc && !calls.aligned {
+            return self.allocate(&[size]);
+        }
+        match rng.u8(0..6) {
+            0 if calls.calloc => self.request(size, Kind::Zeroed { count: 1 }),
+            1 if calls.aligned => {
+                let to = 32 << rng.u8(0..4);
+                self.request(size.next_multiple_of(to), Kind::Aligned { to })
+            }
+            _ => self.allocate(&[size]),
+        }
+    }
+
+    /// Adds a trace. If the subject has no realloc, a resize becomes an allocation and a free.
+    pub fn follow(mut self, trace: &[Action], has_realloc: bool) -> Self {
+        // The name in this case of each live region of the trace.
+        let mut names = HashMap::new();
         for &action in trace {
             self = match action {
                 Action::Hold { slot, size, .. } => {
-                    let size = crate::input::text::saturate(size).max(1);
+                    let size = saturate(size).max(1);
                     match names.get(&slot) {
-                        Some(&name) if resizes => self.resize(name, size),
+                        Some(&name) if has_realloc => self.resize(name, size),
                         _ => {
                             let old = names.insert(slot, self.regions);
                             self.allocate(&[size]).free(old.as_slice())

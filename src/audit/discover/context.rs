@@ -1,80 +1,120 @@
-//! Compiles any file of a submission, as leniently as its author's compiler may have.
+//! Compiles any one file of a submission, as leniently as its author's compiler may have.
 
 use std::ffi::OsString;
-use std::fs;
 use std::path::{Path, PathBuf};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::{fs, io};
 
 use tempfile::TempDir;
 
-use super::build_folder::Stage;
-use super::courses::{Course, Model};
+use super::adapter::FILL_IN;
+use super::build_folder::BuildFolder;
+use super::courses::{COURSES, Course};
 use super::flags::Flags;
+use super::repository;
 use super::submission::{Submission, is_cxx};
+use crate::audit::c_harness;
 use crate::audit::model::{AuditError, Options, temporary_folder};
-use crate::audit::toolchain::compiler::Compiler;
+use crate::audit::toolchain::compiler::{Compiler, Diagnostics, missing_header};
 use crate::audit::toolchain::signatures::{Function, functions};
 use crate::audit::toolchain::symbols::Symbols;
-use crate::input::text::{excerpt, printable};
+use crate::input::text::{excerpt, printable, quoted_word, shown};
 
-/// Unoptimised, so that every line is where it was written. With a section for each function, what
-/// only the subject's own main needs can be dropped.
+/// The code is not optimised, so that every line stays where it was written. Each function gets a
+/// section of its own, so that the linker can drop what only the subject's own main needs.
 const FLAGS: &str =
     "-O0 -U_FORTIFY_SOURCE -Dmain=audit_subject_main -ffunction-sections -fdata-sections";
-/// Without the keyword, a function has a body whichever standard's `inline` was meant.
+/// Without the keyword `inline`, a function has a body under every C standard. The `-Wno-` flags
+/// allow what older compilers only warned about.
 const C_FLAGS: &str = "-std=gnu11 -fno-common -Dinline= -Wno-implicit-function-declaration -Wno-implicit-int -Wno-int-conversion -Wno-incompatible-pointer-types -Wno-incompatible-function-pointer-types -Wno-return-type -Wno-return-mismatch";
 const CXX_FLAGS: &str = "-std=gnu++17 -fpermissive -Wno-narrowing";
-/// What we need to read the result, whatever the user asks for.
+/// The audit needs these to read the object file, so they come after the user's flags.
 const LAST_FLAGS: &str = "-g -gdwarf-4 -fno-lto -fno-pie -Wno-error -c";
 const ERRORS_SHOWN: usize = 5;
+const FOLDERS_SHOWN: usize = 8;
+const LONGEST_ERROR: usize = 300;
 
-pub struct Workshop<'a> {
+/// All that is needed to compile a submission's files.
+pub struct BuildContext<'a> {
     pub compiler: Compiler<'a>,
     pub submission: Submission,
-    pub stage: Stage,
+    pub folder: BuildFolder,
     pub flags: Flags,
     pub is_cxx: bool,
-    _folder: TempDir,
+    /// The headers that the compiler could not find by itself, so far.
+    supplied_headers: Mutex<Vec<SuppliedHeader>>,
+    _temporary: TempDir,
 }
 
-/// A file that compiled.
+/// A header that the audit has found for the compiler, or made up.
+#[derive(Clone)]
+pub struct SuppliedHeader {
+    /// The name in the `#include`.
+    pub name: String,
+    pub origin: HeaderOrigin,
+}
+
+#[derive(Clone, PartialEq, Eq)]
+pub enum HeaderOrigin {
+    /// It lies under this folder, which is one of the submission's header folders.
+    Nearby(PathBuf),
+    /// It lies under this folder, elsewhere in the source's repository.
+    Repository(PathBuf),
+    /// It is a course's header, and this text stands in for it.
+    Course(&'static str),
+    /// It is the source's own header, and an empty one stands in.
+    Empty,
+}
+
+/// A file that has compiled.
 #[derive(Default)]
 pub struct Compiled {
     pub source: PathBuf,
-    /// Whether it needed driver/lenient.h.
+    /// Whether it needs c_harness/lenient.h in front of it.
     pub is_lenient: bool,
     pub symbols: Symbols,
     pub functions: Vec<Function>,
     pub warnings: String,
 }
 
-impl<'a> Workshop<'a> {
+impl<'a> BuildContext<'a> {
+    /// `course` is the one that the user named, if any.
     pub fn new(
         path: &Path,
         course: Option<&Course>,
         options: &Options<'a>,
     ) -> Result<Self, AuditError> {
         let submission = Submission::find(path, course)?;
-        let is_cxx = is_cxx(&submission.path) || course.is_some_and(|it| it.model == Model::Holes);
-        let folder = temporary_folder()?;
-        let stage = Stage::lay_out(folder.path(), &submission).map_err(AuditError::Folder)?;
-        let compiler = Compiler::new(is_cxx, &stage.root, options.stop);
-        let flags = Flags::of(&submission, is_cxx, &options.cflags, course);
-        let mut workshop = Self { compiler, submission, stage, flags, is_cxx, _folder: folder };
-        workshop.check_compiler()?;
-        Ok(workshop)
+        let is_cxx =
+            is_cxx(&submission.path) || course.is_some_and(|course| !course.methods.is_empty());
+        let temporary = temporary_folder()?;
+        let folder =
+            BuildFolder::lay_out(temporary.path(), &submission).map_err(AuditError::Folder)?;
+        let mut context = Self {
+            compiler: Compiler::new(is_cxx, &folder.root, options.stop),
+            flags: Flags::of(&submission, is_cxx, &options.cflags, course),
+            submission,
+            folder,
+            is_cxx,
+            supplied_headers: Mutex::default(),
+            _temporary: temporary,
+        };
+        context.check_compiler()?;
+        Ok(context)
     }
 
-    /// So that the source is not blamed for what this machine lacks.
+    /// Builds an empty program, so that the source is not blamed for what this machine lacks.
     fn check_compiler(&mut self) -> Result<(), AuditError> {
-        let flags = [self.flags.machine(), self.flags.sanitizers()].concat();
+        let flags = self.flags.shared();
         let Err(output) = self.compiler.try_flags(&flags)? else {
             return Ok(());
         };
-        let name = self.compiler.command.join(" ");
-        // Compilers for arm64 know no such flag, and need none.
-        if self.flags.given.extract_if(.., |flag| flag == "-m64").count() > 0 {
+        // A compiler for arm64 does not know -m64, and builds 64-bit code without it.
+        if self.flags.given.iter().any(|flag| flag == "-m64") {
+            self.flags.given.retain(|flag| flag != "-m64");
             return self.check_compiler();
         }
+        let name = self.compiler.command.join(" ");
         Err(AuditError::NoCompiler(if flags.iter().any(|flag| flag == "-m32") {
             format!(
                 "it is built with -m32, and {name} cannot build 32-bit programs here. On an x86 Debian or Ubuntu, install gcc-multilib. --cflags=-m64 builds it as 64-bit code, which it may not be written for"
@@ -84,107 +124,255 @@ impl<'a> Workshop<'a> {
         }))
     }
 
-    pub fn ending(&self) -> &'static str {
+    pub fn extension(&self) -> &'static str {
         if self.is_cxx { "cpp" } else { "c" }
     }
 
-    /// The arguments that compile a file of the subject's. `more` comes after ours, and before the user's.
+    /// The language's name after the compiler's `-x`.
+    pub fn language(&self) -> &'static str {
+        if self.is_cxx { "c++" } else { "c" }
+    }
+
+    /// The arguments that compile one of the subject's files. `folder` is the one to build in, which
+    /// for `--keep` is not this context's own.
     pub fn arguments(
         &self,
-        stage: &Stage,
+        folder: &BuildFolder,
         source: &Path,
-        object: &Path,
+        output: &Path,
         is_lenient: bool,
-        more: &[String],
+        more_flags: &[String],
     ) -> Vec<OsString> {
-        let language = if self.is_cxx { CXX_FLAGS } else { C_FLAGS };
         let words = |text: &'static str| text.split_whitespace().map(OsString::from);
-        let mut arguments: Vec<OsString> = words(FLAGS).chain(words(language)).collect();
+        let mut arguments: Vec<OsString> =
+            words(FLAGS).chain(words(if self.is_cxx { CXX_FLAGS } else { C_FLAGS })).collect();
         if is_lenient {
-            arguments.extend(["-include".into(), stage.driver().join("lenient.h").into()]);
+            arguments.extend(["-include".into(), folder.harness().join("lenient.h").into()]);
         }
         let Flags { chosen, given, .. } = &self.flags;
-        arguments.extend(chosen.iter().chain(given).chain(more).map(Into::into));
-        // A quoted name is looked for in `-iquote` folders first, which must not hide the user's.
-        let Submission { folder, header_folders, .. } = &self.submission;
-        for folder in [&stage.root, folder].into_iter().chain(header_folders) {
-            arguments.extend(["-iquote".into(), folder.into()]);
+        arguments.extend(chosen.iter().chain(given).chain(more_flags).map(Into::into));
+
+        // `-iquote` serves only `#include "..."`, so these folders hide no header of the C library's.
+        let header_folders = &self.submission.header_folders;
+        for path in [&folder.root, &self.submission.folder].into_iter().chain(header_folders) {
+            arguments.extend(["-iquote".into(), path.into()]);
         }
-        for folder in header_folders.iter().chain([&stage.driver().join("headers")]) {
-            // Its <malloc.h> is its own, unless the folder would hide the whole C library.
-            let is_first = folder.join("malloc.h").is_file() && !folder.join("stdlib.h").exists();
-            arguments.extend([if is_first { "-I" } else { "-idirafter" }.into(), folder.into()]);
+        for path in self.include_path() {
+            // A folder with a whole C library of its own comes last, since the harness links ours.
+            let flag = if path.join("stdlib.h").exists() { "-idirafter" } else { "-I" };
+            arguments.extend([flag.into(), path.into()]);
         }
-        arguments.extend(words(LAST_FLAGS).chain([source.into(), "-o".into(), object.into()]));
+        arguments.extend(["-idirafter".into(), folder.stand_in_headers().into()]);
+        arguments.extend(words(LAST_FLAGS).chain([source.into(), "-o".into(), output.into()]));
         arguments
     }
 
-    /// The inner error is the compiler's first few.
+    /// The folders that the submission's own build must have on its include path.
+    fn include_path(&self) -> Vec<PathBuf> {
+        // The compiler never misses a malloc.h, since the C library has one too.
+        let mut folders = self.submission.header_folders.clone();
+        folders.retain(|folder| folder.join("malloc.h").is_file());
+        for header in self.supplied_headers().iter() {
+            if let HeaderOrigin::Nearby(folder) | HeaderOrigin::Repository(folder) = &header.origin
+            {
+                folders.push(folder.clone());
+            }
+        }
+        folders
+    }
+
+    /// Compiles a file, and reads the result. If the file does not compile with `is_lenient`, it is
+    /// tried the other way too. The inner error holds the compiler's first few errors.
     pub fn compile(
         &self,
         source: &Path,
         object: &Path,
-        is_lenient: bool,
-        more: &[String],
+        mut is_lenient: bool,
+        more_flags: &[String],
     ) -> Result<Result<Compiled, String>, AuditError> {
-        let attempt = |is_lenient: bool| {
-            self.compiler.compile(&self.arguments(&self.stage, source, object, is_lenient, more))
+        let mut outcome = self.run_compiler(source, object, is_lenient, more_flags)?;
+        if let Err(first) = &outcome
+            && missing_header(first).is_none()
+        {
+            is_lenient = !is_lenient;
+            let errors = |diagnostics: &str| diagnostics.matches("error").count();
+            match self.run_compiler(source, object, is_lenient, more_flags)? {
+                Err(second) if errors(&second) >= errors(first) => {}
+                second => outcome = second,
+            }
+        }
+        let warnings = match outcome {
+            Ok(warnings) => warnings,
+            Err(errors) => return Ok(Err(self.first_errors(&errors))),
         };
-        let (warnings, is_lenient) = match attempt(is_lenient)? {
-            Ok(warnings) => (warnings, is_lenient),
-            Err(first) => match attempt(!is_lenient)? {
-                Ok(warnings) => (warnings, !is_lenient),
-                Err(second) => {
-                    let fewest =
-                        std::cmp::min_by_key(first, second, |said| said.matches("error").count());
-                    return Ok(Err(self.first_errors(&fewest)));
-                }
-            },
-        };
-        let unreadable = |reason: String| {
+
+        let unreadable = |reason: &dyn std::fmt::Display| {
             AuditError::NoCompiler(format!("cannot read what the compiler made: {reason}"))
         };
-        let bytes = fs::read(object).map_err(|error| unreadable(error.to_string()))?;
-        let file =
-            object::File::parse(&bytes[..]).map_err(|error| unreadable(error.to_string()))?;
+        let bytes = fs::read(object).map_err(|error| unreadable(&error))?;
+        let file = object::File::parse(&bytes[..]).map_err(|error| unreadable(&error))?;
         let symbols = Symbols::of(&file);
-        let functions =
-            functions(&file, &symbols).map_err(|error| unreadable(error.to_string()))?;
+        let functions = functions(&file, &symbols).map_err(|error| unreadable(&error))?;
         Ok(Ok(Compiled { source: source.into(), is_lenient, symbols, functions, warnings }))
     }
 
-    /// The source by itself, whatever its name ends in.
+    /// Runs the compiler again for as long as it stops at a header that the audit can supply.
+    fn run_compiler(
+        &self,
+        source: &Path,
+        object: &Path,
+        is_lenient: bool,
+        more_flags: &[String],
+    ) -> Result<Diagnostics, AuditError> {
+        loop {
+            let outcome = self.compiler.run(&self.arguments(
+                &self.folder,
+                source,
+                object,
+                is_lenient,
+                more_flags,
+            ))?;
+            let missing = outcome.as_ref().err().and_then(|errors| missing_header(errors));
+            let Some(header) = missing.and_then(|name| self.header_for(name)) else {
+                return Ok(outcome);
+            };
+            self.supplied_headers().push(header);
+            self.write_stand_in_headers(&self.folder).map_err(AuditError::Folder)?;
+        }
+    }
+
+    /// Decides what to give the compiler for a header that it cannot find.
+    fn header_for(&self, name: &str) -> Option<SuppliedHeader> {
+        let name = name.trim_start_matches("./");
+        if self.supplied_headers().iter().any(|header| header.name == name) {
+            return None;
+        }
+        if let Some(folder) =
+            self.submission.header_folders.iter().find(|folder| folder.join(name).is_file())
+        {
+            return Some(SuppliedHeader {
+                name: name.into(),
+                origin: HeaderOrigin::Nearby(folder.clone()),
+            });
+        }
+        let course_header = c_harness::course_header(name);
+        // In a class's folder, another student's mm.h is no better than ours.
+        let folders = match course_header {
+            Some(_) if self.seems_to_be_coursework() => Vec::new(),
+            _ => repository::folders_with(name, &self.submission.folder),
+        };
+        let is_own_header =
+            Some(name.as_ref()) == self.submission.path.with_extension("h").file_name();
+        let origin = match (&folders[..], course_header) {
+            ([only], _) => HeaderOrigin::Repository(only.clone()),
+            (_, Some(text)) => HeaderOrigin::Course(text),
+            _ if is_own_header => HeaderOrigin::Empty,
+            _ => return None,
+        };
+        Some(SuppliedHeader { name: name.into(), origin })
+    }
+
+    fn seems_to_be_coursework(&self) -> bool {
+        let courses = COURSES.iter().filter(|course| !course.may_be_in_a_kernel);
+        courses.flat_map(Course::telltale_functions).any(|name| self.submission.code.defines(name))
+    }
+
+    pub fn supplied_headers(&self) -> MutexGuard<'_, Vec<SuppliedHeader>> {
+        self.supplied_headers.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub fn write_stand_in_headers(&self, folder: &BuildFolder) -> io::Result<()> {
+        for SuppliedHeader { name, origin } in self.supplied_headers().iter() {
+            match origin {
+                HeaderOrigin::Nearby(_) | HeaderOrigin::Repository(_) => {}
+                HeaderOrigin::Course(text) => {
+                    fs::write(folder.stand_in_headers().join(name), text)?
+                }
+                HeaderOrigin::Empty => fs::write(folder.stand_in_headers().join(name), "")?,
+            }
+        }
+        Ok(())
+    }
+
+    /// Compiles the source by itself, whatever its name ends in.
     pub fn compile_alone(&self) -> Result<Result<Compiled, String>, AuditError> {
-        let more =
-            ["-x", if self.is_cxx { "c++" } else { "c" }, "-Wunused-function"].map(Into::into);
-        let object = self.stage.driver().join("alone.o");
-        let first = self.compile(&self.stage.source(), &object, false, &more)?;
+        let flags = ["-x", self.language(), "-Wunused-function"].map(String::from);
+        let object = self.folder.harness().join("alone.o");
+        let first = self.compile(&self.folder.source(), &object, false, &flags)?;
         let Ok(Compiled { warnings, is_lenient, .. }) = &first else {
             return Ok(first);
         };
-        // clang drops a static function that nothing calls, such as a self-check, but names it.
-        let dropped: String = (warnings.split("unused function '").skip(1))
-            .filter_map(|rest| Some(format!("(void *){}, ", rest.split_once('\'')?.0)))
-            .collect();
-        if dropped.is_empty() {
+        // clang drops a static function that nothing calls, such as a self-check, but names it in a
+        // warning. The source is then compiled again, with a table that uses each such function.
+        let mut table = String::new();
+        for warning in warnings.split("unused function '").skip(1) {
+            if let Some((name, _)) = warning.split_once('\'') {
+                table += &format!("(void *){name}, ");
+            }
+        }
+        if table.is_empty() {
             return Ok(first);
         }
-        let wrapper = object.with_extension(self.ending());
-        let text = format!("{}void *audit_unused[] = {{{dropped}}};\n", self.stage.include(false));
+        let wrapper = object.with_extension(self.extension());
+        let text = format!("{}void *audit_unused[] = {{{table}}};\n", self.folder.include(false));
         fs::write(&wrapper, text).map_err(AuditError::Folder)?;
-        Ok(self.compile(&wrapper, &object, *is_lenient, &more)?.or(first))
+        Ok(self.compile(&wrapper, &object, *is_lenient, &flags)?.or(first))
     }
 
+    /// The text of a file after the preprocessor, without line markers.
+    pub fn preprocess(&self, file: &Compiled, flags: &[String]) -> Result<String, AuditError> {
+        let output = self.folder.harness().join("preprocessed.txt");
+        let flags = [flags, &["-E".into(), "-P".into()]].concat();
+        // The file has compiled with these flags, so the preprocessor does not fail.
+        let _ = self.run_compiler(&file.source, &output, file.is_lenient, &flags)?;
+        Ok(String::from_utf8_lossy(&fs::read(output).map_err(AuditError::Folder)?).into())
+    }
+
+    /// The first few errors in a compiler's output, indented, and without the build folder's path.
     pub fn first_errors(&self, output: &str) -> String {
-        let is_error = |line: &&str| line.contains("error") || line.contains("undefined reference");
-        let errors: Vec<&str> = output.lines().filter(is_error).collect();
-        let lines = if errors.is_empty() { output.lines().collect() } else { errors };
-        let root = self.stage.root.display();
-        let tidy = |line: &&str| {
-            let views = ["own/", "resized/", ""].map(|view| format!("{root}/{view}"));
-            let line = views.iter().fold(line.to_string(), |line, view| line.replace(view, ""));
-            format!("    {}", printable(&line.chars().take(300).collect::<String>()))
+        let is_error = |line: &&str| {
+            line.to_lowercase().contains("error") || line.contains("undefined reference")
         };
-        lines.iter().take(ERRORS_SHOWN).map(tidy).collect::<Vec<_>>().join("\n")
+        let mut lines: Vec<&str> = output.lines().filter(is_error).collect();
+        if lines.is_empty() {
+            lines = output.lines().collect();
+        }
+        let root = self.folder.root.display();
+        let mut shown_lines = Vec::new();
+        for line in lines.into_iter().take(ERRORS_SHOWN) {
+            let mut line = line.to_owned();
+            for subfolder in ["own/", "resized/", ""] {
+                line = line.replace(&format!("{root}/{subfolder}"), "");
+            }
+            let line: String = line.chars().take(LONGEST_ERROR).collect();
+            shown_lines.push(format!("    {}", printable(&line)));
+        }
+        shown_lines.join("\n")
+    }
+
+    /// The error for a file that does not compile, with what to try next. `errors` are its first few.
+    pub fn does_not_compile(&self, errors: &str) -> AuditError {
+        let advice = if let Some(name) = missing_header(errors) {
+            let folders = repository::folders_with(name, &self.submission.folder);
+            let choice = |folder: &PathBuf| {
+                format!("\n    {}", quoted_word(&format!("--cflags=-I{}", shown(folder))))
+            };
+            let choices: String = folders.iter().take(FOLDERS_SHOWN).map(choice).collect();
+            match folders.len() {
+                0 => format!(
+                    "\nName the folder that has {name} with --cflags=-IFOLDER. If a build makes that header, run the build first, or write a short one of your own."
+                ),
+                found => format!(
+                    "\nThe repository has {found} headers called {name}. Choose one:{choices}"
+                ),
+            }
+        } else if errors.contains(FILL_IN) {
+            format!("\nReplace each {FILL_IN} by the argument that your function needs.")
+        } else if self.seems_to_be_coursework() {
+            String::new()
+        } else {
+            "\nIf its own build passes macros or flags, give those too, as in --cflags='-DNAME -m32'. If a header is for another processor, write a short one of the same name, and name its folder with --cflags=-IFOLDER.".into()
+        };
+        AuditError::DoesNotCompile(format!("{errors}{advice}"))
     }
 }

@@ -1,89 +1,206 @@
-//! What is known of each course, beyond what the shapes of a solution's functions tell.
+//! What the audit knows of each course. A course is one row of facts, and no other file asks which
+//! course it has: it reads the fact that it needs.
 
 use crate::audit::model::rules::{Demands, Level, Merging};
 
+/// What a subject's results are judged against.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Model {
+    /// The rules that hold for any allocator like malloc.
     Heap,
-    /// By the bytes of `myMemory`, if they start as a map of ours.
+    /// The bytes of CMPT201's `myMemory`, if they start as a map of our format.
     Map,
+    /// Our own COP4600 hole manager.
     Holes,
 }
 
+/// Where the adapter comes from. The adapter is the C code through which the harness calls a subject.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum AdapterKind {
+    /// The audit guesses the functions by their names and parameters, and generates it.
+    Guessed,
+    /// The audit generates it for the course's functions, and puts this text in front.
+    Generated(&'static str),
+    /// It is this text, for an interface that is not like malloc's.
+    Fixed(&'static str),
+    /// The user has written it, and it is the source that is audited.
+    Written,
+}
+
+/// Where a solution gets the memory that it manages.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum MemorySource {
+    /// From anywhere: its init's arguments, sbrk, mmap, malloc, an array or a linker symbol.
+    Unknown,
+    /// From sbrk or mmap.
+    System,
+    /// From one of these functions of the course's own, which c_harness/memlib.c defines.
+    Memlib(&'static [&'static str]),
+    /// Its init is given the memory and its size.
+    Given,
+    /// It makes a block itself, and its adapter tells the harness where that is.
+    Claimed,
+}
+
+/// The function that sets up a solution's heap.
+#[derive(Clone, Copy)]
+pub enum Init {
+    None,
+    Required(&'static str),
+    /// The first of these that the source defines, if it defines any.
+    Optional(&'static [&'static str]),
+    /// The course's editions differ on the name. It is an init with no parameters and `word` in its
+    /// name, or failing that, `usual`.
+    Containing {
+        word: &'static str,
+        usual: &'static str,
+    },
+}
+
 pub struct Course {
-    /// The first is its name in reports; `--interface` takes them all, in any case.
+    /// `--interface` takes any of these, in any case. Reports use the first.
     pub names: &'static [&'static str],
     pub title: &'static str,
-    /// The usual names of the source, best first.
+    /// The usual names of a solution's file, the likeliest first.
     pub files: &'static [&'static str],
-    /// A solution defines `allocate` and, where there are any, one of `inits` and one of `methods`.
+
+    // How a solution is recognised.
     pub allocate: &'static str,
     pub free: &'static str,
-    pub inits: &'static [&'static str],
+    pub init: Init,
+    /// For a C++ class: a solution defines one of these methods.
     pub methods: &'static [&'static str],
-    /// It takes all of its memory from one of these, which driver/memlib.c has.
-    pub memlib: &'static [&'static str],
-    /// Whether its init and its check succeed with anything but 0, and not with 0.
+    /// A variable that every solution uses.
+    pub variable: Option<&'static str>,
+
+    // How it is built.
+    pub adapter: AdapterKind,
+    /// A macro that the course's Makefile defines, and without which the functions have other names.
+    pub switch_macro: Option<&'static str>,
+    /// A type that only the edition of the course which is built as 32-bit code has.
+    pub type_of_32_bit_edition: Option<&'static str>,
+    /// The macro that fixes the heap's size when the source is compiled.
+    pub size_macro: Option<&'static str>,
+    /// Whether a missing lock, log, panic or linker symbol is stood in for. In a course's solution,
+    /// a missing name is the student's mistake.
+    pub may_be_in_a_kernel: bool,
+
+    // How it is run.
+    pub memory: MemorySource,
+    /// Whether the heap may be a block from the C library's malloc.
+    pub heap_may_be_from_malloc: bool,
+    /// Whether its init and its check return true for success. If not, they return 0.
     pub returns_truth: bool,
+    /// The sizes of heap to run on, besides the subject's own.
+    pub small_heaps: &'static [usize],
+
+    // How it is judged.
     pub model: Model,
     pub demands: Demands,
-    /// Sizes to run besides the subject's own.
-    pub small_heaps: &'static [usize],
-    /// The macro that fixes the heap's size at compile time, if one does.
-    pub size_macro: Option<&'static str>,
-    /// The start of its adapter; with other rules than a heap's, all of it.
-    pub adapter: &'static str,
+    /// The file of an earlier part of the assignment, which need not merge free chunks.
+    pub file_without_merging: Option<&'static str>,
 }
 
 impl Course {
-    pub fn is(&self, other: &Self) -> bool {
-        self.names == other.names
+    pub fn has_fixed_adapter(&self) -> bool {
+        matches!(self.adapter, AdapterKind::Fixed(_))
     }
 
-    /// Whether no course is known.
-    pub fn is_open(&self) -> bool {
-        self.is(&ANY) || self.is(&ADAPTER)
+    /// Such a course also hands out a config.h, with the heap's limit and its alignment.
+    pub fn uses_memlib(&self) -> bool {
+        matches!(self.memory, MemorySource::Memlib(_))
+    }
+
+    /// The names of which a solution's file defines at least one.
+    pub fn telltale_functions(&self) -> Vec<&'static str> {
+        let mut names = vec![self.allocate];
+        if let Init::Required(init) = self.init {
+            names.push(init);
+        }
+        names.extend(self.methods);
+        names.retain(|name| !name.is_empty());
+        names
     }
 }
 
-pub const ANY: Course = Course {
-    names: &["any"],
+/// The facts of a course that says nothing else.
+const PLAIN: Course = Course {
+    names: &[],
     title: "",
     files: &[],
     allocate: "",
     free: "",
-    inits: &[],
+    init: Init::None,
     methods: &[],
-    memlib: &[],
-    returns_truth: false,
-    model: Model::Heap,
-    demands: Demands::OPEN,
-    small_heaps: &[16_384, 262_144],
+    variable: None,
+    adapter: AdapterKind::Generated(""),
+    switch_macro: None,
+    type_of_32_bit_edition: None,
     size_macro: None,
-    adapter: "",
+    may_be_in_a_kernel: false,
+    memory: MemorySource::System,
+    heap_may_be_from_malloc: false,
+    returns_truth: false,
+    small_heaps: &[16_384, 262_144],
+    model: Model::Heap,
+    demands: Demands::LENIENT,
+    file_without_merging: None,
 };
 
-pub const ADAPTER: Course = Course {
+/// An allocator of no known course.
+pub const ANY: Course = Course {
+    names: &["any"],
+    adapter: AdapterKind::Guessed,
+    may_be_in_a_kernel: true,
+    memory: MemorySource::Unknown,
+    heap_may_be_from_malloc: true,
+    ..PLAIN
+};
+
+const ADAPTER: Course = Course {
     names: &["adapter"],
     title: "an adapter",
     files: &["adapter.c", "adapter.cpp"],
     allocate: "adapter_malloc",
     free: "adapter_free",
+    init: Init::Optional(&["adapter_init", "adapter_start"]),
+    adapter: AdapterKind::Written,
     returns_truth: true,
+    demands: Demands { self_check: Level::Fault, ..Demands::LENIENT },
     ..ANY
 };
 
-const LAB: Course = Course {
+/// It has no init here: as in the course's own tests, the first dmalloc calls dmalloc_init.
+const DUKE: Course = Course {
+    names: &["duke", "dmm"],
+    title: "Duke's dmm.c",
+    files: &["dmm.c"],
+    allocate: "dmalloc",
+    free: "dfree",
+    adapter: AdapterKind::Generated(
+        "\
+#define ADAPTER_HEAP_SIZE (MAX_HEAP_SIZE)
+#ifdef ALIGNMENT
+#define ADAPTER_ALIGNMENT ALIGNMENT
+#endif
+",
+    ),
+    size_macro: Some("MAX_HEAP_SIZE"),
+    small_heaps: &[1024],
+    demands: Demands { one_slab: true, ..Demands::of_a_course(Merging::Whole) },
+    ..PLAIN
+};
+
+const MALLOC_LAB: Course = Course {
     names: &["malloc-lab", "mm", "malloclab"],
     title: "the malloc lab's mm.c",
     files: &["mm.c"],
     allocate: "mm_malloc",
     free: "mm_free",
-    inits: &["mm_init"],
-    memlib: &["mem_sbrk", "mm_sbrk", "mem_map"],
-    demands: Demands { restart: Level::Fault, ..Demands::settled(Merging::Mostly) },
-    // The two that start with AUDIT_ come from config.h.
-    adapter: "\
+    init: Init::Required("mm_init"),
+    // AUDIT_ALIGNMENT and AUDIT_OWN_HEAP are defined if config.h gives those values.
+    adapter: AdapterKind::Generated(
+        "\
 #ifdef AUDIT_ALIGNMENT
 #define ADAPTER_ALIGNMENT AUDIT_ALIGNMENT
 #elif defined ALIGNMENT
@@ -94,91 +211,109 @@ const LAB: Course = Course {
 #endif
 #define ADAPTER_HEAP_SIZE ((AUDIT_OWN_HEAP) < 1 << 28 ? (size_t)(AUDIT_OWN_HEAP) : 1 << 28)
 ",
-    ..ANY
+    ),
+    switch_macro: Some("DRIVER"),
+    type_of_32_bit_edition: Some("team_t"),
+    memory: MemorySource::Memlib(&["mem_sbrk", "mm_sbrk", "mem_map"]),
+    demands: Demands { restart: Level::Fault, ..Demands::of_a_course(Merging::Mostly) },
+    ..PLAIN
 };
 
-/// The adapter is first, since it may wrap a source with one of the others, and `ANY` is last.
-pub static COURSES: [Course; 9] = [
-    ADAPTER,
-    // As in the course's tests, the first dmalloc is what calls dmalloc_init.
-    Course {
-        names: &["duke", "dmm"],
-        title: "Duke's dmm.c",
-        files: &["dmm.c"],
-        allocate: "dmalloc",
-        free: "dfree",
-        demands: Demands { one_slab: true, ..Demands::settled(Merging::Whole) },
-        small_heaps: &[1024],
-        size_macro: Some("MAX_HEAP_SIZE"),
-        adapter: "#define ADAPTER_HEAP_SIZE (MAX_HEAP_SIZE)\n#ifdef ALIGNMENT\n#define ADAPTER_ALIGNMENT ALIGNMENT\n#endif\n",
-        ..ANY
+const MIT_6172: Course = Course {
+    names: &["mit-6172"],
+    title: "MIT 6.172's allocator.c",
+    files: &["allocator.c"],
+    allocate: "my_malloc",
+    free: "my_free",
+    init: Init::Required("my_init"),
+    switch_macro: None,
+    type_of_32_bit_edition: None,
+    demands: Demands {
+        splitting: Level::Warning,
+        merging: Merging::Optional,
+        ..MALLOC_LAB.demands
     },
-    LAB,
-    Course {
-        names: &["mit-6172"],
-        title: "MIT 6.172's allocator.c",
-        files: &["allocator.c"],
-        allocate: "my_malloc",
-        free: "my_free",
-        inits: &["my_init"],
-        demands: Demands { alignment: Level::Fault, restart: Level::Fault, ..Demands::OPEN },
-        ..LAB
-    },
-    Course {
-        names: &["cse320"],
-        title: "Stony Brook's sfmm.c",
-        files: &["sfmm.c"],
-        allocate: "sf_malloc",
-        free: "sf_free",
-        memlib: &["sf_mem_grow"],
-        demands: Demands { realloc_edges: Level::Off, ..Demands::settled(Merging::Mostly) },
-        small_heaps: &[16_384],
-        adapter: "\
+    ..MALLOC_LAB
+};
+
+const CSE320: Course = Course {
+    names: &["cse320"],
+    title: "Stony Brook's sfmm.c",
+    files: &["sfmm.c"],
+    allocate: "sf_malloc",
+    free: "sf_free",
+    adapter: AdapterKind::Generated(
+        "\
 #define ADAPTER_HEAP_SIZE (1 << 17)
 void *sf_mem_grow() {
     void *page = audit_grow(PAGE_SZ);
     return page == (void *)-1 ? 0 : page;
 }
 ",
-        ..ANY
+    ),
+    memory: MemorySource::Memlib(&["sf_mem_grow"]),
+    small_heaps: &[16_384],
+    // The course asks for an abort when realloc is given NULL.
+    demands: Demands { realloc_edges: Level::Off, ..Demands::of_a_course(Merging::Mostly) },
+    ..PLAIN
+};
+
+const CS107: Course = Course {
+    names: &["cs107"],
+    title: "CS107's allocator.h",
+    files: &["explicit.c", "allocator.c", "implicit.c"],
+    allocate: "mymalloc",
+    free: "myfree",
+    init: Init::Required("myinit"),
+    adapter: AdapterKind::Generated(
+        "\
+#define ADAPTER_HEAP_SIZE (1 << 28)
+#ifdef ALIGNMENT
+#define ADAPTER_ALIGNMENT ALIGNMENT
+#endif
+",
+    ),
+    memory: MemorySource::Given,
+    returns_truth: true,
+    small_heaps: &[1024, 16_384],
+    demands: Demands {
+        restart: Level::Fault,
+        self_check: Level::Fault,
+        ..Demands::of_a_course(Merging::Rightwards)
     },
-    Course {
-        names: &["cs107"],
-        title: "CS107's allocator.h",
-        files: &["explicit.c", "allocator.c", "implicit.c"],
-        allocate: "mymalloc",
-        free: "myfree",
-        inits: &["myinit"],
-        returns_truth: true,
-        demands: Demands {
-            restart: Level::Fault,
-            self_check: Level::Fault,
-            ..Demands::settled(Merging::Rightwards)
-        },
-        small_heaps: &[1024, 16_384],
-        adapter: "#define ADAPTER_HEAP_SIZE (1 << 28)\n#ifdef ALIGNMENT\n#define ADAPTER_ALIGNMENT ALIGNMENT\n#endif\n",
-        ..ANY
-    },
-    Course {
-        names: &["cop4600", "MemoryManager"],
-        title: "COP4600's MemoryManager",
-        files: &["MemoryManager.cpp"],
-        methods: &["dumpMemoryMap", "getBitmap", "getMemoryLimit"],
-        model: Model::Holes,
-        adapter: include_str!("../c_harness/adapters/cop4600.cpp"),
-        ..ANY
-    },
-    Course {
-        names: &["cmpt201", "memManager"],
-        title: "CMPT201's memManager.c",
-        files: &["memManager.c"],
-        allocate: "myMalloc",
-        free: "myFree",
-        model: Model::Map,
-        demands: Demands::settled(Merging::Whole),
-        small_heaps: &[],
-        adapter: include_str!("../c_harness/adapters/cmpt201.c"),
-        ..ANY
-    },
-    ANY,
-];
+    file_without_merging: Some("implicit.c"),
+    ..PLAIN
+};
+
+const COP4600: Course = Course {
+    names: &["cop4600", "MemoryManager"],
+    title: "COP4600's MemoryManager",
+    files: &["MemoryManager.cpp"],
+    methods: &["dumpMemoryMap", "getBitmap", "getMemoryLimit"],
+    adapter: AdapterKind::Fixed(include_str!("../c_harness/adapters/cop4600.cpp")),
+    memory: MemorySource::Claimed,
+    model: Model::Holes,
+    ..PLAIN
+};
+
+const CMPT201: Course = Course {
+    names: &["cmpt201", "memManager"],
+    title: "CMPT201's memManager.c",
+    files: &["memManager.c"],
+    allocate: "myMalloc",
+    free: "myFree",
+    init: Init::Containing { word: "mem", usual: "initializeMemory" },
+    variable: Some("myMemory"),
+    adapter: AdapterKind::Fixed(include_str!("../c_harness/adapters/cmpt201.c")),
+    memory: MemorySource::Claimed,
+    heap_may_be_from_malloc: true,
+    small_heaps: &[],
+    model: Model::Map,
+    demands: Demands::of_a_course(Merging::Whole),
+    ..PLAIN
+};
+
+/// In the order in which they are tried. An adapter comes first, since it may include a solution
+/// to one of the others.
+pub static COURSES: [Course; 9] =
+    [ADAPTER, DUKE, MALLOC_LAB, MIT_6172, CSE320, CS107, COP4600, CMPT201, ANY];

@@ -1,4 +1,4 @@
-//! What a submission's text, Makefile and config.h, and the user, say about how to compile it.
+//! Chooses the compiler's flags, from the submission's text, its Makefile, and the user's `--cflags`.
 
 use std::path::{Path, PathBuf};
 
@@ -7,74 +7,56 @@ use super::makefile;
 use super::submission::{Submission, is_unit};
 use crate::audit::toolchain::c_text::{self, Code};
 
-/// For a dmm.c that leaves the size to a Makefile which is not there.
-const DEFAULT_SLAB: &str = "4194304";
+/// The heap's size for a source that leaves its size macro to a Makefile which is not there.
+const DEFAULT_HEAP_SIZE: usize = 4 << 20;
 
 pub struct Flags {
-    /// Read or guessed. The user is told of them.
+    /// The flags that were read from the Makefile, or guessed. The report shows them.
     pub chosen: Vec<String>,
-    /// `--cflags`, but for the sources in it.
+    /// The words of `--cflags`, apart from the sources among them.
     pub given: Vec<String>,
     pub sources: Vec<PathBuf>,
-    /// Whether nothing says how wide a pointer is to be.
+    /// Whether neither a Makefile nor the user says how wide a pointer is.
     pub width_is_open: bool,
 }
 
 impl Flags {
+    /// `course` is the one that the user named, if any.
     pub fn of(
         submission: &Submission,
         is_cxx: bool,
         cflags: &[String],
         course: Option<&Course>,
     ) -> Self {
-        let Submission { folder, code, path, .. } = submission;
-        let from_makefile = makefile::flags(folder, is_cxx);
-        let sets_width = cflags.iter().any(|flag| flag == "-m32" || flag == "-m64");
-        let width_is_open = from_makefile.is_none() && !sets_width;
+        let from_makefile = makefile::flags(&submission.folder, is_cxx);
+        let user_sets_width = cflags.iter().any(|flag| flag == "-m32" || flag == "-m64");
+        let width_is_open = from_makefile.is_none() && !user_sets_width;
         let mut chosen = from_makefile.unwrap_or_default();
-        chosen.retain(|flag| flag != "-m32" || !sets_width);
-        let mut add = |name: &str, value: &str| {
+        if user_sets_width {
+            chosen.retain(|flag| flag != "-m32");
+        }
+        for definition in needed_macros(submission, course) {
+            let name = definition.split('=').next().unwrap_or_default();
             if !chosen.iter().any(|flag| flag.starts_with(&format!("-D{name}"))) {
-                chosen.push(format!("-D{name}{value}"));
+                chosen.push(format!("-D{definition}"));
             }
-        };
-        if code.mentions("DRIVER") && (code.mentions("mm_init") || code.mentions("mm_malloc")) {
-            add("DRIVER", "");
-        }
-        let seems =
-            |each: &&Course| course.map_or_else(|| code.defines(each.allocate), |it| it.is(each));
-        for name in COURSES
-            .iter()
-            .filter(|each| each.size_macro.is_some())
-            .filter(seems)
-            .flat_map(|each| each.size_macro)
-        {
-            if code.macro_value(name).is_none() {
-                add(name, &format!("={DEFAULT_SLAB}"));
-            }
-        }
-        // A library that is one header has its functions behind such a macro.
-        for name in code
-            .names()
-            .into_iter()
-            .filter(|name| !is_unit(path) && name.ends_with("_IMPLEMENTATION"))
-        {
-            add(name, "");
         }
 
-        let (mut given, mut sources): (Vec<String>, Vec<PathBuf>) = Default::default();
-        for flag in cflags {
-            let is_argument =
-                flag.starts_with('-') || given.last().is_some_and(|last| last == "-include");
-            match !is_argument && is_unit(flag.as_ref()) {
-                true => sources.push(flag.into()),
-                false => given.push(flag.clone()),
+        let mut given: Vec<String> = Vec::new();
+        let mut sources: Vec<PathBuf> = Vec::new();
+        for word in cflags {
+            let is_flag =
+                word.starts_with('-') || given.last().is_some_and(|last| last == "-include");
+            if !is_flag && is_unit(word.as_ref()) {
+                sources.push(word.into());
+            } else {
+                given.push(word.clone());
             }
         }
         Self { chosen, given, sources, width_is_open }
     }
 
-    /// Those that every object of a program must have in common.
+    /// The flags that choose the target machine, which the harness must be built with too.
     pub fn machine(&self) -> Vec<String> {
         let is_machine = |flag: &&String| {
             ["-m", "--target=", "--sysroot=", "-B"].iter().any(|start| flag.starts_with(start))
@@ -83,12 +65,50 @@ impl Flags {
         self.chosen.iter().chain(&self.given).filter(is_machine).cloned().collect()
     }
 
-    pub fn sanitizers(&self) -> Vec<String> {
-        self.given.iter().filter(|flag| flag.starts_with("-fsanitize=")).cloned().collect()
+    /// The flags that even an empty program must build with: the machine's, and the user's sanitizers.
+    pub fn shared(&self) -> Vec<String> {
+        let sanitizers = self.given.iter().filter(|flag| is_sanitizer(flag)).cloned();
+        self.machine().into_iter().chain(sanitizers).collect()
+    }
+
+    pub fn has_sanitizer(&self) -> bool {
+        self.given.iter().any(|flag| is_sanitizer(flag))
     }
 }
 
-/// The config.h of a course's own driver.
+fn is_sanitizer(flag: &str) -> bool {
+    flag.starts_with("-fsanitize=")
+}
+
+/// The macros that the source expects its build to define, each as `NAME` or `NAME=VALUE`. The source
+/// has not been compiled yet, so its course can only be told from its text.
+fn needed_macros(submission: &Submission, named_course: Option<&Course>) -> Vec<String> {
+    let code = &submission.code;
+    let mut macros = Vec::new();
+    for course in &COURSES {
+        if let Some(name) = course.switch_macro
+            && code.mentions(name)
+            && course.telltale_functions().iter().any(|function| code.mentions(function))
+        {
+            macros.push(name.into());
+        }
+        if let Some(name) = course.size_macro
+            && named_course
+                .map_or_else(|| code.defines(course.allocate), |named| named.names == course.names)
+            && code.macro_value(name).is_none()
+        {
+            macros.push(format!("{name}={DEFAULT_HEAP_SIZE}"));
+        }
+    }
+    // A library that is a single header has its function bodies behind a macro that ends so.
+    if !is_unit(&submission.path) {
+        let switches = code.names().into_iter().filter(|name| name.ends_with("_IMPLEMENTATION"));
+        macros.extend(switches.map(String::from));
+    }
+    macros
+}
+
+/// The config.h with which a course's own test driver is built. It is empty if there is none.
 pub struct Config(Code);
 
 impl Config {
@@ -96,7 +116,7 @@ impl Config {
         Self(Code::of(&c_text::read(&folder.join("config.h")).unwrap_or_default()))
     }
 
-    /// The heap's limit and the alignment, as C.
+    /// Macros for the adapter, with the heap's limit and the alignment. Each edition has its own names.
     pub fn definitions(&self) -> String {
         let is_number = |value: &&str| {
             !value.is_empty() && value.chars().all(|next| "0123456789xuUlL*<+() \t".contains(next))
@@ -109,7 +129,8 @@ impl Config {
             + &define("AUDIT_ALIGNMENT", &["ALIGNMENT", "R_ALIGNMENT"])
     }
 
-    /// Whether it lists the first edition's traces, without those that call realloc.
+    /// Whether it lists the first edition's traces, such as `amptjp-bal.rep`, but none of those that
+    /// call realloc. Such a course does not test realloc.
     pub fn leaves_out_realloc(&self) -> bool {
         self.0.0.contains("-bal.rep") && !self.0.0.contains("realloc")
     }

@@ -1,8 +1,10 @@
-//! The functions that make up one allocator.
+//! An `Interface` is the set of functions that make up one allocator. They are picked from a
+//! `Catalogue` of all the functions that the source has.
 
-use super::courses::{ADAPTER, Course, Model};
-use super::names::Role;
-use super::shapes::Call;
+use super::context::Compiled;
+use super::courses::{AdapterKind, Course, Init, MemorySource};
+use super::names::{Role, RoleName};
+use super::shapes::{Call, HANDLE};
 use crate::audit::model::rules::{Demands, Level, Merging};
 use crate::audit::toolchain::signatures::{Function, Type};
 use crate::audit::toolchain::symbols::Symbols;
@@ -10,8 +12,9 @@ use crate::audit::toolchain::symbols::Symbols;
 #[derive(Clone)]
 pub struct Interface {
     pub course: &'static Course,
+    /// The course's demands, as this submission changes them.
     pub demands: Demands,
-    /// In order. Only the last may take the heap or its size.
+    /// They are called in order. Only the last may take the heap or its size.
     pub inits: Vec<Call>,
     pub allocate: Call,
     pub free: Call,
@@ -21,13 +24,22 @@ pub struct Interface {
     pub check: Option<Call>,
 }
 
-/// The functions of a source, and of those files beside it that complete it.
-pub struct Catalogue<'a> {
-    pub functions: Vec<&'a Function>,
-    pub files: Vec<&'a Symbols>,
-}
-
 impl Interface {
+    /// An interface with no init and no optional function.
+    pub fn new(course: &'static Course, allocate: Call, free: Call) -> Self {
+        Self {
+            course,
+            demands: course.demands,
+            inits: Vec::new(),
+            allocate,
+            free,
+            realloc: None,
+            calloc: None,
+            aligned: None,
+            check: None,
+        }
+    }
+
     pub fn calls(&self) -> impl Iterator<Item = &Call> {
         let optional = [&self.realloc, &self.calloc, &self.aligned, &self.check];
         [&self.allocate, &self.free]
@@ -36,125 +48,171 @@ impl Interface {
             .chain(&self.inits)
     }
 
-    /// What to try if it does not build. A check that nothing calls may be out of date.
+    /// Returns `None` if there is no check, or if the user's own adapter asks for it.
     pub fn without_check(&self) -> Option<Self> {
-        (self.check.is_some() && !self.course.is(&ADAPTER))
-            .then(|| Self { check: None, ..self.clone() })
+        if self.check.is_none() || self.course.adapter == AdapterKind::Written {
+            return None;
+        }
+        Some(Self { check: None, ..self.clone() })
     }
 
-    pub fn init_takes(&self, slot: &str) -> bool {
-        self.inits.iter().any(|init| init.takes(slot))
+    /// Whether its init is given the memory to manage.
+    pub fn is_given_heap(&self) -> bool {
+        self.inits.iter().any(|init| init.takes("$heap"))
     }
 
-    /// Whether its results must come from us, and neither from an array nor from the C library.
-    pub fn is_supplied(&self) -> bool {
-        self.init_takes("$heap")
-            || !self.course.memlib.is_empty()
-            || self.course.model != Model::Heap
+    /// Whether its init is told the size of the heap.
+    pub fn is_told_size(&self) -> bool {
+        self.inits.iter().any(|init| init.takes("$size"))
+    }
+
+    /// Whether its results must lie in memory that the harness supplied or was told of.
+    pub fn must_use_supplied_memory(&self) -> bool {
+        self.is_given_heap()
+            || matches!(self.course.memory, MemorySource::Memlib(_) | MemorySource::Claimed)
     }
 }
 
-impl Catalogue<'_> {
+/// The functions of a source, and of the files beside it that complete it.
+pub struct Catalogue<'a> {
+    pub functions: Vec<&'a Function>,
+    /// The source comes first.
+    pub files: Vec<&'a Symbols>,
+}
+
+/// A function whose name and parameters both fit a role.
+pub struct Candidate {
+    pub call: Call,
+    pub name: RoleName,
+}
+
+/// Of the candidates for an optional role, the one that sorts first is taken.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct OptionalOrder {
+    is_static: bool,
+    /// Beside `malloc`, `realloc` is the public function and `__reallocate` is its helper.
+    has_other_underscores: bool,
+    word_rank: usize,
+}
+
+impl<'a> Catalogue<'a> {
+    pub fn of(source: &'a Compiled, partners: &'a [Compiled]) -> Self {
+        let of_partners = partners
+            .iter()
+            .flat_map(|file| &file.functions)
+            .filter(|function| function.is_exported);
+        Self {
+            functions: source.functions.iter().chain(of_partners).collect(),
+            files: [source].into_iter().chain(partners).map(|file| &file.symbols).collect(),
+        }
+    }
+
     pub fn named(&self, name: &str, role: Role) -> Option<Call> {
         Call::of(self.functions.iter().find(|function| function.name == name)?, role, false)
     }
 
-    /// Each function that has the name and the shape, with its stem and the rank of its word.
-    pub(super) fn each(
-        &self,
-        role: Role,
-        handle: bool,
-    ) -> impl Iterator<Item = (Call, String, usize)> {
-        self.functions.iter().filter_map(move |function| {
-            let (stem, rank) = role.stem(&function.name)?;
-            Some((Call::of(function, role, handle)?, stem, rank))
+    pub fn candidates(&self, role: Role, has_handle: bool) -> Vec<Candidate> {
+        let candidate = |function: &&Function| {
+            let name = role.read_name(&function.name)?;
+            Some(Candidate { call: Call::of(function, role, has_handle)?, name })
+        };
+        self.functions.iter().filter_map(candidate).collect()
+    }
+
+    /// Whether a function has not been written yet. One that is given the allocator's state may rightly
+    /// use no variable and call nothing.
+    pub fn is_stub(&self, call: &Call) -> bool {
+        !call.takes(HANDLE) && self.files.iter().any(|file| file.is_stub(&call.function.symbol))
+    }
+
+    /// Whether `caller` may come to call `other`.
+    pub fn leads_to(&self, caller: &Call, other: &Function) -> bool {
+        let caller = &caller.function.symbol;
+        self.files.iter().any(|file| {
+            file.leads_to(caller, &other.symbol)
+                || file.needs(&[caller.clone()].into()).contains(&other.symbol)
         })
     }
 
-    /// A function that is given the allocator's state needs no variable.
-    pub(super) fn is_stub(&self, call: &Call) -> bool {
-        !call.takes("audit_handle")
-            && self.files.iter().any(|file| file.is_stub(&call.function.symbol))
-    }
-
-    pub(super) fn leads_to(&self, caller: &Call, other: &Function) -> bool {
-        let (caller, other) = (&caller.function.symbol, &other.symbol);
-        let calls_out = |file: &Symbols| file.needs(&[caller.clone()].into()).contains(other);
-        self.files.iter().any(|file| file.leads_to(caller, other) || calls_out(file))
-    }
-
-    pub fn of_course(&self, course: &'static Course) -> Interface {
-        let call = |name: &str, role: Role, arguments: &str| {
-            let found = self.named(name, role).filter(|_| course.model == Model::Heap);
-            found.unwrap_or_else(|| Call::assumed(name, arguments, Type::Void))
+    /// The interface of a course's solution. A function that the source lacks may be in another file.
+    pub fn interface_of(&self, course: &'static Course) -> Interface {
+        let assumed_allocate = Call::assumed(course.allocate, "$size", Type::Void);
+        let assumed_free = Call::assumed(course.free, "$region", Type::Void);
+        let mut interface = if course.has_fixed_adapter() {
+            Interface::new(course, assumed_allocate, assumed_free)
+        } else {
+            let allocate = self.named(course.allocate, Role::Allocate).unwrap_or(assumed_allocate);
+            let free = self.named(course.free, Role::Free).unwrap_or(assumed_free);
+            self.interface_around(course, allocate, free)
         };
-        let allocate = call(course.allocate, Role::Allocate, "$size");
-        let mut interface = self.around(course, allocate, call(course.free, Role::Free, "$region"));
-        let names =
-            if course.is(&ADAPTER) { &["adapter_init", "adapter_start"] } else { course.inits };
-        interface.inits.extend(names.iter().find_map(|name| self.named(name, Role::Init)));
-        if let Some(name) = course.inits.first().filter(|_| interface.inits.is_empty()) {
-            let (arguments, result) = match course.returns_truth {
-                true => ("$heap, $size", Type::Bool),
-                false => ("", Type::Integer { bytes: 4, is_signed: true }),
+        interface.inits.extend(self.init_of(course));
+        // Whoever writes an adapter that is given its heap asks for a full audit.
+        if course.adapter == AdapterKind::Written && interface.is_given_heap() {
+            interface.demands = Demands {
+                alignment: Level::Fault,
+                splitting: Level::Fault,
+                merging: Merging::AsSeen,
+                ..course.demands
             };
-            interface.inits.push(Call::assumed(name, arguments, result));
-        }
-        if course.model == Model::Map {
-            // The assignment's editions differ on the name.
-            let inits = self.each(Role::Init, false).map(|(call, ..)| call);
-            let mut inits = inits.filter(|call| {
-                call.text.ends_with("()") && call.name().to_lowercase().contains("mem")
-            });
-            interface.inits.push(
-                inits.next().unwrap_or_else(|| Call::assumed("initializeMemory", "", Type::Void)),
-            );
-        }
-        if course.model != Model::Heap {
-            (interface.realloc, interface.calloc, interface.aligned, interface.check) =
-                Default::default();
-        } else if course.is(&ADAPTER) && interface.init_takes("$heap") {
-            interface.demands = Demands::settled(Merging::AsSeen);
-        }
-        if course.is(&ADAPTER) {
-            interface.demands.self_check = Level::Fault;
         }
         interface
     }
 
-    /// Adds the optional functions that belong to this pair.
-    pub(super) fn around(&self, course: &'static Course, allocate: Call, free: Call) -> Interface {
-        let handle = allocate.takes("audit_handle");
-        let stems = [(Role::Allocate, &allocate), (Role::Free, &free)]
-            .map(|(role, call)| role.stem(call.name()).unwrap_or_default().0);
-        let best = |role: Role| {
-            let belongs = |(call, stem, _): &(Call, String, usize)| match role {
-                Role::Check if !course.is(&ADAPTER) => role.is_plain(call.name(), &stems[0]),
-                _ => stems.contains(stem) && call.guesses == 0,
-            };
-            // Beside malloc, realloc is the public one, and __reallocate its helper.
-            let underscores = |call: &Call| call.name().find(|next| next != '_');
-            let order = |(call, _, rank): &(Call, String, usize)| {
-                (!call.function.is_exported, underscores(call) != underscores(&allocate), *rank)
-            };
-            self.each(role, handle)
-                .filter(belongs)
-                .filter(|(call, ..)| !self.is_stub(call))
-                .min_by_key(order)
-                .map(|(call, ..)| call)
-        };
-        let [realloc, calloc, aligned, check] =
-            [Role::Realloc, Role::Calloc, Role::Aligned, Role::Check].map(best);
-        Interface {
-            course,
-            demands: course.demands,
-            inits: Vec::new(),
-            allocate,
-            free,
-            realloc,
-            calloc,
-            aligned,
-            check,
+    fn init_of(&self, course: &Course) -> Option<Call> {
+        match course.init {
+            Init::None => None,
+            Init::Optional(names) => names.iter().find_map(|name| self.named(name, Role::Init)),
+            Init::Required(name) => self.named(name, Role::Init).or_else(|| {
+                Some(match course.memory {
+                    MemorySource::Given => Call::assumed(name, "$heap, $size", Type::Bool),
+                    _ => Call::assumed(name, "", Type::Integer { bytes: 4, is_signed: true }),
+                })
+            }),
+            Init::Containing { word, usual } => {
+                let mut inits =
+                    self.candidates(Role::Init, false).into_iter().map(|candidate| candidate.call);
+                let found = inits.find(|call| {
+                    call.text.ends_with("()") && call.name().to_lowercase().contains(word)
+                });
+                Some(found.unwrap_or_else(|| Call::assumed(usual, "", Type::Void)))
+            }
         }
+    }
+
+    /// An interface with this allocate and free, and the optional functions that belong to them.
+    pub fn interface_around(
+        &self,
+        course: &'static Course,
+        allocate: Call,
+        free: Call,
+    ) -> Interface {
+        let mut interface = Interface::new(course, allocate, free);
+        interface.realloc = self.optional_call(Role::Realloc, &interface);
+        interface.calloc = self.optional_call(Role::Calloc, &interface);
+        interface.aligned = self.optional_call(Role::Aligned, &interface);
+        interface.check = self.optional_call(Role::Check, &interface);
+        interface
+    }
+
+    fn optional_call(&self, role: Role, interface: &Interface) -> Option<Call> {
+        let allocate = &interface.allocate;
+        let stems = [Role::Allocate.stem(allocate.name()), Role::Free.stem(interface.free.name())];
+        let belongs = |Candidate { call, name }: &Candidate| {
+            // A check is often named after the heap, as `validate_heap` is, and not after the allocator.
+            if role == Role::Check && interface.course.adapter != AdapterKind::Written {
+                role.is_plain(call.name(), &stems[0])
+            } else {
+                stems.contains(&name.stem) && call.guesses == 0
+            }
+        };
+        let leading_underscores = |call: &Call| call.name().find(|next| next != '_');
+        let order = |Candidate { call, name }: &Candidate| OptionalOrder {
+            is_static: !call.function.is_exported,
+            has_other_underscores: leading_underscores(call) != leading_underscores(allocate),
+            word_rank: name.rank,
+        };
+        let mut candidates = self.candidates(role, allocate.takes(HANDLE));
+        candidates.retain(|candidate| belongs(candidate) && !self.is_stub(&candidate.call));
+        Some(candidates.into_iter().min_by_key(order)?.call)
     }
 }

@@ -1,4 +1,4 @@
-//! Reads the flags that change what a source means out of its Makefile, which is never run.
+//! Reads from a Makefile the flags that change what a source means. The Makefile is never run.
 
 use std::collections::HashMap;
 use std::path::Path;
@@ -6,12 +6,14 @@ use std::path::Path;
 use crate::audit::toolchain::c_text;
 
 const NAMES: [&str; 3] = ["GNUmakefile", "makefile", "Makefile"];
+/// These two limits stop a variable that expands to itself, or to ever more.
 const MOST_EXPANSIONS: usize = 200;
 const LONGEST_VALUE: usize = 1 << 16;
-/// These count wherever they stand, even in a recipe or under a condition.
+/// Courses put these flags in a recipe or under a condition, so they count wherever they stand.
 const ANYWHERE: [&str; 3] = ["-m32", "-DDRIVER", "-DMAX_HEAP_SIZE="];
 
-/// `None` if there is no Makefile beside the source, nor above a folder with a name like src.
+/// Reads the Makefile in the source's folder, or in the one above if the folder has a name like `src`.
+/// Returns `None` if there is no Makefile.
 pub fn flags(folder: &Path, is_cxx: bool) -> Option<Vec<String>> {
     let above = folder
         .parent()
@@ -37,7 +39,7 @@ fn flags_in(text: &str, folder: &Path, is_cxx: bool) -> Vec<String> {
     };
     let main = words(&expand(main, &variables).replace("-I ", "-I"));
     let mut flags: Vec<String> =
-        main.iter().filter_map(|word| meaning(word, folder, is_cxx)).collect();
+        main.iter().filter_map(|word| safe_flag(word, folder, is_cxx)).collect();
     for prefix in ANYWHERE {
         let lines = lines.iter().filter(|line| line.contains(prefix));
         let mut all = lines.flat_map(|line| words(&expand(line, &variables).replace("=-", "= -")));
@@ -52,7 +54,7 @@ fn words(text: &str) -> Vec<String> {
     shlex::split(text).unwrap_or_else(|| text.split_whitespace().map(Into::into).collect())
 }
 
-/// The plain assignments: not those under a condition, or for one target.
+/// The values of the variables. Assignments under a condition, or for one target only, are left out.
 fn variables<'a>(lines: &[&'a str]) -> HashMap<&'a str, String> {
     let mut variables: HashMap<&str, String> = HashMap::new();
     let mut conditions: usize = 0;
@@ -76,6 +78,7 @@ fn variables<'a>(lines: &[&'a str]) -> HashMap<&'a str, String> {
     variables
 }
 
+/// Replaces each `$(NAME)` by its value, innermost first.
 fn expand(text: &str, variables: &HashMap<&str, String>) -> String {
     let mut text = text.replace("${", "$(").replace('}', ")");
     for _ in 0..MOST_EXPANSIONS {
@@ -91,22 +94,25 @@ fn expand(text: &str, variables: &HashMap<&str, String>) -> String {
     text
 }
 
-/// Only these few kinds are passed on, so that a Makefile cannot have the compiler run or write anything.
-fn meaning(word: &str, folder: &Path, is_cxx: bool) -> Option<String> {
+/// The flag to pass on for a word of the Makefile's. Only a few kinds are passed on, so that a Makefile
+/// cannot make the compiler run a program or write a file.
+fn safe_flag(word: &str, folder: &Path, is_cxx: bool) -> Option<String> {
     if let Some(include) = word.strip_prefix("-I").filter(|path| !["", ".", "./"].contains(path)) {
         return Some(format!("-I{}", folder.join(include).display()));
     }
     if let Some(standard) = word.strip_prefix("-std=") {
         let year = standard.trim_start_matches(|letter: char| !letter.is_ascii_digit());
-        let counts = if is_cxx {
+        // A standard for the other language is left out, and so is one that our default covers.
+        let is_needed = if is_cxx {
             standard.contains("++") && year.starts_with(['1', '2'])
         } else {
             year.starts_with('2')
         };
-        return counts.then(|| format!("-std=gnu{}{year}", if is_cxx { "++" } else { "" }));
+        let dialect = if is_cxx { "gnu++" } else { "gnu" };
+        return if is_needed { Some(format!("-std={dialect}{year}")) } else { None };
     }
     let is_macro = word.len() > 2 && (word.starts_with("-D") || word.starts_with("-U"));
-    (is_macro || word == "-m32").then(|| word.into())
+    if is_macro || word == "-m32" { Some(word.into()) } else { None }
 }
 
 #[cfg(test)]

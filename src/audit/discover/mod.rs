@@ -1,5 +1,20 @@
-//! Finds the source, has the compiler say what it defines, and picks the functions to call.
+//! Finds out what a source is: which file, which course, and which functions to call.
+//!
+//! In goes the path that the user named. Out comes a `Discovery`, with an `Interface` for each
+//! allocator in the file. The source is compiled once by itself, and its functions are read from the
+//! object file, since no reading of the text can see through `#if`. Read `discover` below first, and
+//! then `courses.rs`.
+//!
+//! | Files | Job |
+//! |---|---|
+//! | `submission`, `repository` | find the source, its headers and the files beside it |
+//! | `flags`, `makefile` | choose the compiler's flags |
+//! | `context`, `build_folder` | compile any one file of the submission |
+//! | `courses`, `interface` | recognise a course's solution, and list its functions |
+//! | `guess`, `names`, `shapes` | pick the functions of any other allocator |
+//! | `adapter`, `template` | write the C that calls those functions, or a draft for the user |
 
+pub mod adapter;
 pub mod build_folder;
 pub mod context;
 pub mod courses;
@@ -8,13 +23,15 @@ mod guess;
 pub mod interface;
 mod makefile;
 mod names;
+mod repository;
 pub mod shapes;
 pub mod submission;
+mod template;
 
 use std::path::Path;
 
-use context::{Compiled, Workshop};
-use courses::{ADAPTER, COURSES, Course, Model};
+use context::{BuildContext, Compiled};
+use courses::{AdapterKind, COURSES, Course, Init, MemorySource};
 use flags::Config;
 use interface::{Catalogue, Interface};
 use names::Role;
@@ -22,186 +39,227 @@ use names::Role;
 use super::model::rules::{Level, Merging};
 use super::model::{AuditError, Options};
 use super::toolchain::c_text::Code;
+use super::toolchain::signatures::Function;
+use crate::input::text::shown;
 
-const TEMPLATE: &str = include_str!("../c_harness/adapters/template.c");
-
-pub struct Found<'a> {
-    pub workshop: Workshop<'a>,
-    /// The source by itself.
+pub struct Discovery<'a> {
+    pub context: BuildContext<'a>,
+    /// The source, compiled by itself.
     pub alone: Compiled,
-    /// One for each allocator in it.
+    /// One for each allocator in the source.
     pub interfaces: Vec<Interface>,
+    /// What the report should say of the choices made here.
     pub notes: Vec<String>,
 }
 
-pub fn find<'a>(path: &Path, options: &Options<'a>) -> Result<Found<'a>, AuditError> {
-    let chosen = COURSES.iter().find(|course| Some(course.names[0]) == options.interface);
-    let mut workshop = Workshop::new(path, chosen, options)?;
+pub fn discover<'a>(path: &Path, options: &Options<'a>) -> Result<Discovery<'a>, AuditError> {
+    let named_course = COURSES.iter().find(|course| Some(course.names[0]) == options.interface);
+    let mut context = BuildContext::new(path, named_course, options)?;
     let mut notes = Vec::new();
-    // A method that nothing calls may leave no trace in an object file, and C++ is slow to compile.
-    let has_methods =
-        |course: &&Course| course.methods.iter().any(|name| workshop.submission.code.defines(name));
-    let chosen = chosen.or(COURSES.iter().find(has_methods).filter(|_| workshop.is_cxx));
-    let alone = match chosen {
-        Some(course) if course.model == Model::Holes => Compiled::default(),
-        _ => compile_at_right_width(&mut workshop, &mut notes)?,
+
+    // A C++ class is recognised by its text. A method that nothing calls may leave no trace in an
+    // object file, and C++ is slow to compile.
+    let defines_a_method = |course: &&Course| {
+        context.is_cxx && course.methods.iter().any(|name| context.submission.code.defines(name))
     };
-    let mut catalogue =
-        Catalogue { functions: alone.functions.iter().collect(), files: vec![&alone.symbols] };
-    let code = &workshop.submission.code;
-    let course = COURSES.iter().find(|course| is_solution(course, &catalogue, code));
-    let course = chosen.or(course).unwrap_or(&courses::ANY);
-    let partners;
-    let mut interfaces = if course.is(&courses::ANY) {
-        partners = compile_partners(&workshop, &alone)?;
-        catalogue
-            .functions
-            .extend(partners.iter().flat_map(|file| &file.functions).filter(|it| it.is_exported));
-        catalogue.files.extend(partners.iter().map(|file| &file.symbols));
-        catalogue.by_shape(course).map_err(|reason| ask_for_adapter(&workshop, &reason))?
+    let known_course = named_course.or_else(|| COURSES.iter().find(defines_a_method));
+    let alone = match known_course {
+        Some(course) if !course.methods.is_empty() => Compiled::default(),
+        _ => compile_at_right_width(&mut context, &mut notes)?,
+    };
+
+    let catalogue = Catalogue::of(&alone, &[]);
+    let is_solved = |course: &&Course| is_solution(course, &catalogue, &context.submission.code);
+    let course = known_course.or_else(|| COURSES.iter().find(is_solved)).unwrap_or(&courses::ANY);
+    let mut interfaces = if course.adapter == AdapterKind::Guessed {
+        let partners = compile_partners(&context, &alone)?;
+        let catalogue = Catalogue::of(&alone, &partners);
+        guess::interfaces(&catalogue, course).map_err(|reason| {
+            AuditError::NoInterface(with_template(&reason, &context, &catalogue.functions))
+        })?
     } else {
-        vec![catalogue.of_course(course)]
+        vec![catalogue.interface_of(course)]
     };
-    interfaces.iter_mut().for_each(|interface| adjust_demands(interface, &workshop));
-    if alone.symbols.defines(build_folder::STAND_IN) && course.is_open() {
-        notes.push("its own header is missing, so an empty one stood in".into());
+    for interface in &mut interfaces {
+        adjust_demands(interface, &context, &mut notes);
     }
-    Ok(Found { workshop, alone, interfaces, notes })
+    Ok(Discovery { context, alone, interfaces, notes })
 }
 
-/// The error that shows an adapter to fill in.
-pub fn ask_for_adapter(workshop: &Workshop<'_>, reason: &str) -> AuditError {
-    let name = crate::input::text::shown(
-        workshop.submission.path.file_name().unwrap_or_default().as_ref(),
-    );
-    AuditError::NoInterface(format!(
-        "{reason}\nFill this in, save it beside the source as adapter.{}, and audit that:\n\n{}",
-        workshop.ending(),
-        TEMPLATE.replace("my_heap.c", &name).trim_end()
-    ))
+impl Discovery<'_> {
+    /// The error for a source that the audit cannot call by itself.
+    pub fn ask_for_adapter(&self, reason: &str) -> AuditError {
+        AuditError::NoInterface(self.with_template(reason))
+    }
+
+    /// Adds an adapter for the user to fill in to the end of a message.
+    pub fn with_template(&self, message: &str) -> String {
+        with_template(message, &self.context, &Catalogue::of(&self.alone, &[]).functions)
+    }
 }
 
-/// Code that has no Makefile, and is written for 32 bits, is compiled so if this machine can.
+fn with_template(message: &str, context: &BuildContext<'_>, functions: &[&Function]) -> String {
+    let source_name = shown(context.submission.path.file_name().unwrap_or_default().as_ref());
+    format!(
+        "{message}\nFill this in, save it beside the source as adapter.{}, and audit that:\n\n{}",
+        context.extension(),
+        template::draft_adapter(&source_name, functions).trim_end()
+    )
+}
+
+/// Compiles the source by itself. If nothing says how wide a pointer is, and the source shows signs
+/// of being written for 32 bits, it is compiled with `-m32` where this machine can do that.
 fn compile_at_right_width(
-    workshop: &mut Workshop<'_>,
+    context: &mut BuildContext<'_>,
     notes: &mut Vec<String>,
 ) -> Result<Compiled, AuditError> {
-    let first = workshop.compile_alone()?;
-    let said = first.as_ref().map_or_else(|errors| errors, |compiled| &compiled.warnings);
-    let casts = ["pointer-to-int-cast", "loses precision", "loses information"]
-        .iter()
-        .any(|words| said.contains(words));
-    // The edition of the malloc lab that has a team_t is the one that is built as 32-bit code.
-    let sign = match workshop.submission.code.mentions("team_t") {
-        _ if casts => Some("casts pointers to 32 bits"),
-        true => Some("has the team_t of the 32-bit malloc lab"),
-        false => None,
+    let mut first = context.compile_alone()?;
+    // The audit's flags drop the keyword `inline`, so even an unused inline function is assembled. In a
+    // kernel's header, that may be assembly for another processor. The assembler writes "Error".
+    if first.as_ref().is_err_and(|errors| errors.contains(": Error: ")) {
+        context.flags.chosen.push("-Uinline".into());
+        first = context.compile_alone()?;
+    }
+    let diagnostics = match &first {
+        Ok(compiled) => &compiled.warnings,
+        Err(errors) => errors,
     };
-    match sign.filter(|_| workshop.flags.width_is_open) {
-        Some(_) if workshop.compiler.try_flags(&["-m32".into()])?.is_ok() => {
-            workshop.flags.chosen.push("-m32".into());
-            match workshop.compile_alone()? {
-                Ok(narrow) => return Ok(narrow),
-                Err(_) => drop(workshop.flags.chosen.pop()),
+    let cast_warnings = ["pointer-to-int-cast", "loses precision", "loses information"];
+    let casts_pointers = cast_warnings.iter().any(|words| diagnostics.contains(words));
+    let mut types = COURSES.iter().filter_map(|course| course.type_of_32_bit_edition);
+    let sign = match types.find(|name| context.submission.code.mentions(name)) {
+        _ if casts_pointers => Some("casts pointers to 32 bits".into()),
+        Some(name) => Some(format!("has the {name} of the 32-bit malloc lab")),
+        None => None,
+    };
+
+    if let Some(sign) = sign
+        && context.flags.width_is_open
+    {
+        if context.compiler.try_flags(&["-m32".into()])?.is_ok() {
+            context.flags.chosen.push("-m32".into());
+            if let Ok(narrow) = context.compile_alone()? {
+                return Ok(narrow);
             }
+            context.flags.chosen.pop();
+        } else {
+            notes.push(format!(
+                "it {sign}, but was built without -m32, which this compiler lacks (on x86, install gcc-multilib): a fault may be no more than that"
+            ));
         }
-        Some(sign) => notes.push(format!(
-            "it {sign}, but was built without -m32, which this compiler lacks (on x86, install gcc-multilib): a fault may be no more than that"
-        )),
-        None if casts => notes.push("it casts pointers to 32 bits; if it is 32-bit code, add --cflags=-m32".into()),
-        None => {}
+    } else if casts_pointers {
+        notes.push("it casts pointers to 32 bits; if it is 32-bit code, add --cflags=-m32".into());
     }
-    first.map_err(AuditError::DoesNotCompile)
+    first.map_err(|errors| context.does_not_compile(&errors))
 }
 
+/// Names such as `my_malloc` are common, so a course is recognised by more than the names.
 fn is_solution(course: &Course, catalogue: &Catalogue<'_>, code: &Code) -> bool {
-    let symbols = catalogue.files[0];
-    let defines = |name: &str| catalogue.functions.iter().any(|function| function.name == name);
-    let starts_so = |name: &&str| {
-        catalogue
-            .named(name, Role::Init)
-            .is_some_and(|init| init.takes("$heap") == course.returns_truth)
-    };
-    // The call may be in another file.
-    let takes_own = ["sbrk", "mmap", "malloc"].iter().any(|name| symbols.refers_to(name));
-    let uses = |name: &&str| {
-        symbols.refers_to(name) || code.mentions(name) && !symbols.defines(name) && !takes_own
-    };
-    match course.model {
-        Model::Holes => false,
-        Model::Map => defines(course.allocate) && defines(course.free) && code.mentions("myMemory"),
-        Model::Heap => {
-            catalogue
-                .named(course.allocate, Role::Allocate)
-                .is_some_and(|call| call.text.ends_with("($size)"))
-                && (course.inits.is_empty() || course.inits.iter().any(starts_so))
-                && (course.memlib.is_empty() || course.memlib.iter().any(uses))
-        }
+    if let Some(variable) = course.variable {
+        let defines = |name: &str| catalogue.functions.iter().any(|function| function.name == name);
+        return defines(course.allocate) && defines(course.free) && code.mentions(variable);
     }
+    let allocate = catalogue.named(course.allocate, Role::Allocate);
+    let takes_only_a_size = allocate.is_some_and(|call| call.text.ends_with("($size)"));
+
+    let has_the_init = match course.init {
+        Init::Required(name) => catalogue
+            .named(name, Role::Init)
+            .is_some_and(|init| init.takes("$heap") == (course.memory == MemorySource::Given)),
+        _ => true,
+    };
+
+    let symbols = catalogue.files[0];
+    let has_other_memory = ["sbrk", "mmap", "malloc"].iter().any(|name| symbols.refers_to(name));
+    // If the source only mentions the function, the call may be in another file.
+    let uses = |name: &&str| {
+        symbols.refers_to(name)
+            || code.mentions(name) && !symbols.defines(name) && !has_other_memory
+    };
+    let has_the_memory = match course.memory {
+        MemorySource::Memlib(names) => names.iter().any(uses),
+        _ => true,
+    };
+    takes_only_a_size && has_the_init && has_the_memory
 }
 
-/// The files beside it that add an allocator's other functions, as free.c does to malloc.c.
+/// Compiles the files beside the source that hold more of the same allocator's functions, as free.c
+/// does beside malloc.c.
 fn compile_partners(
-    workshop: &Workshop<'_>,
+    context: &BuildContext<'_>,
     alone: &Compiled,
 ) -> Result<Vec<Compiled>, AuditError> {
-    use Role::*;
-    let own = || alone.functions.iter().filter(|function| function.is_exported);
-    let stems: Vec<String> = own()
-        .flat_map(|function| {
-            [Allocate, Free, Realloc, Calloc]
-                .into_iter()
-                .filter_map(|role| Some(role.stem(&function.name)?.0))
-        })
-        .collect();
-    let belongs = |name: &str| {
-        [Allocate, Free, Realloc, Calloc, Aligned, Init].into_iter().any(|role| {
-            let is_same = |stem: &String| role.stem(name).is_some_and(|(other, _)| other == *stem);
-            stems.iter().any(|stem| {
-                is_same(stem)
-                    || role == Init
-                        && !stem.is_empty()
-                        && name.to_lowercase().starts_with(stem)
-                        && role.is_plain(name, stem)
-            })
-        })
-    };
+    let mut stems: Vec<String> = Vec::new();
+    for function in alone.functions.iter().filter(|function| function.is_exported) {
+        for role in [Role::Allocate, Role::Free, Role::Realloc, Role::Calloc] {
+            stems.extend(role.read_name(&function.name).map(|name| name.stem));
+        }
+    }
+    let belongs = |name: &str| stems.iter().any(|stem| names::belongs_to(name, stem));
+
+    let own = Catalogue::of(alone, &[]);
+    let source_is_complete = [Role::Allocate, Role::Free].into_iter().all(|role| {
+        own.candidates(role, false).iter().any(|candidate| candidate.call.function.is_exported)
+    });
+
     let mut partners: Vec<Compiled> = Vec::new();
-    let neighbours = workshop.submission.neighbours(workshop.is_cxx);
-    for (path, code) in neighbours.iter().filter(|(_, code)| !code.defines("main")) {
-        // A file that has one of these again, if only in another spelling, is another allocator.
-        let is_known = |name: &str| {
-            let known =
-                [alone].into_iter().chain(&partners).flat_map(|file| &file.symbols.exported);
-            known.into_iter().any(|other| other.eq_ignore_ascii_case(name))
+    for (path, code) in context.submission.neighbours(context.is_cxx) {
+        let offered: Vec<&str> =
+            code.names().into_iter().filter(|name| belongs(name) && code.defines(name)).collect();
+        // A file is another allocator if it has a malloc and a free of its own, or if it defines one
+        // of the functions again, even with other capitals.
+        let has_role = |role: Role| {
+            offered
+                .iter()
+                .any(|name| role.read_name(name).is_some_and(|read| stems.contains(&read.stem)))
         };
-        let mut offered =
-            code.names().into_iter().filter(|name| belongs(name) && code.defines(name)).peekable();
-        if offered.peek().is_some() && !offered.any(is_known) {
-            let object = workshop.stage.driver().join("partner.o");
-            partners.extend(workshop.compile(path, &object, alone.is_lenient, &[])?);
+        let is_complete = has_role(Role::Allocate) && has_role(Role::Free);
+        let repeats_a_name = [alone].into_iter().chain(&partners).any(|file| {
+            file.symbols
+                .exported
+                .iter()
+                .any(|known| offered.iter().any(|name| known.eq_ignore_ascii_case(name)))
+        });
+        let is_another_allocator = is_complete && source_is_complete || repeats_a_name;
+        if !offered.is_empty() && !is_another_allocator && !code.defines("main") {
+            let object = context.folder.harness().join("partner.o");
+            partners.extend(context.compile(&path, &object, alone.is_lenient, &[])?);
         }
     }
     Ok(partners)
 }
 
-/// What the files themselves say, beyond their course.
-fn adjust_demands(interface: &mut Interface, workshop: &Workshop<'_>) {
-    let (submission, demands) = (&workshop.submission, &mut interface.demands);
-    let is_implicit =
-        submission.path.file_stem().is_some_and(|name| name.to_string_lossy().contains("implicit"));
-    // CS107 asks for coalescing only in the explicit allocator.
-    if demands.merging == Merging::Rightwards && is_implicit {
-        demands.merging = Merging::Never;
+/// Changes the course's demands by what the submission's own files say.
+fn adjust_demands(interface: &mut Interface, context: &BuildContext<'_>, notes: &mut Vec<String>) {
+    let submission = &context.submission;
+    let course = interface.course;
+    let file_name = submission.path.file_name().unwrap_or_default().to_string_lossy();
+    if let Some(merging) = merging_by_file_name(course, &file_name) {
+        interface.demands.merging = merging;
+        if merging == Merging::Optional {
+            notes.push("by its name it may be an allocator that need not merge, so not merging is only a warning".into());
+        }
     }
-    if !interface.course.memlib.is_empty()
-        && Config::beside(&submission.folder).leaves_out_realloc()
-    {
-        demands.realloc_edges = Level::Warning;
+    if course.uses_memlib() && Config::beside(&submission.folder).leaves_out_realloc() {
+        interface.demands.realloc_edges = Level::Warning;
     }
     let names_alignment = submission.code.macro_value("ADAPTER_ALIGNMENT").is_some()
-        || workshop.flags.given.iter().any(|flag| flag.contains("ADAPTER_ALIGNMENT"));
-    if interface.course.is(&ADAPTER) && names_alignment {
-        demands.alignment = Level::Fault;
+        || context.flags.given.iter().any(|flag| flag.contains("ADAPTER_ALIGNMENT"));
+    if course.adapter == AdapterKind::Written && names_alignment {
+        interface.demands.alignment = Level::Fault;
+    }
+}
+
+/// The merging that is demanded of a file, if its name shows that this is less than the course's.
+fn merging_by_file_name(course: &Course, file_name: &str) -> Option<Merging> {
+    let exempt = course.file_without_merging?;
+    let file_name = file_name.to_lowercase();
+    let is_named_after = |usual: &str| file_name.contains(usual.trim_end_matches(".c"));
+    if file_name == exempt {
+        Some(Merging::Never)
+    } else if is_named_after(exempt) && !is_named_after(course.files[0]) {
+        Some(Merging::Optional)
+    } else {
+        None
     }
 }

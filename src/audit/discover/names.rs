@@ -1,4 +1,7 @@
-//! What a function's name says of its job.
+//! What a function's name says about its job.
+//!
+//! A name is read as a role's word and a *stem*. In `ff_malloc`, "malloc" gives the role and "ff" is
+//! the stem. The functions of one allocator have the same stem, or nearly.
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Role {
@@ -11,7 +14,17 @@ pub enum Role {
     Init,
 }
 
-/// They may stand in the name of an init or a check without making it that of a helper. Longest first.
+/// A name that has the word of a role.
+#[derive(Default)]
+pub struct RoleName {
+    /// The rest of the name, in lower case and without underscores.
+    pub stem: String,
+    /// How sure a sign the word is, with 0 the surest. "malloc" is surer than "alloc".
+    pub rank: usize,
+}
+
+/// Words that say nothing about which part of an allocator a function deals with: `init_heap` sets up
+/// all of it, but `init_bins` is a helper. A word comes before any shorter one that it contains.
 const FILLERS: [&str; 21] = [
     "consistency",
     "allocator",
@@ -37,7 +50,7 @@ const FILLERS: [&str; 21] = [
 ];
 
 impl Role {
-    /// Best first.
+    /// The surest word comes first.
     fn words(self) -> &'static [&'static str] {
         match self {
             Self::Allocate => &["malloc", "allocate", "alloc"],
@@ -60,26 +73,45 @@ impl Role {
         }
     }
 
-    /// What is left of a name without this role's word, as `ff` of `ff_malloc`, and how good a word
-    /// that is. The functions of one allocator have the same stem, or nearly.
-    pub fn stem(self, name: &str) -> Option<(String, usize)> {
+    /// Returns `None` if the name has none of this role's words.
+    pub fn read_name(self, name: &str) -> Option<RoleName> {
         let name = name.to_lowercase();
-        self.words().iter().zip(0..).find_map(|(word, rank)| {
-            let (before, after) = name.rsplit_once(word)?;
-            Some((
-                before.chars().chain(after.chars()).filter(char::is_ascii_alphanumeric).collect(),
-                rank,
-            ))
-        })
+        for (rank, word) in self.words().iter().enumerate() {
+            if let Some((before, after)) = name.rsplit_once(word) {
+                let stem = before
+                    .chars()
+                    .chain(after.chars())
+                    .filter(char::is_ascii_alphanumeric)
+                    .collect();
+                return Some(RoleName { stem, rank });
+            }
+        }
+        None
     }
 
-    /// Whether the name says no more than that it has this role for the allocator of that stem.
-    pub fn is_plain(self, name: &str, allocator: &str) -> bool {
-        self.stem(name).is_some_and(|(stem, _)| {
-            let says_nothing = |rest: String| {
-                FILLERS.iter().fold(rest, |rest, word| rest.replace(word, "")).is_empty()
-            };
-            says_nothing(stem.replacen(allocator, "", 1)) || says_nothing(stem)
-        })
+    /// The stem of a name that is known to have this role.
+    pub fn stem(self, name: &str) -> String {
+        self.read_name(name).unwrap_or_default().stem
     }
+
+    /// Whether the name says that the function has this role for the whole allocator with this stem,
+    /// and says nothing more. Such a function is not a helper.
+    pub fn is_plain(self, name: &str, allocator_stem: &str) -> bool {
+        let Some(RoleName { stem, .. }) = self.read_name(name) else {
+            return false;
+        };
+        let is_only_fillers = |rest: String| {
+            FILLERS.iter().fold(rest, |rest, word| rest.replace(word, "")).is_empty()
+        };
+        is_only_fillers(stem.replacen(allocator_stem, "", 1)) || is_only_fillers(stem)
+    }
+}
+
+/// Whether a function's name makes it one of the public functions of the allocator with this stem.
+pub fn belongs_to(name: &str, stem: &str) -> bool {
+    use Role::*;
+    let has_the_stem = |role: Role| role.read_name(name).is_some_and(|read| read.stem == stem);
+    let is_its_init =
+        !stem.is_empty() && name.to_lowercase().starts_with(stem) && Init.is_plain(name, stem);
+    is_its_init || [Allocate, Free, Realloc, Calloc, Aligned, Init].into_iter().any(has_the_stem)
 }

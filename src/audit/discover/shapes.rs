@@ -1,27 +1,52 @@
-//! How to call a function for a role, if its parameters allow it.
+//! Works out how to call a function for a role, from the types and names of its parameters.
+//!
+//! A role has *slots* that must be passed, such as `$size` for allocate. Each slot goes to the next
+//! parameter that can take it. Any other parameter is filled in, guessed, or rules the function out.
 
 use super::names::Role;
 use crate::audit::toolchain::signatures::{Function, Type, Value};
+use crate::input::text::printable;
+
+/// The variable of a generated adapter that points at the allocator's state.
+pub const HANDLE: &str = "audit_handle";
+/// The slot of an init's second pointer.
+const HEAP_END: &str = "(char *)$heap + $size";
 
 const SIZE_WORDS: [&str; 6] = ["size", "sz", "byte", "len", "cap", "total"];
 const ADDRESS_WORDS: [&str; 5] = ["addr", "start", "base", "begin", "end"];
+const END_WORDS: [&str; 7] = ["end", "limit", "top", "hi", "last", "stop", "max"];
 const MODE_WORDS: [&str; 7] = ["alg", "fit", "polic", "mode", "strat", "type", "flag"];
+/// A number with one of these in its name counts something other than bytes.
+const UNIT_WORDS: [&str; 6] = ["pages", "blocks", "frames", "words", "order", "count"];
 
+/// A call of one of the subject's functions.
 #[derive(Clone)]
 pub struct Call {
     pub function: Function,
-    /// In C, with `$size`, `$region`, `$count`, `$alignment`, `$heap` and `$result` left open.
+    /// The call in C. It may hold the slots `$size`, `$region`, `$count`, `$alignment`, `$heap` and
+    /// `$result`, which `with` fills in.
     pub text: String,
-    /// The number of arguments that could only be guessed.
+    /// How doubtful its arguments are: 1 for each number that is a guess, and 2 for each pointer.
     pub guesses: usize,
-    /// The largest `$size` that its type holds.
+    /// The largest size that its parameters can hold.
     pub largest_size: u64,
 }
 
+/// What is passed for a parameter that takes no slot.
+enum Filler {
+    Known(&'static str),
+    Guessed { text: String, doubt: usize },
+}
+
 impl Call {
-    /// Of a function that is taken on trust, as from a library.
+    /// A call of a function that the source does not define, as when it comes from a library.
     pub fn assumed(name: &str, arguments: &str, result: Type) -> Self {
-        let result = Value { name: String::new(), kind: result, spelt: String::new() };
+        let result = Value {
+            name: String::new(),
+            kind: result,
+            spelt: String::new(),
+            can_hold_address: false,
+        };
         let function = Function {
             name: name.into(),
             symbol: name.into(),
@@ -32,143 +57,199 @@ impl Call {
         Self { function, text: format!("{name}({arguments})"), guesses: 0, largest_size: u64::MAX }
     }
 
+    /// Returns `None` if the function cannot be called for this role. `has_handle` is whether the
+    /// allocator's functions take a pointer to its state as their first argument.
+    pub fn of(function: &Function, role: Role, has_handle: bool) -> Option<Self> {
+        let mut parameters = &function.parameters[..];
+        let mut arguments: Vec<String> = Vec::new();
+        if takes_handle(function, role, has_handle) {
+            let (first, rest) = parameters.split_first()?;
+            if !first.is_pointer() {
+                return None;
+            }
+            arguments.push(HANDLE.into());
+            parameters = rest;
+        }
+
+        let mut slots = slots(role, parameters, &function.result)?.iter().peekable();
+        let mut guesses = 0;
+        let mut largest_size = u64::MAX;
+        for parameter in parameters {
+            if let Some(&slot) = slots.next_if(|slot| can_take(parameter, slot, role)) {
+                if !is_pointer_slot(slot) {
+                    largest_size = largest_size.min(largest_value(parameter.kind));
+                }
+                // Two pointers are the heap's two ends only by a guess, unless a name says so.
+                guesses += usize::from(slot == HEAP_END && !parameter.is_named(&END_WORDS));
+                arguments.push(cast_for(parameter, slot));
+                continue;
+            }
+            let follows_file = arguments.last().is_some_and(|last| last == "__FILE__");
+            match filler(parameter, role, follows_file)? {
+                Filler::Known(text) => arguments.push(text.into()),
+                Filler::Guessed { text, doubt } => {
+                    guesses += doubt;
+                    arguments.push(text);
+                }
+            }
+        }
+        if slots.next().is_some() {
+            return None;
+        }
+        let text = format!("{}({})", function.name, arguments.join(", "));
+        Some(Self { function: function.clone(), text, guesses, largest_size })
+    }
+
     pub fn name(&self) -> &str {
         &self.function.name
     }
 
+    /// Whether the call has this slot, or this variable, among its arguments.
     pub fn takes(&self, slot: &str) -> bool {
         self.text.contains(slot)
     }
 
+    /// The call with its slots filled in.
     pub fn with(&self, values: &[(&str, &str)]) -> String {
         values.iter().fold(self.text.clone(), |text, (slot, value)| text.replace(slot, value))
     }
 
-    /// `handle` is whether the allocator's functions first take a pointer to its state.
-    pub fn of(function: &Function, role: Role, handle: bool) -> Option<Self> {
-        let returns_handle = role == Role::Init && function.result.is_pointer();
-        let mut parameters = &function.parameters[..];
-        let mut arguments: Vec<String> = Vec::new();
-        if handle && !returns_handle {
-            parameters = parameters.split_first().filter(|(first, _)| first.is_pointer())?.1;
-            arguments.push("audit_handle".into());
-        }
-        let mut open = slots(role, parameters, &function.result)?.into_iter().peekable();
-        let (mut guesses, mut largest_size, mut after_file) = (0, u64::MAX, false);
-        for parameter in parameters {
-            let is_text = parameter.spelt.starts_with("char") && parameter.kind == Type::Memory;
-            let wants_pointer =
-                |slot: &&str| ["$region", "$heap", "$result"].iter().any(|it| slot.contains(it));
-            let fits = |slot: &&str| {
-                if wants_pointer(slot) {
-                    parameter.is_pointer() || role == Role::Init && is_address(parameter)
-                } else {
-                    parameter.is_integer()
-                }
-            };
-            let is_place = is_text && parameter.is_named(&["file", "func"])
-                || parameter.is_integer() && parameter.is_named(&["line"]);
-            arguments.push(match open.next_if(|slot| !is_place && fits(slot)) {
-                Some(slot) if wants_pointer(&slot) && !parameter.spelt.starts_with("void") => {
-                    format!("({})({slot})", parameter.spelt)
-                        .replace("($region)", "$region")
-                        .replace("($heap)", "$heap")
-                }
-                Some(slot) => {
-                    if let Type::Integer { bytes: bytes @ 1..=8, is_signed } = parameter.kind {
-                        largest_size =
-                            largest_size.min(u64::MAX >> (64 - 8 * bytes + u64::from(is_signed)));
-                    }
-                    slot.into()
-                }
-                None if is_text && parameter.is_named(&["func"]) => "__func__".into(),
-                None if is_text => "__FILE__".into(),
-                None if parameter.is_integer() && (is_place || after_file) => "__LINE__".into(),
-                None if parameter.is_integer()
-                    && role == Role::Init
-                    && parameter.is_named(&["align"]) =>
-                {
-                    "16".into()
-                }
-                // A size of 0 would be a lie, and an address of 0 a crash.
-                None if parameter.kind == Type::Other
-                    || parameter.is_named(&SIZE_WORDS)
-                    || parameter.is_integer() && parameter.is_named(&ADDRESS_WORDS) =>
-                {
-                    return None;
-                }
-                None if parameter.is_pointer() && role != Role::Init => return None,
-                None => {
-                    guesses += if parameter.is_pointer() { 2 } else { 1 };
-                    if parameter.kind == Type::Enumeration {
-                        format!("({})0", parameter.spelt)
-                    } else {
-                        "0".into()
-                    }
-                }
-            });
-            after_file = is_text;
-        }
-        let text = format!("{}({})", function.name, arguments.join(", "));
-        open.next().is_none().then(|| Self {
-            function: function.clone(),
-            text,
-            guesses,
-            largest_size,
-        })
+    /// The call as a message shows it, such as `heap_init(heap, size, 0)`.
+    pub fn shown(&self) -> String {
+        printable(&self.text.replace('$', ""))
     }
 }
 
-/// What the role must be given, in the order in which these parameters want it.
-fn slots(role: Role, parameters: &[Value], result: &Value) -> Option<Vec<&'static str>> {
+/// An init that returns the handle does not take it.
+pub fn takes_handle(function: &Function, role: Role, has_handle: bool) -> bool {
+    has_handle && !(role == Role::Init && function.result.is_pointer())
+}
+
+/// The slots of a role, in the order in which these parameters want them.
+fn slots(role: Role, parameters: &[Value], result: &Value) -> Option<&'static [&'static str]> {
     let first_number = parameters.iter().find(|each| each.is_integer());
-    let size_is_first = parameters.first().is_some_and(|it| it.is_integer() && !is_address(it));
-    let slots: &[&str] = match role {
+    let starts_with_size =
+        parameters.first().is_some_and(|first| first.is_integer() && !is_address(first));
+    let names_size_first = first_number
+        .is_some_and(|first| first.is_named(&SIZE_WORDS) && !first.is_named(&["align"]));
+    Some(match role {
         Role::Free => &["$region"],
-        Role::Check => {
-            if result.is_pointer() {
-                return None;
-            } else {
-                &[]
-            }
-        }
-        Role::Init => match parameters
-            .iter()
-            .filter(|each| each.kind == Type::Memory || is_address(each))
-            .count()
-        {
+        Role::Check if result.is_pointer() => return None,
+        Role::Check => &[],
+        Role::Init => match parameters.iter().filter(|each| is_memory(each)).count() {
             0 if first_number.is_some_and(is_size) => &["$size"],
             0 => &[],
-            1 if size_is_first => &["$size", "$heap"],
+            1 if starts_with_size => &["$size", "$heap"],
             1 => &["$heap", "$size"],
-            _ => &["$heap", "(char *)$heap + $size"],
+            _ => &["$heap", HEAP_END],
         },
+        // This is the shape of posix_memalign.
         Role::Aligned if result.is_integer() => &["&$result", "$alignment", "$size"],
         _ if !result.is_pointer() => return None,
         Role::Allocate => &["$size"],
         Role::Calloc => &["$count", "$size"],
-        Role::Realloc if size_is_first => &["$size", "$region"],
+        Role::Realloc if starts_with_size => &["$size", "$region"],
         Role::Realloc => &["$region", "$size"],
-        Role::Aligned
-            if first_number
-                .is_some_and(|it| it.is_named(&SIZE_WORDS) && !it.is_named(&["align"])) =>
-        {
-            &["$size", "$alignment"]
-        }
+        Role::Aligned if names_size_first => &["$size", "$alignment"],
         Role::Aligned => &["$alignment", "$size"],
-    };
-    Some(slots.into())
+    })
 }
 
-/// A kernel's allocator is often given its memory as numbers.
+fn is_pointer_slot(slot: &str) -> bool {
+    ["$region", "$heap", "$result"].iter().any(|name| slot.contains(name))
+}
+
+fn can_take(parameter: &Value, slot: &str, role: Role) -> bool {
+    if is_source_place(parameter) {
+        false
+    } else if is_pointer_slot(slot) {
+        parameter.is_pointer() || role == Role::Init && is_address(parameter)
+    } else {
+        parameter.is_integer() && !(role == Role::Init && counts_other_units(parameter))
+    }
+}
+
+/// The slot, with the cast that C++ or a numeric address needs.
+fn cast_for(parameter: &Value, slot: &str) -> String {
+    if !is_pointer_slot(slot) || parameter.spelt.starts_with("void") {
+        slot.into()
+    } else if slot.starts_with('$') {
+        format!("({}){slot}", parameter.spelt)
+    } else {
+        format!("({})({slot})", parameter.spelt)
+    }
+}
+
+/// Returns `None` if no argument would be safe to pass.
+fn filler(parameter: &Value, role: Role, follows_file: bool) -> Option<Filler> {
+    // A size of 0 would be a lie, and an address of 0 a crash.
+    let must_be_real = parameter.kind == Type::Other
+        || parameter.is_named(&SIZE_WORDS)
+        || parameter.is_integer() && parameter.is_named(&ADDRESS_WORDS)
+        || role == Role::Init && counts_other_units(parameter) && is_size(parameter);
+    // An init's `char *` may be memory that it writes to, so only a constant one gets a string.
+    let takes_a_string =
+        is_text(parameter) && (role != Role::Init || parameter.spelt.contains("const"));
+
+    if is_text(parameter) && parameter.is_named(&["func"]) {
+        Some(Filler::Known("__func__"))
+    } else if takes_a_string || is_text(parameter) && is_source_place(parameter) {
+        Some(Filler::Known("__FILE__"))
+    } else if is_source_place(parameter)
+        || parameter.is_integer() && follows_file && role != Role::Init && !must_be_real
+    {
+        Some(Filler::Known("__LINE__"))
+    } else if role == Role::Init && parameter.is_integer() && parameter.is_named(&["align"]) {
+        Some(Filler::Known("16"))
+    } else if must_be_real || parameter.is_pointer() && role != Role::Init {
+        None
+    } else if parameter.kind == Type::Enumeration {
+        Some(Filler::Guessed { text: format!("({})0", parameter.spelt), doubt: 1 })
+    } else {
+        Some(Filler::Guessed {
+            text: "0".into(),
+            doubt: if parameter.is_pointer() { 2 } else { 1 },
+        })
+    }
+}
+
+fn largest_value(kind: Type) -> u64 {
+    match kind {
+        Type::Integer { bytes: bytes @ 1..=8, is_signed } => {
+            u64::MAX >> (64 - 8 * bytes + u64::from(is_signed))
+        }
+        _ => u64::MAX,
+    }
+}
+
+fn is_text(parameter: &Value) -> bool {
+    parameter.kind == Type::Memory && parameter.spelt.starts_with("char")
+}
+
+/// Some allocators take their caller's file, function and line, for their error messages.
+fn is_source_place(parameter: &Value) -> bool {
+    is_text(parameter) && parameter.is_named(&["file", "func"])
+        || parameter.is_integer() && parameter.is_named(&["line"])
+}
+
+/// Whether an init could be given its heap through this parameter.
+pub fn is_memory(parameter: &Value) -> bool {
+    parameter.kind == Type::Memory || is_address(parameter)
+}
+
+/// A kernel's allocator is often given its memory as a number, and not as a pointer.
 fn is_address(parameter: &Value) -> bool {
-    let is_wide = matches!(parameter.kind, Type::Integer { bytes: 8, .. })
-        || parameter.is_integer() && parameter.spelt.contains("intptr_t");
-    is_wide && parameter.is_named(&ADDRESS_WORDS) && !parameter.is_named(&SIZE_WORDS)
+    parameter.can_hold_address
+        && parameter.is_named(&ADDRESS_WORDS)
+        && !parameter.is_named(&SIZE_WORDS)
 }
 
-fn is_size(parameter: &Value) -> bool {
-    parameter.is_named(&SIZE_WORDS)
-        || !parameter.is_named(&MODE_WORDS)
-            && (parameter.spelt.starts_with("size_t") || parameter.name.starts_with('n'))
+pub fn is_size(parameter: &Value) -> bool {
+    let is_typed_or_named_so =
+        parameter.spelt.starts_with("size_t") || parameter.name.starts_with('n');
+    parameter.is_named(&SIZE_WORDS) || is_typed_or_named_so && !parameter.is_named(&MODE_WORDS)
+}
+
+pub fn counts_other_units(parameter: &Value) -> bool {
+    parameter.is_integer() && parameter.is_named(&UNIT_WORDS) && !parameter.is_named(&["byte"])
 }

@@ -1,9 +1,10 @@
-//! Finds the source that was meant, the local files that it includes, and those around it.
+//! Finds a submission's files: the source that the user meant, the headers that it includes, and the
+//! other sources around it.
 
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use super::courses::{COURSES, Course};
+use super::courses::{COURSES, Course, MemorySource};
 use super::names::Role;
 use crate::audit::model::AuditError;
 use crate::audit::toolchain::c_text::{self, Code};
@@ -11,22 +12,24 @@ use crate::input::text::shown;
 
 const C_ENDINGS: [&str; 2] = ["c", "h"];
 const CXX_ENDINGS: [&str; 7] = ["cpp", "cc", "cxx", "c++", "C", "CPP", "hpp"];
+/// A search goes this many folders deep, and reads this many files at most.
 const DEEPEST_FOLDER: usize = 4;
 const MOST_FILES: usize = 500;
-/// Where a project keeps its headers and its helpers, in or beside the folder of its sources.
-const USUAL_FOLDERS: [&str; 9] =
-    ["include", "includes", "inc", "incs", "headers", "utils", "lib", "libft", "common"];
+/// Where projects keep their headers, in or near the folder of their sources.
+const INCLUDE_FOLDERS: [&str; 3] = ["include", "includes", "inc"];
+/// Where they keep other headers, and helpers. Every project at the school 42 has a `libft`.
+const HELPER_FOLDERS: [&str; 6] = ["incs", "headers", "utils", "lib", "libft", "common"];
 
 pub struct Submission {
-    /// As the user would type it.
+    /// The source's path, as the user would type it.
     pub path: PathBuf,
-    /// Absolute.
+    /// The source's folder, as an absolute path.
     pub folder: PathBuf,
-    /// The source, then what it includes with quotes, each with its bytes.
+    /// The source, and then each file that it includes with quotes, with their bytes.
     pub files: Vec<(PathBuf, Vec<u8>)>,
-    /// All of those together.
+    /// The text of all those files together.
     pub code: Code,
-    /// The folders in which its other headers may be, nearest first.
+    /// The folders in which its headers may be, nearest first.
     pub header_folders: Vec<PathBuf>,
 }
 
@@ -38,12 +41,13 @@ pub fn is_cxx(path: &Path) -> bool {
     ends_in(path, &CXX_ENDINGS)
 }
 
-/// Anything else is taken for a program.
+/// Whether a subject is a source or a folder of sources. Any other is taken for a program.
 pub fn is_source(path: &Path) -> bool {
     path.is_dir() || ends_in(path, &C_ENDINGS) || is_cxx(path)
 }
 
 impl Submission {
+    /// `path` is a source or a folder. `chosen` is the course that the user named, if any.
     pub fn find(path: &Path, chosen: Option<&Course>) -> Result<Self, AuditError> {
         let path = if path.is_dir() { source_in(path, chosen)? } else { path.into() };
         let absolute = std::path::absolute(&path).map_err(AuditError::Unreadable)?;
@@ -51,18 +55,21 @@ impl Submission {
         let files = vec![(absolute, c_text::read(&path).map_err(AuditError::Unreadable)?)];
         let header_folders = usual_folders(&folder);
         let mut submission = Self { path, folder, files, code: Code::default(), header_folders };
+        // The list grows as each file's includes are added to its end.
         let mut next = 0;
-        while let Some((including, bytes)) =
-            submission.files.get(next).filter(|_| next < MOST_FILES)
-        {
-            let (code, including) = (Code::of(bytes), including.clone());
-            code.includes().for_each(|name| submission.include(&including, name));
+        while next < submission.files.len().min(MOST_FILES) {
+            let including = submission.files[next].0.clone();
+            let code = Code::of(&submission.files[next].1);
+            for name in code.includes() {
+                submission.include(&including, name);
+            }
             submission.code.0 += &(code.0 + "\n");
             next += 1;
         }
         Ok(submission)
     }
 
+    /// Adds the file that `#include "name"` means, if it is near the source.
     fn include(&mut self, including: &Path, name: &str) {
         let beside = including.with_file_name("");
         let has_it = |folder: &PathBuf| folder.join(name).is_file();
@@ -74,10 +81,13 @@ impl Submission {
         if self.files.iter().all(|(known, _)| *known != path)
             && let Ok(bytes) = c_text::read(&path)
         {
-            let around = path.parent().filter(|_| is_unit(&path)).map(usual_folders);
-            let more = around.into_iter().flatten().chain([folder]);
-            let more: Vec<PathBuf> =
-                more.filter(|each| !self.header_folders.contains(each)).collect();
+            // An adapter includes the allocator's source, which has header folders of its own.
+            let mut more = match path.parent() {
+                Some(parent) if is_unit(&path) => usual_folders(parent),
+                _ => Vec::new(),
+            };
+            more.push(folder);
+            more.retain(|each| !self.header_folders.contains(each));
             self.header_folders.extend(more);
             self.files.push((path, bytes));
         }
@@ -87,11 +97,12 @@ impl Submission {
     pub fn neighbours(&self, with_cxx: bool) -> Vec<(PathBuf, Code)> {
         let units = self.files.iter().map(|(path, _)| path).filter(|path| is_unit(path));
         let homes = units.filter_map(|path| path.parent()).chain([&*self.folder]);
-        let helpers = self
-            .header_folders
-            .iter()
-            .filter(|folder| USUAL_FOLDERS.iter().any(|name| folder.ends_with(name)));
-        let (mut seen, mut found) = (Vec::new(), Vec::new());
+        let has_usual_name = |folder: &&PathBuf| {
+            INCLUDE_FOLDERS.iter().chain(&HELPER_FOLDERS).any(|name| folder.ends_with(name))
+        };
+        let helpers = self.header_folders.iter().filter(has_usual_name);
+        let mut seen = Vec::new();
+        let mut found = Vec::new();
         for folder in homes.chain(helpers.map(PathBuf::as_path)).flat_map(levels).flatten() {
             if !seen.contains(&folder) && found.len() < MOST_FILES {
                 found.extend(sources_in(&folder));
@@ -106,16 +117,25 @@ impl Submission {
     }
 }
 
-/// Never any folder beside it, which may be another student's.
-fn usual_folders(folder: &Path) -> Vec<PathBuf> {
-    let around = folder.ancestors().take(3).enumerate().flat_map(|(height, above)| {
-        let usual = USUAL_FOLDERS.iter().take(if height < 2 { usize::MAX } else { 3 });
-        (height < 2).then(|| above.to_owned()).into_iter().chain(usual.map(|name| above.join(name)))
-    });
-    around.filter(|path| path.is_dir()).collect()
+/// The folders in which a source's headers may be. No other folder beside the source's is among them,
+/// since that may be another student's.
+fn usual_folders(source_folder: &Path) -> Vec<PathBuf> {
+    let mut folders = Vec::new();
+    for (height, above) in source_folder.ancestors().take(3).enumerate() {
+        let is_near = height < 2;
+        if is_near {
+            folders.push(above.to_owned());
+        }
+        folders.extend(INCLUDE_FOLDERS.map(|name| above.join(name)));
+        if is_near {
+            folders.extend(HELPER_FOLDERS.map(|name| above.join(name)));
+        }
+    }
+    folders.retain(|path| path.is_dir());
+    folders
 }
 
-/// The folder, then the folders in it, and so on.
+/// A list with the folder, then a list of the folders in it, then one of the folders in those, and so on.
 fn levels(folder: &Path) -> impl Iterator<Item = Vec<PathBuf>> + use<> {
     let below = |level: &Vec<PathBuf>| {
         let inside = level.iter().flat_map(|folder| entries(folder));
@@ -124,10 +144,12 @@ fn levels(folder: &Path) -> impl Iterator<Item = Vec<PathBuf>> + use<> {
     std::iter::successors(Some(vec![folder.to_owned()]), below).take(DEEPEST_FOLDER)
 }
 
+/// Whether a file is compiled by itself, as a header is not.
 pub fn is_unit(path: &Path) -> bool {
     (ends_in(path, &C_ENDINGS) || is_cxx(path)) && !ends_in(path, &["h", "hpp"])
 }
 
+/// A folder's entries that are not hidden, in an order that is the same on any machine.
 fn entries(folder: &Path) -> Vec<PathBuf> {
     let entries = fs::read_dir(folder).into_iter().flatten().flatten();
     let visible = entries.filter(|entry| !entry.file_name().to_string_lossy().starts_with('.'));
@@ -141,40 +163,70 @@ fn sources_in(folder: &Path) -> impl Iterator<Item = (PathBuf, Code)> + use<> {
     entries(folder).into_iter().filter(|path| is_unit(path)).take(MOST_FILES).filter_map(read)
 }
 
-/// How much a file looks like the allocator, least first; `None` if not at all.
-fn rank(path: &Path, code: &Code, chosen: Option<&Course>) -> Option<(usize, bool)> {
-    let marks = |course: &Course| [&[course.allocate], course.inits, course.methods].concat();
-    let is_solution = |course: &&Course| {
-        chosen.is_none_or(|chosen| chosen.is(course))
-            && marks(course).iter().any(|name| !name.is_empty() && code.defines(name))
-    };
-    let by_name = COURSES.iter().filter(is_solution).map(|course| {
-        course
-            .files
-            .iter()
-            .position(|name| path.ends_with(name))
-            .unwrap_or(course.files.len().max(3))
-    });
-    let allocates = |word: &str| {
-        let is_it =
-            |name: &&str| name.to_lowercase().contains(word) && Role::Allocate.stem(name).is_some();
-        code.names().into_iter().filter(is_it).any(|name| code.defines(name))
-    };
-    let by_shape = || ["malloc", "alloc"].into_iter().position(allocates).map(|rank| 4 + rank);
-    let rank =
-        by_name.min().or_else(|| by_shape().filter(|_| chosen.is_none_or(Course::is_open)))?;
-    Some((rank, code.defines("main")))
+/// The kind of function for which a file may be the allocator. The best reason sorts first.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Evidence {
+    CourseFunction,
+    MallocInName,
+    AllocInName,
 }
 
-/// The shallowest solution of a course, or else the shallowest source that allocates.
+/// Of the sources in a folder, the one that sorts first is taken for the allocator.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct SourceOrder {
+    evidence: Evidence,
+    depth: usize,
+    /// The position of its name among its course's usual file names, or `usize::MAX`.
+    name_rank: usize,
+    defines_main: bool,
+}
+
+/// Returns `None` if the file does not look like an allocator at all.
+fn source_order(
+    path: &Path,
+    code: &Code,
+    depth: usize,
+    chosen: Option<&Course>,
+) -> Option<SourceOrder> {
+    let is_solved = |course: &&Course| {
+        chosen.is_none_or(|chosen| chosen.names == course.names)
+            && course.telltale_functions().iter().any(|name| code.defines(name))
+    };
+    let rank_in = |course: &Course| {
+        course.files.iter().position(|name| path.ends_with(name)).unwrap_or(usize::MAX)
+    };
+    let name_rank = COURSES.iter().filter(is_solved).map(rank_in).min();
+
+    let may_have_any_name = chosen.is_none_or(|course| course.memory == MemorySource::Unknown);
+    let defines_one_with = |word: &str| {
+        let allocates = |name: &&str| {
+            name.to_lowercase().contains(word) && Role::Allocate.read_name(name).is_some()
+        };
+        may_have_any_name
+            && code.names().into_iter().filter(allocates).any(|name| code.defines(name))
+    };
+    let evidence = if name_rank.is_some() {
+        Evidence::CourseFunction
+    } else if defines_one_with("malloc") {
+        Evidence::MallocInName
+    } else if defines_one_with("alloc") {
+        Evidence::AllocInName
+    } else {
+        return None;
+    };
+    let name_rank = name_rank.unwrap_or(usize::MAX);
+    Some(SourceOrder { evidence, depth, name_rank, defines_main: code.defines("main") })
+}
+
+/// Picks the allocator's source from a folder.
 fn source_in(folder: &Path, chosen: Option<&Course>) -> Result<PathBuf, AuditError> {
     fs::read_dir(folder).map_err(AuditError::Unreadable)?;
-    let mut found = Vec::new();
+    let mut found: Vec<(SourceOrder, PathBuf)> = Vec::new();
     for (depth, level) in levels(folder).enumerate() {
         for (path, code) in level.iter().flat_map(|folder| sources_in(folder)) {
-            found.extend(
-                rank(&path, &code, chosen).map(|rank| ((rank.0.max(3), depth, rank), path)),
-            );
+            if let Some(order) = source_order(&path, &code, depth, chosen) {
+                found.push((order, path));
+            }
         }
     }
     found.sort();
@@ -182,10 +234,10 @@ fn source_in(folder: &Path, chosen: Option<&Course>) -> Result<PathBuf, AuditErr
         [] => Err(AuditError::NoInterface(
             "its sources define no known interface, and no function with alloc in its name".into(),
         )),
-        [(first, a), (second, b), ..] if first == second => Err(AuditError::NoInterface(format!(
+        [(best, one), (next, other), ..] if best == next => Err(AuditError::NoInterface(format!(
             "it holds several allocators, such as {} and {}; name the file",
-            shown(a),
-            shown(b)
+            shown(one),
+            shown(other)
         ))),
         [(_, path), ..] => Ok(path.clone()),
     }

@@ -1,78 +1,90 @@
-//! Holds a COP4600 manager against our own, wherever the assignment leaves no choice.
+//! Judges a COP4600 hole manager by comparing it with our own, wherever the assignment leaves no choice.
 
-use crate::audit::model::finding::{Symptom, Verdict};
+use crate::audit::model::finding::{Symptom, Violation};
 use crate::holes::{Hole, HoleManager, best_fit, format_holes, worst_fit};
 use crate::input::text::{count, excerpt};
 
-/// Overlooking a longer hole is a bug of its own: a number too narrow, or an "infinity" too low.
+/// Overlooking a hole of more words than this is a bug of its own kind. Its usual cause is a number
+/// that is too narrow, or a search that starts from too low an "infinity".
 const LONG_HOLE: usize = 4096;
 
-pub struct Judge {
-    pub model: HoleManager,
-    /// Before the first allocation, a list, a bitmap or a dump may be missing.
+pub struct HoleJudge {
+    /// Our manager, which has made the same allocations as the subject.
+    model: HoleManager,
+    /// Whether nothing has been allocated yet. Until then, a list, a bitmap or a dump may be missing.
     untouched: bool,
 }
 
-impl Judge {
+impl HoleJudge {
     pub fn new(model: HoleManager) -> Self {
         Self { model, untouched: true }
     }
 
-    /// `offset` is the subject's result, in bytes from the start of its block.
+    /// Judges an allocation. `offset` is the subject's result, in bytes from the start of its block,
+    /// or `None` for a refusal.
     pub fn allocation(
         &mut self,
         bytes: usize,
         worst: bool,
         offset: Option<i64>,
-    ) -> Result<Option<usize>, Verdict> {
+    ) -> Result<(), Violation> {
         let word_size = self.model.word_size();
         let words = bytes.div_ceil(word_size);
         let holes = self.model.holes();
-        let (name, fit) =
-            if worst { ("worst", worst_fit as Fit) } else { ("best", best_fit as Fit) };
-        let chosen = fit(words, holes);
+        let chosen = if worst { worst_fit(words, holes) } else { best_fit(words, holes) };
         let right = holes.iter().find(|hole| Some(hole.offset) == chosen);
         let request = format!("{} ({})", count(bytes, "byte"), count(words, "word"));
-        let (Some(right), Some(offset)) = (right, offset) else {
-            return match (right, offset) {
-                (Some(Hole { offset, words }), _) => Err(Verdict::new(
-                    if *words > LONG_HOLE {
-                        Symptom::RefusedLongHole
-                    } else {
-                        Symptom::WrongRefusal
-                    },
-                    format!("refused {request}, but the hole [{offset}, {words}] fits"),
-                )),
-                (_, Some(_)) => Err(Verdict::new(
-                    Symptom::NoRefusal,
-                    format!("granted {request}, but no hole fits: they are {}", listed(holes)),
-                )),
-                _ => Ok(None),
-            };
+        let (right, offset) = match (right, offset) {
+            (Some(right), Some(offset)) => (right, offset),
+            (None, None) => return Ok(()),
+            (Some(&Hole { offset, words }), None) => {
+                let symptom = if words > LONG_HOLE {
+                    Symptom::RefusedLongHole
+                } else {
+                    Symptom::WrongRefusal
+                };
+                let message = format!("refused {request}, but the hole [{offset}, {words}] fits");
+                return Err(Violation::new(symptom, message));
+            }
+            (None, Some(_)) => {
+                let message =
+                    format!("granted {request}, but no hole fits: they are {}", listed(holes));
+                return Err(Violation::new(Symptom::NoRefusal, message));
+            }
         };
-        let is_taken = |hole: &&Hole| (hole.offset * word_size) as i64 == offset;
-        let Some(&taken) = holes.iter().filter(|hole| hole.words == right.words).find(is_taken)
-        else {
+        // Of several holes that are equally long, the subject may take any.
+        let is_taken =
+            |hole: &&Hole| hole.words == right.words && (hole.offset * word_size) as i64 == offset;
+        let Some(&taken) = holes.iter().find(is_taken) else {
             let message = format!(
-                "placed {request} at byte {offset}, but the {name} fit among {} is at word {}, which is byte {}",
+                "placed {request} at byte {offset}, but the {} fit among {} is at word {}, which is byte {}",
+                if worst { "worst" } else { "best" },
                 listed(holes),
                 right.offset,
                 right.offset * word_size
             );
-            return Err(Verdict::new(Symptom::WrongFit, message));
+            return Err(Violation::new(Symptom::WrongFit, message));
         };
         self.untouched = false;
-        Ok(self.model.allocate(bytes, |_, _| Some(taken.offset)).ok())
+        // This cannot fail, since the hole fits.
+        let _ = self.model.allocate(bytes, |_, _| Some(taken.offset));
+        Ok(())
     }
 
-    /// The right list. The subject's is read to one hole more, so that an extra one shows.
+    /// Follows a free. `offset` is in bytes from the start of the block.
+    pub fn free(&mut self, offset: usize) {
+        // This fails only if the subject has moved its block. Its list will then be found wrong.
+        let _ = self.model.free(offset / self.model.word_size());
+    }
+
+    /// What `getList` must return: the number of holes, and then each hole's offset and length.
     pub fn right_list(&self) -> Vec<u16> {
         let pairs = self.model.holes().iter().flat_map(|hole| [hole.offset, hole.words]);
         [self.model.holes().len()].into_iter().chain(pairs).map(|number| number as u16).collect()
     }
 
-    /// `bytes` is empty for a null list.
-    pub fn list(&self, bytes: &[u8]) -> Result<(), Verdict> {
+    /// Judges the result of `getList`. `bytes` is empty if that was null.
+    pub fn list(&self, bytes: &[u8]) -> Result<(), Violation> {
         let (pairs, _) = bytes.as_chunks::<2>();
         let found: Vec<u16> = pairs.iter().map(|&pair| u16::from_ne_bytes(pair)).collect();
         let right = self.right_list();
@@ -93,12 +105,14 @@ impl Judge {
         Err(wrong_array("list", message, &found, &right))
     }
 
-    pub fn right_bitmap(&self) -> Vec<u8> {
+    /// What `getBitmap` must return: its length in two bytes, and then a bit for each word.
+    fn right_bitmap(&self) -> Vec<u8> {
         let bits = self.model.bitmap();
         [&(bits.len() as u16).to_le_bytes(), &bits[..]].concat()
     }
 
-    pub fn bitmap(&self, found: &[u8]) -> Result<(), Verdict> {
+    /// Judges the result of `getBitmap`. `found` is empty if that was null.
+    pub fn bitmap(&self, found: &[u8]) -> Result<(), Violation> {
         let right = self.right_bitmap();
         let message = match found.iter().zip(&right).position(|(found, right)| found != right) {
             None if found.is_empty() && !self.untouched => "returned null".into(),
@@ -119,10 +133,12 @@ impl Judge {
         Err(wrong_array("bitmap", message, found, &right))
     }
 
-    pub fn dump(&self, result: i64, file: Option<&str>) -> Result<(), Verdict> {
+    /// Judges what `dumpMemoryMap` returned, and the file that it wrote, if it wrote one.
+    pub fn dump(&self, result: i64, file: Option<&str>) -> Result<(), Violation> {
         let right = self.model.to_string();
         let text = file.map(|text| text.trim_end_matches([' ', '\r', '\n', '\0']));
         let is_blank = result == -1 || text.is_none_or(str::is_empty);
+        // The handout does not say how to dump a block that has no hole, so each usual way passes.
         let passes = if right.is_empty() {
             is_blank || text.is_some_and(|text| text == "[0, 0]" || text.contains("-1"))
         } else {
@@ -143,23 +159,62 @@ impl Judge {
             }
         };
         let check = format!("result == 0 && audit_file_is(name, \"{right}\")");
-        Err(Verdict::new(Symptom::WrongAnswer, message).checked_by(check))
+        Err(Violation::new(Symptom::WrongAnswer, message).checked_by(check))
     }
 }
-
-type Fit = fn(usize, &[Hole]) -> Option<usize>;
 
 fn listed(holes: &[Hole]) -> String {
     if holes.is_empty() { "(none)".into() } else { format_holes(holes) }
 }
 
+/// The violation for a wrong list or bitmap. Its check tests the first entry that differs.
 fn wrong_array<T: PartialEq + std::fmt::Display>(
     array: &str,
     message: String,
     found: &[T],
     right: &[T],
-) -> Verdict {
+) -> Violation {
     let index = found.iter().zip(right).position(|(found, right)| found != right).unwrap_or(0);
-    Verdict::new(Symptom::WrongAnswer, message)
+    Violation::new(Symptom::WrongAnswer, message)
         .checked_by(format!("{array} && {array}[{index}] == {}", right[index]))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// A block of 20 words of 2 bytes, with holes of 4 words at 0 and at 5, and of 10 words at 10.
+    fn three_holes() -> HoleJudge {
+        let mut judge = HoleJudge::new(HoleManager::new(2, 20).unwrap());
+        for (bytes, offset) in [(8, 0), (2, 8), (8, 10), (2, 18)] {
+            assert!(judge.allocation(bytes, false, Some(offset)).is_ok());
+        }
+        judge.free(0);
+        judge.free(10);
+        judge
+    }
+
+    #[test]
+    fn either_of_two_equal_holes_is_the_best_fit_and_no_other() {
+        let symptom = |bytes: usize, worst: bool, offset: Option<i64>| {
+            three_holes().allocation(bytes, worst, offset).err().map(|violation| violation.symptom)
+        };
+        assert_eq!(symptom(7, false, Some(0)), None);
+        assert_eq!(symptom(7, false, Some(10)), None);
+        assert_eq!(symptom(7, false, Some(20)), Some(Symptom::WrongFit));
+        assert_eq!(symptom(7, true, Some(20)), None);
+        assert_eq!(symptom(20, false, None), Some(Symptom::WrongRefusal));
+        assert_eq!(symptom(21, false, Some(20)), Some(Symptom::NoRefusal));
+    }
+
+    #[test]
+    fn a_list_and_a_dump_must_have_every_hole() {
+        let judge = three_holes();
+        let bytes =
+            |list: &[u16]| list.iter().flat_map(|number| number.to_ne_bytes()).collect::<Vec<u8>>();
+        assert!(judge.list(&bytes(&[3, 0, 4, 5, 4, 10, 10])).is_ok());
+        assert!(judge.list(&bytes(&[2, 0, 4, 5, 4])).is_err() && judge.list(&[]).is_err());
+        assert!(judge.dump(0, Some("[0, 4] - [5, 4] - [10, 10]\n")).is_ok());
+        assert!(judge.dump(0, Some("[0, 4] - [5, 4]")).is_err() && judge.dump(0, None).is_err());
+    }
 }

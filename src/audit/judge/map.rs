@@ -1,9 +1,9 @@
-//! Decides from the map alone whether a command did its job.
+//! Decides, from the bytes of a CMPT201 map alone, whether a command did its job.
 //!
 //! Whatever the assignment leaves open passes: the link style, which of several equal chunks is
 //! taken, the end at which a chunk is split, and stale bytes.
 
-use crate::audit::model::finding::{Chunks, Symptom, Verdict};
+use crate::audit::model::finding::{Chunks, Symptom, Violation};
 use crate::audit::model::rules::Rule;
 use crate::input::text::count;
 use crate::maps::diff::{Difference, data_difference};
@@ -20,14 +20,13 @@ pub enum Command {
     Free { chunk: Chunk },
 }
 
-type Complaint = (Symptom, String);
-
-/// On success, the map after the command and the chunk that it allocated.
+/// Judges the `image` that a command has made of the map `before`. If it is right, this returns it as
+/// a map, with the chunk that the command allocated.
 pub fn judge(
     before: &Memory,
     command: Command,
     image: &Image,
-) -> Result<(Map, Option<Chunk>), Verdict> {
+) -> Result<(Map, Option<Chunk>), Violation> {
     let after = Map::from_image(image);
     let damage = if let Err(Cause::Damaged(fault)) = after { Some(fault) } else { None };
     let outcome = after.map_err(|cause| unsound(&cause, command)).and_then(|after| {
@@ -35,16 +34,14 @@ pub fn judge(
         judge_data(before, command, &after.memory)?;
         Ok((after, taken))
     });
-    outcome.map_err(|(symptom, message)| {
-        let (expected, found) = (expected(before, command), readable_chunks(image));
-        Verdict {
-            chunks: Some(Box::new(Chunks { expected, found, damage })),
-            ..Verdict::new(symptom, message).under(Rule::Map)
-        }
+    outcome.map_err(|violation| {
+        let chunks =
+            Chunks { expected: expected(before, command), found: readable_chunks(image), damage };
+        Violation { chunks: Some(Box::new(chunks)), ..violation.under(Rule::Map) }
     })
 }
 
-/// The chunks that our own allocator ends with.
+/// The chunks that our own allocator has after the command.
 pub fn expected(before: &Memory, command: Command) -> Vec<Chunk> {
     let mut memory = before.clone();
     // A refusal changes nothing, and that is then the expected outcome.
@@ -62,10 +59,12 @@ fn readable_chunks(image: &Image) -> Vec<Chunk> {
     readable.map(|piece| Chunk::new::<Image>(piece.span, piece.status == Status::InUse)).collect()
 }
 
-fn unsound(cause: &Cause, command: Command) -> Complaint {
+/// The violation for a map that does not load.
+fn unsound(cause: &Cause, command: Command) -> Violation {
     let Cause::Damaged(fault) = cause else {
-        return (Symptom::NoMap, cause.to_string());
+        return Violation::new(Symptom::NoMap, cause.to_string());
     };
+    // A missed merge on each side is a bug of its own, so the two get different symptoms.
     let symptom = match (fault, command) {
         (Fault { problem: Problem::FreeNeighbours { first, .. }, .. }, Command::Free { chunk }) => {
             if first.end() == chunk.start {
@@ -76,58 +75,66 @@ fn unsound(cause: &Cause, command: Command) -> Complaint {
         }
         _ => Symptom::BrokenRule(fault.rule()),
     };
-    (symptom, format!("the map breaks rule {}: {fault}", fault.rule()))
+    Violation::new(symptom, format!("the map breaks rule {}: {fault}", fault.rule()))
 }
 
 fn judge_chunks(
     before: &Memory,
     command: Command,
     after: &[Chunk],
-) -> Result<Option<Chunk>, Complaint> {
+) -> Result<Option<Chunk>, Violation> {
     match command {
         Command::Allocate { size } => {
             judge_allocation(&before.chunks().collect::<Vec<_>>(), size, after)
         }
         _ if after == expected(before, command) => Ok(None),
-        Command::Create => Err((Symptom::NotNew, "a new map must be one free chunk".into())),
+        Command::Create => Err(Violation::new(Symptom::NotNew, "a new map must be one free chunk")),
         Command::Free { chunk } => {
             let wrong = if after.contains(&chunk) {
                 "is still in use"
             } else {
                 "was freed, but other chunks are wrong"
             };
-            Err((Symptom::WrongFree, format!("the region at {} {wrong}", chunk.address)))
+            Err(Violation::new(
+                Symptom::WrongFree,
+                format!("the region at {} {wrong}", chunk.address),
+            ))
         }
     }
 }
 
+/// An allocation must replace one smallest free chunk that fits by a chunk in use, and by a free
+/// remainder if there is room for one.
 fn judge_allocation(
     before: &[Chunk],
     request: usize,
     after: &[Chunk],
-) -> Result<Option<Chunk>, Complaint> {
+) -> Result<Option<Chunk>, Violation> {
     let needed = request.next_multiple_of(Image::GRAIN) + Image::OVERHEAD;
     let fitting = before.iter().filter(|chunk| !chunk.in_use && chunk.size >= needed);
     let best = fitting.min_by_key(|chunk| chunk.size);
     let missing_from = |chunks: &[Chunk], others: &[Chunk]| -> Vec<Chunk> {
         chunks.iter().filter(|chunk| !others.contains(chunk)).copied().collect()
     };
-    let (gone, made) = (missing_from(before, after), missing_from(after, before));
+    let gone = missing_from(before, after);
+    let made = missing_from(after, before);
 
     let request = format!("the request for {} needs a chunk of {needed}", count(request, "byte"));
     match (best, &gone[..]) {
         (None, []) => Ok(None),
-        (None, _) => {
-            Err((Symptom::NoRefusal, format!("{request}; none fits, but it was not refused")))
-        }
+        (None, _) => Err(Violation::new(
+            Symptom::NoRefusal,
+            format!("{request}; none fits, but it was not refused"),
+        )),
         (Some(best), []) => {
             let message =
                 format!("{request} and was refused, but the free chunk at {} fits", span(best));
-            Err((Symptom::WrongRefusal, message))
+            Err(Violation::new(Symptom::WrongRefusal, message))
         }
         (Some(best), [source]) if !source.in_use && source.size > best.size => {
-            let (source, best) = (span(source), span(best));
-            Err((
+            let source = span(source);
+            let best = span(best);
+            Err(Violation::new(
                 Symptom::WrongFit,
                 format!("{request} and took the one at {source}, but the best fit is at {best}"),
             ))
@@ -148,12 +155,12 @@ fn judge_allocation(
             } else {
                 "used whole".into()
             };
-            Err((
+            Err(Violation::new(
                 Symptom::WrongSplit,
                 format!("{request}, so the chunk at {} must be {right}", span(source)),
             ))
         }
-        (Some(_), _) => Err((
+        (Some(_), _) => Err(Violation::new(
             Symptom::WrongSplit,
             format!("{request}, and changed other chunks than one that fits"),
         )),
@@ -164,17 +171,53 @@ fn span(chunk: &Chunk) -> Span {
     Span::between(chunk.start, chunk.end())
 }
 
-fn judge_data(before: &Memory, command: Command, after: &Memory) -> Result<(), Complaint> {
+/// No region's data may change, apart from that of the region which is freed.
+fn judge_data(before: &Memory, command: Command, after: &Memory) -> Result<(), Violation> {
     let is_freed = |other: &Chunk| matches!(command, Command::Free { chunk } if chunk == *other);
     let mut kept = before.chunks().filter(|chunk| !is_freed(chunk));
     match kept.find_map(|chunk| data_difference(before, after, chunk)) {
         Some(Difference::Data { chunk, bytes, first_offset }) => {
-            let (bytes, address) = (count(bytes, "byte"), chunk.address);
+            let bytes = count(bytes, "byte");
+            let address = chunk.address;
             let message = format!(
                 "it changed {bytes} of data in the region at {address}, first at offset {first_offset}"
             );
-            Err((Symptom::DataChanged, message))
+            Err(Violation::new(Symptom::DataChanged, message))
         }
         _ => Ok(()),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// A map with a hole for 100 bytes, and behind it a hole for 40.
+    fn two_holes() -> Memory {
+        let mut memory = Memory::new();
+        let regions = [100, 4, 40, 4].map(|size| memory.allocate(size).unwrap());
+        memory.free(regions[0]).unwrap();
+        memory.free(regions[2]).unwrap();
+        memory
+    }
+
+    /// Judges a request for `asked` bytes, to which the subject has responded by allocating `taken`.
+    fn symptom(asked: usize, taken: Option<usize>) -> Option<Symptom> {
+        let mut after = two_holes();
+        if let Some(size) = taken {
+            after.allocate(size).unwrap();
+        }
+        let outcome = judge(&two_holes(), Command::Allocate { size: asked }, after.as_bytes());
+        outcome.err().map(|violation| violation.symptom)
+    }
+
+    #[test]
+    fn an_allocation_must_take_the_best_fit_and_split_it() {
+        assert_eq!(symptom(20, Some(20)), None);
+        assert_eq!(symptom(20, Some(100)), Some(Symptom::WrongFit));
+        assert_eq!(symptom(20, Some(40)), Some(Symptom::WrongSplit));
+        assert_eq!(symptom(20, None), Some(Symptom::WrongRefusal));
+        assert_eq!(symptom(65_535, None), None);
+        assert_eq!(symptom(65_535, Some(4)), Some(Symptom::NoRefusal));
     }
 }

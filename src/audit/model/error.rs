@@ -8,10 +8,12 @@ pub enum AuditError {
     CannotStart(io::Error),
     #[error("{0}")]
     Unreadable(io::Error),
+    /// The audit cannot tell which functions to call, or how.
     #[error("{0}")]
     NoInterface(String),
     #[error("it does not compile:\n{0}")]
     DoesNotCompile(String),
+    /// The machine lacks a working compiler, or a part of one.
     #[error("{0}")]
     NoCompiler(String),
     #[error("cannot work in a temporary folder: {0}")]

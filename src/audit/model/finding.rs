@@ -1,45 +1,55 @@
-//! What a judge finds, and how it came about.
+//! What is wrong with a subject: a `Violation` of a rule, and the `Finding` that shows it.
 
 use super::rules::{Level, Rule};
 use crate::memmanager::{Chunk, Fault};
 
+/// How a rule was broken. Two findings with different symptoms may be two bugs under one rule.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Symptom {
+    // Any subject can show these.
     Crash,
+    /// A call outlasted the timeout.
     Hang,
+    /// A call did more work than it was allowed. It is reported only once the clock has confirmed
+    /// that it is a hang.
+    Stall,
     Exit,
     TooMuchMemory,
     CannotStart,
     WrongRefusal,
-    RefusedLongHole,
     NoRefusal,
     WrongFit,
     DataChanged,
-    // Of a map.
+    // A CMPT201 map can show these.
     NoMap,
+    /// One of the six rules of a sound map, by its number.
     BrokenRule(u8),
     MissedMergeInFront,
     MissedMergeBehind,
     NotNew,
     WrongSplit,
     WrongFree,
-    // Of the common rules.
+    // An allocator like malloc can show these.
     Misaligned,
     OutsideHeap,
     Overlap,
     SecondSlab,
+    /// A freed region does not serve a smaller request.
     NotReused,
+    /// A freed region does not serve a request of its own size.
+    SizeNotReused,
     NotMerged,
     DataNotKept,
-    Invalid,
+    FailedSelfCheck,
     Leak,
-    SizeNotReused,
-    Cramped,
+    TooFewRegions,
     NotZero,
     NotAsAligned,
     NeighbourCopied,
     Undefined,
-    // Of a getter, a list, a bitmap or a dump.
+    // A COP4600 manager can show these.
+    RefusedLongHole,
+    /// A getter, the list, the bitmap or the dump is wrong.
     WrongAnswer,
 }
 
@@ -48,7 +58,7 @@ impl Symptom {
         use Symptom::*;
         match self {
             Crash | Exit | TooMuchMemory => Rule::Crash,
-            Hang => Rule::Hang,
+            Hang | Stall => Rule::Hang,
             CannotStart => Rule::Start,
             OutsideHeap | SecondSlab | NoRefusal => Rule::Bounds,
             Overlap => Rule::Overlap,
@@ -59,8 +69,8 @@ impl Symptom {
             NotAsAligned => Rule::Aligned,
             NotReused | SizeNotReused | Leak => Rule::Reuse,
             NotMerged => Rule::Merging,
-            Cramped => Rule::Capacity,
-            Invalid => Rule::SelfCheck,
+            TooFewRegions => Rule::Capacity,
+            FailedSelfCheck => Rule::SelfCheck,
             Undefined => Rule::Undefined,
             WrongRefusal | WrongFit | NoMap | BrokenRule(_) | MissedMergeInFront
             | MissedMergeBehind | NotNew | WrongSplit | WrongFree => Rule::Map,
@@ -69,21 +79,30 @@ impl Symptom {
     }
 }
 
-pub struct Verdict {
+/// What a judge says of one wrong result.
+#[derive(Clone)]
+pub struct Violation {
     pub symptom: Symptom,
-    /// The symptom's own, unless the call that showed it is the subject of another.
+    /// The rule that `--skip` must name to leave this out. It is usually the symptom's own rule,
+    /// but a crash within realloc, for example, comes under `realloc`.
     pub rule: Rule,
     pub is_warning: bool,
     pub message: String,
-    /// A condition in C that holds once the fault is mended.
+    /// A condition in C that holds once the bug is mended. A kept program tests it.
     pub check: Option<String>,
     pub chunks: Option<Box<Chunks>>,
 }
 
-impl Verdict {
+impl Violation {
     pub fn new(symptom: Symptom, message: impl Into<String>) -> Self {
-        let (rule, message) = (symptom.rule(), message.into());
-        Self { symptom, rule, is_warning: false, message, check: None, chunks: None }
+        Self {
+            symptom,
+            rule: symptom.rule(),
+            is_warning: false,
+            message: message.into(),
+            check: None,
+            chunks: None,
+        }
     }
 
     pub fn at_level(self, level: Level) -> Self {
@@ -99,42 +118,45 @@ impl Verdict {
     }
 }
 
-/// A map beside what it should have been.
+/// The chunks of a wrong map, beside those that it should have had.
+#[derive(Clone)]
 pub struct Chunks {
     /// One of the right outcomes.
     pub expected: Vec<Chunk>,
-    /// As far as the map can be read. Empty if there is none.
+    /// As much of the map as can be read. It is empty if the subject left no map.
     pub found: Vec<Chunk>,
     /// The first wrong tag or link, which the chunks alone may not show.
     pub damage: Option<Fault>,
 }
 
-/// The calls of a run so far.
+/// The calls of a case so far, written down for the report and for `--keep`.
 #[derive(Clone, Default)]
 pub struct Transcript {
-    /// Shell commands or C statements. The last one is at fault.
+    /// The calls as the report shows them: shell commands or C statements.
     pub commands: Vec<String>,
-    /// The same, with the lines that make a program of them.
+    /// The calls as `--keep` writes them. For a source, the lines that fill and watch the regions
+    /// stand between the calls. For a program, each line holds one command's arguments.
     pub script: Vec<String>,
-    /// The function or option that was last called.
-    pub call: String,
+    /// The name of the function, or the option, that was called last.
+    pub last_call: String,
     pub has_realloc: bool,
+    /// How many of the case's steps have been taken. A step that made no call counts too.
     pub steps_taken: usize,
     pub heap_size: usize,
-    /// That size in words, where the calls do not tell it.
+    /// The heap's size in words, if the calls do not show it.
     pub setting: Option<String>,
 }
 
 impl Transcript {
     pub fn record(&mut self, call: &str, command: String) {
-        self.call = call.into();
+        call.clone_into(&mut self.last_call);
         self.script.push(command.clone());
         self.commands.push(command);
     }
 }
 
 /// A line of the subject's own code.
-#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, PartialEq, Eq)]
 pub struct Frame {
     pub file: String,
     pub line: u32,
@@ -142,64 +164,145 @@ pub struct Frame {
 }
 
 impl Frame {
-    /// As `mm.c:382`.
+    /// The file and the line, as in `mm.c:382`.
     pub fn place(&self) -> String {
         format!("{}:{}", self.file, self.line)
     }
 }
 
-/// The last time that the system had no more memory for the subject.
-pub struct Starvation {
+/// The last time before a finding that sbrk, mmap or the like had no more memory for the subject.
+/// A subject that does not expect this often crashes soon afterwards.
+#[derive(Clone)]
+pub struct SystemRefusal {
     pub in_last_call: bool,
     pub asked_at: Option<Frame>,
 }
 
-pub struct Failure {
-    pub transcript: Transcript,
-    pub verdict: Verdict,
-    /// Innermost first, up to the function that the audit called.
-    pub stack: Vec<Frame>,
-    pub starvation: Option<Starvation>,
-}
-
-impl Failure {
-    pub fn is_hang(&self) -> bool {
-        self.verdict.symptom == Symptom::Hang
-    }
-
-    /// Whether this shows the same as `other`, and is as grave. Where a loop is caught is chance,
-    /// so that does not count.
-    pub fn is_like(&self, other: &Self) -> bool {
-        self.verdict.symptom == other.verdict.symptom
-            && self.transcript.call == other.transcript.call
-            && (self.is_hang() || self.stack.first() == other.stack.first())
-            && (!self.verdict.is_warning || other.verdict.is_warning)
-    }
-
-    /// Whether a report that has this one needs no word of `other`. A design shows in many ways.
-    pub fn covers(&self, other: &Self) -> bool {
-        let (ours, theirs) = (&self.verdict, &other.verdict);
-        let is_same_design = match theirs.rule {
-            Rule::Huge => self.transcript.call == other.transcript.call,
-            Rule::Undefined => self.stack.first() == other.stack.first(),
-            Rule::Realloc => ours.symptom == theirs.symptom,
-            _ => true,
-        };
-        let adds_nothing = theirs.is_warning || theirs.rule == Rule::Reuse && !ours.is_warning;
-        self.is_like(other) || adds_nothing && ours.rule == theirs.rule && is_same_design
-    }
-}
-
+/// A violation, with the calls that led to it. The report shows it as a fault or a warning.
+#[derive(Clone)]
 pub struct Finding {
+    pub violation: Violation,
+    pub transcript: Transcript,
+    /// Where the subject was, innermost function first. It is empty if a result was wrong, since the
+    /// call had then returned.
+    pub stack: Vec<Frame>,
+    pub system_refusal: Option<SystemRefusal>,
+
+    // A single run knows only the fields above. The engine and `--keep` fill in the rest.
     /// The name of the case in which it first showed.
     pub case: String,
-    pub failure: Failure,
     /// Whether it only shows once the regions hold data, which the commands alone do not write.
     pub needs_data: bool,
-    /// Whether the same calls also ran without it.
+    /// Whether the same calls have also run without it.
     pub intermittent: bool,
-    /// The command that builds or runs its kept file.
+    /// For a `huge` warning, the other functions that fail on huge sizes.
+    pub also_in: Vec<String>,
+    /// The command that builds or runs the file that `--keep` left for it.
     pub kept: Option<String>,
-    /// Which of the allocators in its file it is of, from 0.
+    /// Which of its file's allocators it belongs to, counted from 0.
     pub allocator: usize,
+}
+
+impl Finding {
+    pub fn new(violation: Violation, transcript: Transcript) -> Self {
+        Self {
+            violation,
+            transcript,
+            stack: Vec::new(),
+            system_refusal: None,
+            case: String::new(),
+            needs_data: false,
+            intermittent: false,
+            also_in: Vec::new(),
+            kept: None,
+            allocator: 0,
+        }
+    }
+
+    /// The violation's message, and the other functions that it holds for.
+    pub fn message(&self) -> String {
+        let message = &self.violation.message;
+        match &self.also_in[..] {
+            [] => message.clone(),
+            [one] => format!("{message}; {one} also fails on a huge size"),
+            several => format!("{message}; {} also fail on huge sizes", several.join(" and ")),
+        }
+    }
+
+    fn never_returned(&self) -> bool {
+        matches!(self.violation.symptom, Symptom::Hang | Symptom::Stall)
+    }
+
+    fn is_as_grave_as(&self, other: &Self) -> bool {
+        !self.violation.is_warning || other.violation.is_warning
+    }
+
+    /// Whether this finding shows `other` again: the same symptom, in the same call, at the same
+    /// line. Shrinking keeps a shorter case only if this holds. The line of a hang does not count,
+    /// since a loop can be stopped at any of its lines.
+    pub fn repeats(&self, other: &Self) -> bool {
+        self.violation.symptom == other.violation.symptom
+            && self.transcript.last_call == other.transcript.last_call
+            && (self.never_returned() || self.stack.first() == other.stack.first())
+            && self.is_as_grave_as(other)
+    }
+
+    /// Whether a report that has this finding need not show `other` too.
+    pub fn covers(&self, other: &Self) -> bool {
+        if !self.is_as_grave_as(other) {
+            return false;
+        }
+        let is_at_same_line = !self.stack.is_empty() && self.stack.first() == other.stack.first();
+        if is_at_same_line || self.repeats(other) {
+            return true;
+        }
+        if self.violation.rule != other.violation.rule {
+            return false;
+        }
+        match other.violation.rule {
+            // Memory that is lost shows in many ways, and they all have one cause.
+            Rule::Reuse => true,
+            // Each of these warnings points at a bug of its own.
+            Rule::Undefined => self.stack.first() == other.stack.first(),
+            Rule::Realloc => {
+                other.violation.is_warning && self.violation.symptom == other.violation.symptom
+            }
+            // Any other warning is about a choice of design, and one example of that is enough.
+            _ => other.violation.is_warning,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn finding(symptom: Symptom, call: &str, line: Option<u32>, level: Level) -> Finding {
+        let transcript = Transcript { last_call: call.into(), ..Transcript::default() };
+        let mut finding = Finding::new(Violation::new(symptom, "").at_level(level), transcript);
+        finding.stack.extend(line.map(|line| Frame {
+            file: "mm.c".into(),
+            line,
+            function: "f".into(),
+        }));
+        finding
+    }
+
+    #[test]
+    fn findings_at_one_line_are_one_fault_and_a_warning_hides_none() {
+        let crash = finding(Symptom::Crash, "malloc", Some(7), Level::Fault);
+        let write = finding(Symptom::DataChanged, "free", Some(7), Level::Fault);
+        let elsewhere = finding(Symptom::Crash, "malloc", Some(8), Level::Fault);
+        let warning = finding(Symptom::Crash, "malloc", Some(7), Level::Warning);
+        assert!(crash.covers(&write) && !crash.repeats(&write));
+        assert!(!crash.covers(&elsewhere));
+        assert!(crash.covers(&warning) && !warning.covers(&crash));
+    }
+
+    #[test]
+    fn faults_without_a_line_stay_apart() {
+        let overlap = finding(Symptom::Overlap, "malloc", None, Level::Fault);
+        assert!(!overlap.covers(&finding(Symptom::OutsideHeap, "malloc", None, Level::Fault)));
+        assert!(!overlap.covers(&finding(Symptom::Overlap, "realloc", None, Level::Fault)));
+    }
 }

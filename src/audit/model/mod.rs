@@ -1,4 +1,8 @@
-//! What every stage shares. Nothing here knows of any stage.
+//! The types that every stage of an audit shares. Nothing here depends on a stage.
+//!
+//! An audit takes `Options`, asks a subject to take `Step`s, and holds the results against `Rule`s.
+//! A broken rule is a `Violation`. With the calls that led to it, it is a `Finding`, and the findings
+//! make up the `Audit`. Read `steps.rs` first, and then `finding.rs`.
 
 mod error;
 pub mod finding;
@@ -11,7 +15,7 @@ use std::path::Path;
 use std::{fs, io};
 
 pub use error::AuditError;
-pub use options::Options;
+pub use options::{NamedTrace, Options};
 pub use outcome::{Audit, Pointer};
 use tempfile::TempDir;
 

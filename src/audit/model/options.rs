@@ -7,18 +7,31 @@ use super::rules::Rule;
 use crate::replay::Action;
 
 pub struct Options<'a> {
+    /// The seed of the random runs.
     pub seed: u64,
-    /// Without a number, a source gets as many as fit in its time.
+    /// The number of random runs on each heap. Giving one also lifts the limit on an audit's work.
     pub runs: Option<u32>,
+    /// How long one call may take before it is a hang.
     pub timeout: Duration,
-    /// The first of a course's names.
+    /// The course that `--interface` names, by the first of its names.
     pub interface: Option<&'static str>,
     pub cflags: Vec<String>,
-    /// A trace's name, and what it does.
-    pub trace: Option<(String, Vec<Action>)>,
+    pub trace: Option<NamedTrace>,
     pub skip: Vec<Rule>,
     /// Whether a warning fails the audit.
     pub strict: bool,
-    /// Setting this ends the audit early, with an error.
+    /// Setting this flag ends the audit early, with `AuditError::Interrupted`.
     pub stop: &'a AtomicBool,
+}
+
+/// A trace of the user's, which is run as one more case.
+pub struct NamedTrace {
+    pub name: String,
+    pub actions: Vec<Action>,
+}
+
+impl Options<'_> {
+    pub fn skips(&self, rule: Rule) -> bool {
+        self.skip.contains(&rule)
+    }
 }

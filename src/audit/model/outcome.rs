@@ -1,10 +1,10 @@
-//! What an audit comes to.
+//! The result of an audit, which report/audit.rs prints.
 
 use std::path::PathBuf;
 
 use super::finding::Finding;
 
-/// What a program takes after `-p`.
+/// What a CMPT201 program takes after `-p`. The assignment can be read either way.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Pointer {
     Address,
@@ -16,35 +16,37 @@ pub struct Audit {
     /// The source, or the program as a shell would find it.
     pub subject: PathBuf,
     pub interface: &'static str,
-    /// Only a program has this.
+    /// This is `None` for a source.
     pub pointer: Option<Pointer>,
-    /// For each allocator in a source: what was chosen, and how it was built and run.
+    /// A line for each allocator in a source: the functions chosen, and how they were built and run.
     pub settings: Vec<String>,
     pub directed_cases: usize,
     pub random_runs: usize,
+    /// The calls of a source, or the runs of a program.
     pub commands_run: usize,
     pub findings: Vec<Finding>,
     pub notes: Vec<String>,
-    /// Rules by their names, and other things in words.
+    /// What was not checked: rules by their names, and other things in words.
     pub unchecked: Vec<String>,
+    /// Whether a warning fails the audit.
     pub strict: bool,
 }
 
 impl Audit {
     pub fn faults(&self) -> impl Iterator<Item = &Finding> {
-        self.findings.iter().filter(|finding| !finding.failure.verdict.is_warning)
+        self.findings.iter().filter(|finding| !finding.violation.is_warning)
     }
 
     pub fn warnings(&self) -> impl Iterator<Item = &Finding> {
-        self.findings.iter().filter(|finding| finding.failure.verdict.is_warning)
+        self.findings.iter().filter(|finding| finding.violation.is_warning)
     }
 
     pub fn passed(&self) -> bool {
-        self.faults().next().is_none() && (!self.strict || self.findings.is_empty())
+        if self.strict { self.findings.is_empty() } else { self.faults().next().is_none() }
     }
 
-    pub fn note(&mut self, text: String) {
-        add_once(&mut self.notes, text);
+    pub fn note(&mut self, text: impl Into<String>) {
+        add_once(&mut self.notes, text.into());
     }
 
     pub fn leave_unchecked(&mut self, what: impl Into<String>) {

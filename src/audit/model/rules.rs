@@ -1,5 +1,7 @@
-//! The rules. The report, `--skip` and the table in docs/audit.md all follow from this one.
+//! The audit's rules, and how strictly a course applies them.
 
+/// Defines `Rule` from a table. Each row has the variant, the name that `--skip` takes, whether a
+/// design may break the rule on purpose, and what must hold.
 macro_rules! rules {
     ($($rule:ident $name:literal $by_design:literal: $holds:literal,)*) => {
         #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -12,7 +14,7 @@ macro_rules! rules {
                 match self { $(Self::$rule => $name,)* }
             }
 
-            /// Whether an allocator may break it on purpose, so that a finding should name `--skip`.
+            /// Whether an allocator may break it on purpose, so that a finding should suggest `--skip`.
             pub fn may_be_by_design(self) -> bool {
                 match self { $(Self::$rule => $by_design,)* }
             }
@@ -28,7 +30,7 @@ rules! {
     Start "start" false: "it starts, and grants a first small request",
     Crash "crash" false: "no crash, failed assert or exit",
     Hang "hang" false: "every call ends within `--timeout`",
-    Bounds "bounds" false: "results and writes stay inside the heap",
+    Bounds "bounds" false: "results and writes stay inside the heap, and no read is in front of it",
     Overlap "overlap" false: "live regions never overlap",
     Data "data" false: "live data stays intact",
     Alignment "alignment" true: "results are aligned, even in a heap whose ends are not",
@@ -46,70 +48,86 @@ rules! {
     Holes "holes" false: "a COP4600 manager agrees with `HoleManager`",
 }
 
-/// What breaking a rule comes to, for one subject.
-#[derive(Clone, Copy, PartialEq, Eq)]
+/// How grave it is for one subject to break a rule.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Level {
-    /// It is not tried.
+    /// The rule is not tried.
     Off,
     Warning,
     Fault,
 }
 
-/// What an allocator owes once everything is freed.
-#[derive(Clone, Copy, PartialEq, Eq)]
+/// The request that an allocator must grant once all of its regions have been freed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Merging {
-    /// Its largest request.
+    /// The largest request that it grants when new.
     Whole,
-    /// The same, if the regions were freed from the right.
+    /// That same request, but only if the regions were freed from the highest to the lowest. CS107
+    /// asks for merging with the right-hand neighbour only.
     Rightwards,
-    /// As much as it has been seen to hand out.
+    /// As much as lay between the lowest and the highest byte that it has handed out.
     AsSeen,
-    /// Most of what large regions held together: it may grow by a whole request when less would do.
+    /// Three quarters of what its large regions held together. The rest is leeway for an allocator
+    /// that grows its heap by a whole request, when a part of one would do.
     Mostly,
-    /// Nothing. A warning tells if it does not merge.
-    Open,
-    /// Nothing, and the course says so.
+    /// None is demanded, but an allocator that does not merge gets a warning.
+    Optional,
+    /// None, and there is no warning, because the course asks for no merging.
     Never,
 }
 
-/// What a course, or a written adapter, settles of the things that a design may choose.
+/// How a course, or an adapter that the user wrote, settles what a design could otherwise choose.
 #[derive(Clone, Copy)]
 pub struct Demands {
     pub alignment: Level,
     /// That a large freed region serves a smaller request.
     pub splitting: Level,
     pub merging: Merging,
-    /// Realloc of NULL, and to 0 bytes.
+    /// That realloc handles NULL, and a size of 0, as C's does.
     pub realloc_edges: Level,
+    /// Whether a realloc to 0 bytes must free its region. C itself lets it keep the region.
+    pub realloc_to_zero_frees: bool,
+    /// That a second init makes a used heap new.
     pub restart: Level,
     pub self_check: Level,
+    /// Whether all memory must come from one request to the system.
     pub one_slab: bool,
 }
 
 impl Demands {
-    pub const OPEN: Self = Self {
+    /// The demands on an allocator of which nothing is known.
+    pub const LENIENT: Self = Self {
         alignment: Level::Warning,
         splitting: Level::Warning,
-        merging: Merging::Open,
+        merging: Merging::Optional,
         realloc_edges: Level::Fault,
+        realloc_to_zero_frees: false,
         restart: Level::Warning,
         self_check: Level::Warning,
         one_slab: false,
     };
 
-    pub const fn settled(merging: Merging) -> Self {
-        Self { alignment: Level::Fault, splitting: Level::Fault, merging, ..Self::OPEN }
+    /// What nearly every course demands.
+    pub const fn of_a_course(merging: Merging) -> Self {
+        Self {
+            alignment: Level::Fault,
+            splitting: Level::Fault,
+            merging,
+            realloc_to_zero_frees: true,
+            ..Self::LENIENT
+        }
     }
 }
 
 #[cfg(test)]
 mod tests {
     #[test]
-    fn the_manual_has_each_rule_in_these_words() {
+    fn the_manual_has_each_rule_in_these_words_and_with_an_example() {
         let manual = include_str!("../../../docs/audit.md");
         for rule in super::Rule::ALL {
-            let row = format!("| `{}` | {} |", rule.name(), rule.what_holds());
-            assert!(manual.contains(&row), "{row}");
+            let start = format!("### `{}`\n\nMust hold: {}.", rule.name(), rule.what_holds());
+            let (_, rest) = manual.split_once(&start).unwrap_or_else(|| panic!("{start}"));
+            assert!(rest.split("\n##").next().unwrap().contains("```"), "{start}");
         }
     }
 }

@@ -1,88 +1,148 @@
-//! Writes each finding of a source as a program that stops at it, and each adapter for editing.
+//! Writes each finding of a source as a C program that stops at it. Also leaves each guessed adapter,
+//! for the user to edit.
 
-use std::ffi::OsString;
+use std::ffi::{OsStr, OsString};
 use std::path::Path;
 use std::{fs, io};
 
-use super::{MARK, named, prepare, write};
-use crate::audit::build::Recipe;
-use crate::audit::discover::build_folder::Stage;
-use crate::audit::discover::courses::ANY;
+use super::{MARK, prepare, shell_line, with_file_names, write_new};
+use crate::audit::build::BuildPlan;
+use crate::audit::discover::adapter;
+use crate::audit::discover::build_folder::BuildFolder;
+use crate::audit::discover::courses::AdapterKind;
 use crate::audit::model::Audit;
-use crate::audit::model::finding::{Failure, Symptom};
-use crate::audit::runner::source::Source;
+use crate::audit::model::finding::{Finding, Symptom};
+use crate::audit::runner::source::SourceSubject;
 use crate::input::text::{quoted, quoted_word, shown};
 
-const SUPPORT_FOLDER: &str = "memMapMgr-driver";
+/// The build folder that the kept programs share.
+const SUPPORT_FOLDER: &str = "memMapMgr-harness";
 
-/// `sources` are the allocators of one file, which the findings number.
-pub fn keep(sources: &[Source<'_>], audit: &mut Audit, folder: &Path) -> io::Result<()> {
+/// `subjects` are the allocators of one file, in the order by which the findings number them.
+pub fn keep(subjects: &[SourceSubject<'_>], audit: &mut Audit, folder: &Path) -> io::Result<()> {
     let folder = &std::path::absolute(folder)?;
     prepare(folder)?;
-    for (number, source) in (1..).zip(sources).filter(|(_, it)| it.recipe.interface.course.is(&ANY))
-    {
-        audit.note(keep_adapter(&source.recipe, number, folder)?);
+    for (number, subject) in (1..).zip(subjects) {
+        if subject.build_plan.interface.course.adapter == AdapterKind::Guessed {
+            audit.note(keep_adapter(&subject.build_plan, number, folder)?);
+        }
     }
-    let Some(first) = sources.first().filter(|_| !audit.findings.is_empty()) else {
+    if audit.findings.is_empty() {
         return Ok(());
-    };
-    let submission = &first.recipe.workshop.submission;
-    let stage = Stage::lay_out(&folder.join(SUPPORT_FOLDER), submission)?;
-    first
-        .recipe
-        .interface
-        .course
-        .size_macro
-        .map_or(Ok(()), |name| stage.add_view(submission, Some(name)))?;
-    for (name, finding) in named(&mut audit.findings) {
-        let (source, failure) = (&sources[finding.allocator], &finding.failure);
-        let (recipe, heap_size) = (&source.recipe, failure.transcript.heap_size);
-        let (path, compiled_size) = (
-            folder.join(&name).with_extension(recipe.workshop.ending()),
-            source.compiled_size(heap_size),
-        );
-        let mut steps = recipe.compile_arguments(&stage, &path, compiled_size);
-        steps.extend([recipe.driver_arguments(&stage, true), recipe.link_arguments(&stage, &path)]);
-        let command = |arguments: &Vec<OsString>| {
-            let compiler = recipe.workshop.compiler.command.iter().map(|word| quoted_word(word));
-            let words =
-                compiler.chain(arguments.iter().map(|word| quoted_word(&word.to_string_lossy())));
-            words.collect::<Vec<_>>().join(" ") + "\n"
-        };
-        // The paths of --cflags start where the audit ran.
-        let start =
-            format!("# {MARK}: builds {name}\nset -e\ncd {}\n", quoted(&std::env::current_dir()?));
-        let script = path.with_extension("sh");
-        write(&script, &(start + &steps.iter().map(command).collect::<String>()))?;
-        let prelude = recipe.prelude(&stage, compiled_size);
-        write(&path, &program(&name, failure, &prelude, [heap_size, source.limit(heap_size)]))?;
+    }
+
+    let BuildPlan { context, interface, .. } = &subjects[0].build_plan;
+    let support = BuildFolder::lay_out(&folder.join(SUPPORT_FOLDER), &context.submission)?;
+    context.write_stand_in_headers(&support)?;
+    if let Some(name) = interface.course.size_macro {
+        support.add_resized(&context.submission, name)?;
+    }
+    for (name, finding) in with_file_names(&mut audit.findings) {
+        let subject = &subjects[finding.allocator];
+        let built_size = subject.built_size(finding.transcript.heap_size);
+        let source = folder.join(&name).with_extension(context.extension());
+        let script = source.with_extension("sh");
+        write_new(
+            &script,
+            &build_script(&name, &subject.build_plan, &support, &source, built_size)?,
+        )?;
+        let unit_text = subject.build_plan.unit_text(&support, built_size);
+        write_new(&source, program(&name, finding, &unit_text, subject).as_bytes())?;
         finding.kept =
-            Some(format!("sh {} && gdb {}", quoted(&script), quoted(&path.with_extension(""))));
+            Some(format!("sh {} && gdb {}", quoted(&script), quoted(&source.with_extension(""))));
     }
     Ok(())
 }
 
-/// One that is there already may have been edited, and stays.
-fn keep_adapter(recipe: &Recipe<'_>, number: usize, folder: &Path) -> io::Result<String> {
-    let workshop = recipe.workshop;
-    let name = if number == 1 { "adapter".into() } else { format!("adapter{number}") };
-    let path = folder.join(name).with_extension(workshop.ending());
-    let source = shown(&workshop.submission.files[0].0);
-    let include =
-        if source.contains('"') { format!("<{source}>") } else { format!("\"{source}\"") };
-    let text = format!("#include {include}\n\n#include <stddef.h>\n\n{}", recipe.adapter);
-    if !path.exists() {
-        write(&path, &text)?;
+/// A shell script that builds `source` as the audit built the subject.
+fn build_script(
+    name: &str,
+    plan: &BuildPlan<'_>,
+    support: &BuildFolder,
+    source: &Path,
+    heap_size: Option<usize>,
+) -> io::Result<Vec<u8>> {
+    let mut script = format!("# {MARK}: builds {name}\nset -e\n").into_bytes();
+    // The paths in --cflags start where the audit ran.
+    script.extend(shell_line([OsStr::new("cd"), std::env::current_dir()?.as_os_str()])?);
+    let mut commands: Vec<Vec<OsString>> = plan.compile_arguments(support, source, heap_size);
+    commands.push(plan.harness_arguments(support, true));
+    commands.push(plan.link_arguments(support, source, heap_size));
+    for arguments in &commands {
+        let compiler = plan.context.compiler.command.iter().map(OsStr::new);
+        script.extend(shell_line(compiler.chain(arguments.iter().map(OsString::as_os_str)))?);
     }
-    let flags = workshop.flags.chosen.iter().chain(&workshop.flags.given).cloned();
-    let flags: Vec<String> = flags
-        .chain(workshop.flags.sources.iter().map(|it| shown(it)))
-        .map(|it| quoted_word(&it))
-        .collect();
-    let cflags = if flags.is_empty() {
+    Ok(script)
+}
+
+/// The C program that makes a finding's calls, and aborts if the fault is still there.
+fn program(name: &str, finding: &Finding, unit_text: &str, subject: &SourceSubject<'_>) -> String {
+    let Finding { transcript, violation, stack, .. } = finding;
+    let mut lines = Vec::new();
+    if violation.symptom == Symptom::Undefined {
+        lines.push("audit_stops_at = AUDIT_UNDEFINED;".into());
+    }
+    lines.extend(transcript.script.clone());
+    lines.push("audit_check_data();".into());
+    if let Some(condition) = &violation.check {
+        lines.push(format!("AUDIT_EXPECT({condition});"));
+    }
+    if violation.chunks.is_some() {
+        lines.push(
+            "audit_write_file(\"fault.map\", myMemory, 65536); /* for memMapMgr --check and -s */"
+                .into(),
+        );
+    }
+
+    let message = &violation.message;
+    let place = stack.first().map_or(String::new(), |frame| format!(", at {}", frame.place()));
+    let heap_size = transcript.heap_size;
+    let limit = subject.supply_limit(heap_size);
+    let body = lines.join("\n    ");
+    // The comment ends in a full stop, since a backslash at its end would continue it.
+    format!(
+        "\
+// {MARK}; {name}.sh builds it.
+// {message}{place}.
+{unit_text}#include \"harness/standalone.h\"
+
+size_t audit_heap_size(void) {{ return {heap_size}; }}
+size_t audit_limit(void) {{ return {limit}; }}
+
+int main(void) {{
+    audit_watching = 1;
+    {body}
+    return 0;
+}}
+"
+    )
+}
+
+/// Writes the adapter that the audit generated, and returns a note for the report. An adapter that is
+/// there already may have been edited, so it stays.
+fn keep_adapter(plan: &BuildPlan<'_>, number: usize, folder: &Path) -> io::Result<String> {
+    let context = plan.context;
+    let can_be_included = |path: &&str| {
+        let has_both_delimiters = path.contains('"') && path.contains('>');
+        !has_both_delimiters && !path.contains(char::is_control)
+    };
+    let Some(source) = context.submission.files[0].0.to_str().filter(can_be_included) else {
+        return Ok("the adapter was not kept, since no #include can name the source's path".into());
+    };
+    let name = if number == 1 { "adapter".into() } else { format!("adapter{number}") };
+    let path = folder.join(name).with_extension(context.extension());
+    let text = adapter::includes(source, &plan.interface) + &plan.adapter;
+    if !path.exists() {
+        write_new(&path, text.as_bytes())?;
+    }
+
+    let flags = context.flags.chosen.iter().chain(&context.flags.given).cloned();
+    let sources = context.flags.sources.iter().map(|source| shown(source));
+    let words: Vec<String> = flags.chain(sources).map(|word| quoted_word(&word)).collect();
+    let cflags = if words.is_empty() {
         String::new()
     } else {
-        format!(" --cflags={}", quoted_word(&flags.join(" ")))
+        format!(" --cflags={}", quoted_word(&words.join(" ")))
     };
     let state = if fs::read(&path)? == text.as_bytes() {
         "kept for editing"
@@ -90,40 +150,4 @@ fn keep_adapter(recipe: &Recipe<'_>, number: usize, folder: &Path) -> io::Result
         "there already, and was left as it is"
     };
     Ok(format!("the adapter is {state}: `memMapMgr --audit {}{cflags}`", quoted(&path)))
-}
-
-fn program(name: &str, failure: &Failure, prelude: &str, [heap_size, limit]: [usize; 2]) -> String {
-    let Failure { transcript, verdict, stack, .. } = failure;
-    let place = stack.first().map_or(String::new(), |frame| format!(", at {}", frame.place()));
-    let mut lines = transcript.script.clone();
-    if verdict.symptom == Symptom::Undefined {
-        lines.insert(0, "audit_stops_at = AUDIT_UNDEFINED;".into());
-    }
-    lines.push("audit_check_data();".into());
-    lines.extend(verdict.check.iter().map(|condition| format!("AUDIT_EXPECT({condition});")));
-    if verdict.chunks.is_some() {
-        lines.push(
-            "audit_write_file(\"fault.map\", myMemory, 65536); /* for memMapMgr --check and -s */"
-                .into(),
-        );
-    }
-    // The comment ends in a full stop, so that no backslash can continue it.
-    format!(
-        "\
-// {MARK}; {name}.sh builds it.
-// {}{place}.
-{prelude}#include \"driver/standalone.h\"
-
-size_t audit_heap_size(void) {{ return {heap_size}; }}
-size_t audit_limit(void) {{ return {limit}; }}
-
-int main(void) {{
-    audit_watching = 1;
-    {}
-    return 0;
-}}
-",
-        verdict.message,
-        lines.join("\n    ")
-    )
 }

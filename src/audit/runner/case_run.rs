@@ -1,26 +1,36 @@
-//! What every run of a source does: make a call, write it down, and stop at what must not happen.
+//! One case of a source, while its replies are read.
+//!
+//! This file has what every kind of source needs: it reads a call's reply, turns a crash or a stray
+//! write into a violation, and collects the findings.
 
-use super::harness::Wire;
-use super::messages::{Event, Message, Origin, Other, Remark, Request};
-use crate::audit::judge::regions::{Judge, Region};
-use crate::audit::model::finding::{Symptom, Transcript, Verdict};
+use super::engine::RunResult;
+use super::harness::{self, Harness, Reply};
+use crate::audit::c_harness::protocol::{Event, Origin, Remark};
+use crate::audit::judge::regions::{Region, RegionJudge};
+use crate::audit::model::finding::{Finding, Symptom, SystemRefusal, Transcript, Violation};
 use crate::audit::model::rules::{Level, Rule};
 use crate::audit::model::{AuditError, Options};
 use crate::audit::process::signal_name;
+use crate::audit::toolchain::locate::Locator;
 use crate::input::text::{excerpt, printable};
 
-type Stacks = Vec<Vec<u64>>;
+/// A warning is the same as an earlier one of its case if this many frames of their stacks agree.
+/// The first few are the harness's own.
+const FRAMES_COMPARED: usize = 4;
+/// A crash below this address went through a null pointer, or through a small number.
+const NULL_PAGE: u64 = 4096;
 
-/// Why a run ends before its last step.
+/// Why a case ends before its last step.
 pub enum Halt {
     Error(AuditError),
-    Fault {
-        verdict: Verdict,
-        stacks: Stacks,
+    /// The subject broke a rule so badly that the heap is not fit to go on with.
+    Broken {
+        violation: Violation,
+        stack: Vec<u64>,
     },
-    /// The subject exited because it was refused memory, as some starters' helpers do.
+    /// The subject exited because the system refused it memory. Some courses' starter code does.
     OutOfMemory,
-    /// The subject declined a heap smaller than its own, or a second start.
+    /// The subject's init refused a heap that it need not accept.
     Declined,
 }
 
@@ -30,161 +40,238 @@ impl From<AuditError> for Halt {
     }
 }
 
-impl From<Verdict> for Halt {
-    fn from(verdict: Verdict) -> Self {
-        Self::Fault { verdict, stacks: Vec::new() }
+impl From<Violation> for Halt {
+    fn from(violation: Violation) -> Self {
+        Self::Broken { violation, stack: Vec::new() }
     }
 }
 
-/// A failure whose addresses have not been looked up.
-pub struct Sighting {
-    pub transcript: Transcript,
-    pub verdict: Verdict,
-    pub stacks: Stacks,
-    pub starvation: Option<(bool, Stacks)>,
-}
-
-pub struct Run<'a> {
-    pub wire: Wire<'a>,
+/// What the judging of a case depends on, apart from its heap.
+#[derive(Clone, Copy)]
+pub struct Setup<'a> {
     pub options: &'a Options<'a>,
-    pub judge: Judge,
-    pub transcript: Transcript,
+    pub locator: &'a Locator,
+    /// Whether each new region is filled with data.
     pub fill: bool,
-    /// Whether a result in an array, or from the C library, is outside the heap.
-    pub only_supplied: bool,
-    /// What undefined behaviour comes to.
+    /// Whether a result must lie in memory that the harness supplied. If so, one in a static array
+    /// or from the C library is outside the heap.
+    pub must_be_supplied: bool,
+    /// Whether the compiler put a check before each write.
+    pub watches_writes: bool,
+    /// How grave undefined behaviour is.
     pub undefined: Level,
-    pub variables: usize,
-    /// Where the last result lay.
-    pub origin: Origin,
-    /// When the system last refused it memory: the number of calls so far, and the stack.
-    pub starvation: Option<(usize, Stacks)>,
-    /// Once set, whatever goes wrong is laid to this rule: the subject was asked something unusual.
-    pub context: Option<(Rule, Level)>,
-    /// The rule that the call in progress is the subject of.
-    pub call_rule: Option<Rule>,
-    pub sightings: Vec<Sighting>,
 }
 
-impl Run<'_> {
-    pub fn ask(&mut self, request: Request, arguments: &[u64]) -> Result<Message, Halt> {
-        let message = self.wire.ask(request, arguments)?;
-        let Message { event, address, origin, .. } = message;
-        if address != 0
-            || matches!(
-                request,
-                Request::Start
-                    | Request::Allocate
-                    | Request::Zeroed
-                    | Request::Aligned
-                    | Request::Resize
-            )
-        {
-            let counts =
-                origin == Origin::Supplied || origin != Origin::Unknown && !self.only_supplied;
-            (self.judge.area, self.origin) =
-                if counts { (message.area.clone(), origin) } else { Default::default() };
+/// The last time that the system refused the subject memory.
+struct RefusalSeen {
+    /// The number of calls up to the one that was refused.
+    calls: usize,
+    stack: Vec<u64>,
+}
+
+pub struct CaseRun<'a, 'h> {
+    setup: Setup<'a>,
+    harness: &'a mut Harness<'h>,
+    pub judge: RegionJudge,
+    pub transcript: Transcript,
+    /// The number of C variables that the transcript has declared.
+    pub variables: usize,
+    /// Where the memory of the last result came from.
+    pub origin: Origin,
+    /// Set once the subject has been asked something unusual, such as a huge size. Whatever goes
+    /// wrong from then on comes under this rule, at this level.
+    pub unusual: Option<(Rule, Level)>,
+    /// Set during a realloc, a calloc or an aligned request. A crash or an overlap in the call comes
+    /// under this rule, so that `--skip` can leave out a function that was not asked for.
+    pub rule_of_call: Option<Rule>,
+    /// The stack at which the current realloc read from a live region, if it did.
+    pub stack_of_read: Vec<u64>,
+    refusal: Option<RefusalSeen>,
+    /// The symptom and the top of the stack of each warning so far.
+    warned: Vec<(Symptom, Vec<u64>)>,
+    result: RunResult,
+}
+
+impl<'a, 'h> CaseRun<'a, 'h> {
+    pub fn new(
+        setup: Setup<'a>,
+        harness: &'a mut Harness<'h>,
+        judge: RegionJudge,
+        transcript: Transcript,
+    ) -> Self {
+        Self {
+            setup,
+            harness,
+            judge,
+            transcript,
+            variables: 0,
+            origin: Origin::Unknown,
+            unusual: None,
+            rule_of_call: None,
+            stack_of_read: Vec::new(),
+            refusal: None,
+            warned: Vec::new(),
+            result: RunResult::default(),
         }
-        self.heed(&message.remarks)?;
-        self.judge.supply(message.taken)?;
-        let text = || excerpt(&String::from_utf8_lossy(&message.data));
-        let verdict = match event {
-            Event::Returned if address == 0 => return Ok(message),
-            Event::Returned | Event::BadWrite => self.judge.bad_write(address),
-            Event::Exit if self.is_starved() => return Err(Halt::OutOfMemory),
-            // No course has a heap so small that the very start runs out of memory.
-            _ if self.is_starved() && matches!(request, Request::Start) => {
-                return Err(Halt::OutOfMemory);
+    }
+
+    /// Reads the next reply, which must be the `expected` event. Any other has ended the case.
+    pub fn expect(&mut self, expected: Event) -> Result<Reply, Halt> {
+        let mut reply = self.harness.next_reply()?;
+        while reply.event == Event::Remark {
+            self.take_remark(reply)?;
+            reply = self.harness.next_reply()?;
+        }
+        // How far a call has got when it times out depends on the machine.
+        if reply.event != Event::Hang && reply.work > self.result.work {
+            self.result.longest_call = self.result.longest_call.max(reply.work - self.result.work);
+            self.result.work = reply.work;
+        }
+        self.judge.supply(reply.taken)?;
+        if reply.event == expected { Ok(reply) } else { Err(self.ending(reply)) }
+    }
+
+    /// Reads the reply to an init or an allocation, and tells the judge which area the result is in.
+    pub fn expect_result(&mut self) -> Result<Reply, Halt> {
+        let reply = self.expect(Event::Returned)?;
+        self.enter_area(&reply);
+        Ok(reply)
+    }
+
+    fn enter_area(&mut self, reply: &Reply) {
+        let is_heap = match reply.origin {
+            Origin::Unknown => false,
+            Origin::Supplied => true,
+            Origin::Static | Origin::Library | Origin::Linker => !self.setup.must_be_supplied,
+        };
+        self.judge.area = if is_heap { reply.area.clone() } else { 0..0 };
+        self.origin = if is_heap { reply.origin } else { Origin::Unknown };
+    }
+
+    fn take_remark(&mut self, remark: Reply) -> Result<(), Halt> {
+        match Remark::try_from(remark.value) {
+            Ok(Remark::Refused) => {
+                let calls = self.transcript.commands.len();
+                self.refusal = Some(RefusalSeen { calls, stack: remark.stack });
             }
-            Event::Exit | Event::Stack | Event::Remark => {
-                Verdict::new(Symptom::Exit, "ended the program")
+            Ok(Remark::Undefined) => {
+                let what = printable(&String::from_utf8_lossy(&remark.data));
+                let violation =
+                    Violation::new(Symptom::Undefined, format!("has undefined behaviour: {what}"));
+                self.flag(violation.at_level(self.setup.undefined), remark.stack)?;
             }
-            // To stop on purpose, when there is no memory, is a choice.
-            Event::Assert => {
-                Verdict::new(Symptom::Crash, format!("failed the assert `{}`", text()))
-                    .at_level(if self.is_starved() { Level::Warning } else { Level::Fault })
-            }
+            Ok(Remark::ReadsRegion) => self.stack_of_read = remark.stack,
+            Err(()) => {}
+        }
+        Ok(())
+    }
+
+    /// Says what it means that a call did not return.
+    fn ending(&mut self, reply: Reply) -> Halt {
+        if reply.address != 0 {
+            self.enter_area(&reply);
+        }
+        let text = excerpt(&String::from_utf8_lossy(&reply.data));
+        let hung = format!("hung (the timeout is {} s)", self.setup.options.timeout.as_secs_f64());
+        // To stop on purpose when the system has no more memory is a choice, though a harsh one.
+        let on_purpose = if self.was_just_refused() { Level::Warning } else { Level::Fault };
+        let violation = match reply.event {
+            Event::BadWrite => self.judge.bad_write(reply.address),
+            Event::Signal => self.crash(&reply),
+            Event::Assert => Violation::new(Symptom::Crash, format!("failed the assert `{text}`"))
+                .at_level(on_purpose),
+            Event::Panic => Violation::new(Symptom::Crash, "panicked").at_level(on_purpose),
             Event::Throw => {
-                Verdict::new(Symptom::Crash, format!("threw {}, which nothing catches", text()))
+                Violation::new(Symptom::Crash, format!("threw {text}, which nothing catches"))
             }
-            Event::Hang => {
-                let timeout = self.options.timeout.as_secs_f64();
-                Verdict::new(Symptom::Hang, format!("hung (the timeout is {timeout} s)"))
-            }
-            Event::Signal => {
-                let name = signal_name(message.value as i32);
-                let is_null = name == "SIGSEGV" && address < 4096 && !message.stacks.is_empty();
-                let hint = if is_null { ", on a null or wild pointer" } else { "" };
-                Verdict::new(Symptom::Crash, format!("crashed with {name}{hint}"))
+            Event::Stall => Violation::new(Symptom::Stall, hung),
+            Event::Hang => Violation::new(Symptom::Hang, hung),
+            Event::Exit if self.was_just_refused() => return Halt::OutOfMemory,
+            Event::Exit => Violation::new(Symptom::Exit, "ended the program"),
+            Event::Returned | Event::Held | Event::File | Event::Remark | Event::Stack => {
+                Violation::new(Symptom::Crash, "overwrote the audit's own memory")
             }
         };
-        Err(Halt::Fault { verdict, stacks: message.stacks })
+        Halt::Broken { violation, stack: reply.stack }
     }
 
-    fn heed(&mut self, remarks: &[Message]) -> Result<(), Halt> {
-        for Message { value, data, stacks, .. } in remarks {
-            if *value == Remark::Refused as u64 {
-                self.starvation = Some((self.transcript.commands.len(), stacks.clone()));
-            } else if *value == Remark::Undefined as u64 {
-                let message = format!(
-                    "has undefined behaviour: {}",
-                    printable(&String::from_utf8_lossy(data))
-                );
-                self.flag(
-                    Verdict::new(Symptom::Undefined, message).at_level(self.undefined),
-                    stacks.clone(),
-                )?;
-            }
+    fn crash(&self, reply: &Reply) -> Violation {
+        let signal = signal_name(reply.value as i32);
+        let has_address = signal == "SIGSEGV" && !reply.stack.is_empty();
+        if has_address && reply.address < NULL_PAGE {
+            Violation::new(Symptom::Crash, "crashed with SIGSEGV, on a null or wild pointer")
+        } else if has_address && reply.address < self.judge.area.start {
+            // The harness guards that page. A watched write would have been stopped before it crashed.
+            let access = if self.setup.watches_writes { "read" } else { "read or wrote" };
+            self.judge.access_in_front(access, reply.address)
+        } else {
+            Violation::new(Symptom::Crash, format!("crashed with {signal}"))
         }
-        Ok(())
     }
 
-    /// Whether the system refused it memory during the last call.
-    pub fn is_starved(&self) -> bool {
-        self.starvation.as_ref().is_some_and(|&(calls, _)| calls == self.transcript.commands.len())
+    /// Whether the system refused the subject memory during the last call.
+    pub fn was_just_refused(&self) -> bool {
+        self.refusal.as_ref().is_some_and(|refusal| refusal.calls == self.transcript.commands.len())
     }
 
-    /// For what leaves the heap fit to go on with: only a fault ends the run, and so hides the rest.
-    pub fn flag(&mut self, verdict: Verdict, stacks: Stacks) -> Result<(), Halt> {
-        let is_seen = |seen: &Sighting| {
-            seen.verdict.symptom == verdict.symptom
-                && seen.stacks.first().map(|it| &it[..it.len().min(4)])
-                    == stacks.first().map(|it| &it[..it.len().min(4)])
-        };
-        if self.options.skip.contains(&verdict.rule) {
+    pub fn was_ever_refused(&self) -> bool {
+        self.refusal.is_some()
+    }
+
+    /// Takes a violation that leaves the heap fit to go on with. A fault ends the case. After a
+    /// warning the case goes on, so that the warning hides nothing worse.
+    pub fn flag(&mut self, violation: Violation, stack: Vec<u64>) -> Result<(), Halt> {
+        if self.setup.options.skips(violation.rule) {
             return Ok(());
-        } else if !verdict.is_warning {
-            return Err(Halt::Fault { verdict, stacks });
-        } else if !self.sightings.iter().any(is_seen) {
-            self.sight(verdict, stacks);
+        }
+        if !violation.is_warning {
+            return Err(Halt::Broken { violation, stack });
+        }
+        let warning = (violation.symptom, stack[..stack.len().min(FRAMES_COMPARED)].to_vec());
+        if !self.warned.contains(&warning) {
+            self.warned.push(warning);
+            self.add_finding(violation, &stack);
         }
         Ok(())
     }
 
-    pub fn sight(&mut self, mut verdict: Verdict, stacks: Stacks) {
-        let is_general = [Rule::Crash, Rule::Hang, Rule::Bounds, Rule::Overlap, Rule::Data]
-            .contains(&verdict.rule);
-        verdict = match (self.context, self.call_rule) {
-            (Some((rule, level)), _) if is_general || !verdict.is_warning => {
-                verdict.under(rule).at_level(level)
-            }
-            (_, Some(rule)) if is_general => verdict.under(rule),
-            _ => verdict,
+    fn add_finding(&mut self, mut violation: Violation, stack: &[u64]) {
+        let is_general = matches!(
+            violation.rule,
+            Rule::Crash | Rule::Hang | Rule::Bounds | Rule::Overlap | Rule::Data
+        );
+        if let Some((rule, level)) = self.unusual
+            && (is_general || !violation.is_warning)
+        {
+            violation = violation.under(rule).at_level(level);
+        } else if let Some(rule) = self.rule_of_call
+            && is_general
+        {
+            violation = violation.under(rule);
+        }
+        violation.message = match self.transcript.last_call.as_str() {
+            "" => format!("before any call, it {}", violation.message),
+            call => format!("{call} {}", violation.message),
         };
-        let culprit = Some(&*self.transcript.call).filter(|call| !call.is_empty());
-        verdict.message =
-            format!("{} {}", culprit.unwrap_or("before any call, it"), verdict.message);
-        let starvation = self.starvation.clone().map(|(_, stacks)| (self.is_starved(), stacks));
-        self.sightings.push(Sighting {
-            transcript: self.transcript.clone(),
-            verdict,
-            stacks,
-            starvation,
+
+        let locator = self.setup.locator;
+        let mut finding = Finding::new(violation, self.transcript.clone());
+        finding.stack = locator.locate(stack);
+        finding.system_refusal = self.refusal.as_ref().map(|refusal| SystemRefusal {
+            in_last_call: self.was_just_refused(),
+            asked_at: locator.locate(&refusal.stack).into_iter().next(),
         });
+        self.result.findings.push(finding);
     }
 
-    pub fn ask_other(&mut self, call: Other, argument: usize) -> Result<Message, Halt> {
-        self.ask(Request::Other, &[call as u64, argument as u64])
+    /// Ends the case. `ending` is what came of taking its steps.
+    pub fn finish(mut self, ending: Result<(), Halt>) -> Result<RunResult, AuditError> {
+        match ending {
+            Ok(()) | Err(Halt::OutOfMemory | Halt::Declined) => {}
+            Err(Halt::Error(error)) => return Err(error),
+            Err(Halt::Broken { violation, stack }) => self.add_finding(violation, &stack),
+        }
+        Ok(RunResult { calls: self.transcript.commands.len(), ..self.result })
     }
 
     pub fn new_variable(&mut self) -> String {
@@ -192,34 +279,26 @@ impl Run<'_> {
         format!("p{}", self.variables)
     }
 
-    /// Each region's data differs, and stays the same when other steps are left out.
     pub fn seed(&self, name: usize) -> u64 {
-        if self.fill { name as u64 % 1_000_000 + 1 } else { 0 }
+        harness::seed(name, self.setup.fill)
     }
 
-    /// Has the driver fill a region and watch over it.
-    pub fn hold(&mut self, name: usize, region: &Region) -> Result<(), Halt> {
-        let (seed, Region { start, size, pointer, .. }) = (self.seed(name), region);
-        self.transcript.script.push(format!("audit_hold({pointer}, {size}, {seed});"));
-        self.wire.send(Request::Hold, &[*start, *size, seed]);
-        // A wild region crashes the driver, and the next call must not get the blame.
-        if self.judge.area.is_empty() {
-            self.ask(Request::Describe, &[])?;
-        }
-        Ok(())
+    /// Writes down that the harness fills a region, and from now on watches over it.
+    pub fn record_hold(&mut self, name: usize, region: &Region) {
+        let line = format!("audit_hold({}, {}, {});", region.pointer, region.size, self.seed(name));
+        self.transcript.script.push(line);
     }
 
-    /// Lets the next call have a region.
+    /// Takes a region out of the live ones, so that the next call may write to it.
     pub fn withdraw(&mut self, region: &Region) {
         self.transcript.script.push(format!("audit_drop({});", region.pointer));
         self.judge.withdraw(region);
     }
 
-    /// Before the heap is made anew.
-    pub fn forget_all(&mut self) {
+    /// Withdraws every region, before the heap is made anew.
+    pub fn withdraw_all(&mut self) {
         for region in std::mem::take(&mut self.judge.live).into_values() {
             self.withdraw(&region);
-            self.wire.send(Request::Forget, &[region.start]);
         }
     }
 }

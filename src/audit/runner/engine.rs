@@ -1,220 +1,345 @@
-//! Runs cases on any subject, repeats what fails, and shrinks it.
+//! Runs a plan's cases on any subject, repeats what fails, and shrinks it.
+//!
+//! The same subject, flags and seed must give the same report on any machine. So every limit here
+//! counts *work*, which c_harness/work.c defines, and the results of parallel runs are taken in the
+//! plan's order. The clock decides one thing only: whether a call that does not return is a hang.
 
-use std::time::{Duration, Instant};
+use std::ops::ControlFlow;
 
 use indicatif::ProgressBar;
 
 use super::shrink::shrink;
 use crate::audit::cases::Case;
-use crate::audit::model::finding::{Failure, Finding, Symptom};
+use crate::audit::model::finding::{Finding, Symptom};
+use crate::audit::model::rules::Rule;
 use crate::audit::model::steps::Step;
 use crate::audit::model::{Audit, AuditError, Options};
+use crate::audit::parallel;
 
-/// Past these the report would only repeat itself, and take long to do so.
+/// Past these numbers, a report would only repeat itself, and take long to do so.
 const MOST_FAULTS: usize = 8;
 const MOST_WARNINGS: usize = 16;
-const MOST_HANGS: usize = 60;
+/// The number of cases that may wait out the timeout.
+const MOST_TIMEOUTS: usize = 4;
+/// A finding that does not show in each of this many more runs is called intermittent.
 const REPEATS: usize = 3;
-/// For the shrinking that is under way when the time is up.
-const OVERTIME: Duration = Duration::from_millis(700);
 
-/// What shrinking one failure may cost, in calls. A count and not a time, so that results repeat.
-const SHRINK_BUDGET: usize = 20_000;
-const BUDGET_PER_STEP: usize = 60;
-const LONGEST_TO_REPEAT: usize = 24;
-const COST_OF_A_START: usize = 40;
-const COST_OF_A_HANG: usize = 700;
+/// The work that one call may do, unless the subject has been seen to need more.
+pub const USUAL_WORK_LIMIT: u64 = 1 << 20;
+/// The work of a whole audit, unless the user says how much to run. Only a very slow subject
+/// reaches it.
+const AUDIT_BUDGET: u64 = 1 << 32;
+/// The work of shrinking one finding. A costly case may take up to `LARGEST_SHRINK_BUDGET`, so that
+/// it gets `FEWEST_SHRINK_RUNS`.
+const SHRINK_BUDGET: u64 = 1 << 27;
+const LARGEST_SHRINK_BUDGET: u64 = 1 << 31;
+const FEWEST_SHRINK_RUNS: u64 = 60;
+/// What any run costs besides the subject's own work, and what a run costs that times out.
+const COST_OF_A_RUN: u64 = 1 << 16;
+const COST_OF_A_TIMEOUT: u64 = SHRINK_BUDGET / 3;
+/// A leak, or a heap that holds too few regions, shows only after many calls. A case of that kind
+/// with more steps than this cannot get much shorter, and is left as it is.
+const LONGEST_LEAK_TO_SHRINK: usize = 24;
 
 /// A program or a source.
-pub trait Subject {
-    /// Starts afresh, and stops at the first fault. Any warnings come before it.
-    fn run(&mut self, steps: &[Step], trial: Trial) -> Result<Vec<Failure>, AuditError>;
-    fn pace(&self) -> Pace;
+pub trait Subject: Sync {
+    /// Takes the steps on a new heap, and stops at the first fault.
+    fn run(&self, steps: &[Step], trial: Trial) -> Result<RunResult, AuditError>;
 }
 
+/// How a case is to be run.
 #[derive(Clone, Copy)]
 pub struct Trial {
-    /// Whether each new region gets data.
+    /// Whether each new region is filled with data.
     pub fill: bool,
-    /// How long one call may take.
-    pub patience: Duration,
-    /// Whether the result is for the report, and worth a closer look.
-    pub thorough: bool,
+    /// The work after which a call is stopped as a stall. The timeout applies in any case.
+    pub work_limit: Option<u64>,
 }
 
-pub struct Pace {
-    /// How long to wait for a call at first.
-    pub first_look: Duration,
-    /// How long to wait for the many repeats of a hang that is certain.
-    pub glance: Duration,
-    /// The longest that a call took which did end.
-    pub slowest: Duration,
+#[derive(Default)]
+pub struct RunResult {
+    /// Any warnings, and then at most one fault.
+    pub findings: Vec<Finding>,
+    pub calls: usize,
+    pub work: u64,
+    /// The most work that one call did.
+    pub longest_call: u64,
 }
 
-pub struct Engine<'a, S> {
-    pub subject: &'a mut S,
+impl RunResult {
+    pub fn shows(&self, symptom: Symptom) -> bool {
+        self.findings.iter().any(|finding| finding.violation.symptom == symptom)
+    }
+
+    pub fn has_fault(&self) -> bool {
+        self.findings.iter().any(|finding| !finding.violation.is_warning)
+    }
+
+    fn cost(&self) -> u64 {
+        let waiting = if self.shows(Symptom::Hang) { COST_OF_A_TIMEOUT } else { 0 };
+        self.work.saturating_add(COST_OF_A_RUN + waiting)
+    }
+}
+
+/// The cases for one allocator.
+pub struct TestPlan {
+    /// The user's trace. It runs first, so that the report names it as the case of its own fault.
+    pub trace: Option<Case>,
+    pub cases: Vec<Case>,
+    /// The sizes of heap that the cases use, for the report.
+    pub heap_sizes: Vec<usize>,
+    /// The work that one call may do at first.
+    pub work_limit: u64,
+}
+
+/// What stays the same for every allocator of an audit.
+#[derive(Clone, Copy)]
+pub struct Engine<'a> {
     pub options: &'a Options<'a>,
-    /// Takes the findings, and may have those of another allocator in the same file.
-    pub audit: &'a mut Audit,
-    /// The time that hangs take is added to it.
-    pub deadline: Option<Instant>,
-    pub hangs: usize,
+    pub progress: &'a ProgressBar,
+    pub threads: usize,
 }
 
-impl<S: Subject> Engine<'_, S> {
+impl Engine<'_> {
+    /// Runs the plan, and adds the findings to `audit`. `allocator` numbers the subject in its file.
+    pub fn examine(
+        self,
+        subject: &impl Subject,
+        plan: &TestPlan,
+        allocator: usize,
+        audit: &mut Audit,
+    ) -> Result<(), AuditError> {
+        let cases: Vec<&Case> = plan.trace.iter().chain(&plan.cases).collect();
+        let mut examination = Examination {
+            engine: self,
+            subject,
+            audit,
+            findings: Vec::new(),
+            work_limit: plan.work_limit,
+            cost: 0,
+            timeouts: 0,
+        };
+        let done = examination.run_cases(&cases)?;
+        for finding in examination.findings {
+            audit.findings.push(Finding { allocator, ..finding });
+        }
+        for case in cases[..done].iter().skip(usize::from(plan.trace.is_some())) {
+            if case.is_random {
+                audit.random_runs += 1;
+            } else {
+                audit.directed_cases += 1;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// The state of one allocator's audit.
+struct Examination<'a, S> {
+    engine: Engine<'a>,
+    subject: &'a S,
+    audit: &'a mut Audit,
+    findings: Vec<Finding>,
+    work_limit: u64,
+    /// The cost of all runs so far, in units of work.
+    cost: u64,
+    timeouts: usize,
+}
+
+impl<S: Subject> Examination<'_, S> {
     /// Returns how many of the cases ran.
-    pub fn examine(&mut self, cases: &[Case], progress: &ProgressBar) -> Result<usize, AuditError> {
-        let (all, faults_before) = (cases.len(), self.audit.faults().count());
-        progress.set_length(all as u64);
-        for (done, case) in cases.iter().enumerate() {
-            if self.audit.faults().count() >= faults_before + MOST_FAULTS
-                || self.hangs >= MOST_HANGS
-            {
-                self.audit.note(format!("it fails so often that only {done} of {all} cases ran"));
-                return Ok(done);
-            } else if self.is_late(Duration::ZERO) && self.has_a_verdict(done, all) {
-                self.audit.leave_unchecked(format!(
-                    "{} of {all} cases (out of time; --runs lifts the limit)",
-                    all - done
-                ));
-                return Ok(done);
-            }
-            progress.set_message(case.name.clone());
-            let quick = self.quick();
-            for failure in self.run(&case.steps, quick)? {
-                self.pursue(case, failure, quick)?;
-            }
-            progress.set_position(done as u64 + 1);
-        }
-        Ok(all)
-    }
-
-    /// However slow the machine, a pass must mean something.
-    fn has_a_verdict(&self, done: usize, all: usize) -> bool {
-        self.audit.faults().next().is_some() || done >= all / 3
-    }
-
-    fn allocator(&self) -> usize {
-        self.audit.settings.len().saturating_sub(1)
-    }
-
-    fn is_late(&self, by: Duration) -> bool {
-        self.deadline.is_some_and(|deadline| Instant::now() > deadline + by)
-    }
-
-    fn run(&mut self, steps: &[Step], trial: Trial) -> Result<Vec<Failure>, AuditError> {
-        let mut failures = self.subject.run(steps, trial)?;
-        if trial.thorough && failures.iter().any(Failure::is_hang) {
-            self.deadline = self.deadline.map(|deadline| deadline + trial.patience);
-        }
-        failures.retain(|failure| !self.options.skip.contains(&failure.verdict.rule));
-        Ok(failures)
-    }
-
-    fn quick(&self) -> Trial {
-        let Pace { first_look, glance, .. } = self.subject.pace();
-        let patience = if self.hangs > 0 { glance } else { first_look };
-        Trial { fill: true, patience: patience.min(self.options.timeout), thorough: false }
-    }
-
-    /// Once one hang has been waited out, the audit has failed, and others get less time.
-    fn thorough(&self, fill: bool) -> Trial {
-        let shorter =
-            (self.options.timeout / 8).max(2 * self.quick().patience).min(self.options.timeout);
-        Trial {
-            fill,
-            patience: if self.hangs > 0 { shorter } else { self.options.timeout },
-            thorough: true,
-        }
-    }
-
-    fn is_new(&mut self, failure: &Failure) -> bool {
-        let is_new = !self
-            .audit
-            .findings
-            .iter()
-            .any(|known| known.allocator == self.allocator() && known.failure.covers(failure));
-        self.hangs += usize::from(!is_new && failure.is_hang());
-        is_new && (!failure.verdict.is_warning || self.audit.warnings().count() < MOST_WARNINGS)
-    }
-
-    fn pursue(&mut self, case: &Case, mut first: Failure, quick: Trial) -> Result<(), AuditError> {
-        if !self.is_new(&first) {
-            return Ok(());
-        }
-        if first.is_hang() {
-            let again = self.run(&case.steps, self.thorough(true))?.pop();
-            if again.as_ref().is_some_and(|again| again.is_like(&first)) {
-                self.hangs += 1;
-            } else if self.subject.pace().slowest < quick.patience {
-                let (name, call) = (&case.name, &first.transcript.call);
-                self.audit
-                    .note(format!("{call} stalled once, in \"{name}\", and not when repeated"));
-            }
-            match again.filter(|again| self.is_new(again)) {
-                Some(again) => first = again,
-                None => return Ok(()),
-            }
-        }
-        let finding = self.reduce(case, first)?;
-        // Shrinking may have shown it to be one that is known.
-        if self.is_new(&finding.failure) {
-            self.audit.findings.retain(|known| {
-                known.allocator != finding.allocator || !finding.failure.covers(&known.failure)
+    fn run_cases(&mut self, cases: &[&Case]) -> Result<usize, AuditError> {
+        let Engine { progress, threads, .. } = self.engine;
+        let subject = self.subject;
+        progress.set_length(cases.len() as u64);
+        let mut done = 0;
+        while done < cases.len() && !self.stops_early(done, cases.len()) {
+            let trial = self.trial(true);
+            let run = |case: &&Case| subject.run(&case.steps, trial);
+            let flow = parallel::in_order(&cases[done..], threads, run, |case, result| {
+                progress.set_message(case.name.clone());
+                if let Err(error) = result.and_then(|result| self.take_in(case, result)) {
+                    return ControlFlow::Break(Err(error));
+                }
+                // A call turned out to be slow and not endless. This case and the later ones ran
+                // with too low a limit, so they run again.
+                if trial.work_limit != Some(self.work_limit) {
+                    return ControlFlow::Break(Ok(()));
+                }
+                done += 1;
+                progress.set_position(done as u64);
+                if done < cases.len() && self.stops_early(done, cases.len()) {
+                    return ControlFlow::Break(Ok(()));
+                }
+                ControlFlow::Continue(())
             });
-            self.audit.findings.push(finding);
+            if let ControlFlow::Break(Err(error)) = flow {
+                return Err(error);
+            }
+        }
+        Ok(done)
+    }
+
+    /// Decides whether to leave out the remaining cases, and if so says why in the audit.
+    fn stops_early(&mut self, done: usize, all: usize) -> bool {
+        let options = self.engine.options;
+        let faults = self.findings.iter().filter(|finding| !finding.violation.is_warning).count();
+        if faults >= MOST_FAULTS || faults > 0 && self.timeouts >= MOST_TIMEOUTS {
+            self.audit.note(format!("it fails so often that only {done} of {all} cases ran"));
+            return true;
+        }
+        let has_budget = options.runs.is_none() && options.trace.is_none();
+        // However slow the subject is, a pass must rest on a fair share of the cases.
+        let has_verdict = faults > 0 || done >= all / 3;
+        if has_budget && has_verdict && self.cost > AUDIT_BUDGET {
+            self.audit.leave_unchecked(format!(
+                "{} of {all} cases (its calls do so much work; --runs lifts the limit)",
+                all - done
+            ));
+            return true;
+        }
+        false
+    }
+
+    fn trial(&self, fill: bool) -> Trial {
+        Trial { fill, work_limit: Some(self.work_limit) }
+    }
+
+    fn count(&mut self, result: &RunResult) {
+        self.audit.commands_run += result.calls;
+        self.cost = self.cost.saturating_add(result.cost());
+    }
+
+    fn run(&mut self, steps: &[Step], trial: Trial) -> Result<RunResult, AuditError> {
+        let result = self.subject.run(steps, trial)?;
+        self.count(&result);
+        Ok(result)
+    }
+
+    /// Runs the steps, and returns the finding that repeats `first`, if one does.
+    fn repeat(
+        &mut self,
+        steps: &[Step],
+        first: &Finding,
+        fill: bool,
+    ) -> Result<Option<Finding>, AuditError> {
+        let result = self.run(steps, self.trial(fill))?;
+        Ok(result.findings.into_iter().find(|again| again.repeats(first)))
+    }
+
+    /// Follows up each new finding of a case that has just run.
+    fn take_in(&mut self, case: &Case, result: RunResult) -> Result<(), AuditError> {
+        self.count(&result);
+        self.timeouts += usize::from(result.shows(Symptom::Hang));
+        for first in &result.findings {
+            if self.engine.options.skips(first.violation.rule) || self.is_known(first) {
+                continue;
+            }
+            // Shrinking may show that the finding is a known one after all.
+            if let Some(finding) = self.investigate(case, first, result.cost())?
+                && !self.is_known(&finding)
+            {
+                self.findings.retain(|known| !finding.covers(known));
+                self.findings.push(Finding { case: case.name.clone(), ..finding });
+            }
         }
         Ok(())
     }
 
-    fn repeat(
+    /// Whether the report has no need of this finding. The one `huge` warning stands for every
+    /// function that fails on a huge size, so that function's name is added to it.
+    fn is_known(&mut self, finding: &Finding) -> bool {
+        let call = &finding.transcript.last_call;
+        if let Some(known) = self.findings.iter_mut().find(|known| known.covers(finding)) {
+            let are_huge =
+                known.violation.rule == Rule::Huge && finding.violation.rule == Rule::Huge;
+            if are_huge && known.transcript.last_call != *call && !known.also_in.contains(call) {
+                known.also_in.push(call.clone());
+            }
+            return true;
+        }
+        let warnings = self.findings.iter().filter(|known| known.violation.is_warning).count();
+        finding.violation.is_warning && warnings >= MOST_WARNINGS
+    }
+
+    /// Makes sure of a finding, and shrinks it. Returns `None` if it turns out to be no hang.
+    fn investigate(
+        &mut self,
+        case: &Case,
+        first: &Finding,
+        cost_of_case: u64,
+    ) -> Result<Option<Finding>, AuditError> {
+        let steps = &case.steps[..first.transcript.steps_taken];
+        let symptom = first.violation.symptom;
+        let never_returned = matches!(symptom, Symptom::Hang | Symptom::Stall);
+        for _ in 0..if never_returned { 1 } else { REPEATS } {
+            if self.repeat(steps, first, true)?.is_some() {
+                continue;
+            }
+            if never_returned {
+                let call = &first.transcript.last_call;
+                let name = &case.name;
+                self.audit
+                    .note(format!("{call} stalled once, in \"{name}\", and not when repeated"));
+                return Ok(None);
+            }
+            return Ok(Some(Finding { intermittent: true, ..first.clone() }));
+        }
+
+        let short = self.shrink(steps, first, cost_of_case)?;
+        let finding = self.describe(&short, first)?;
+        if symptom != Symptom::Stall {
+            return Ok(Some(finding));
+        }
+
+        // A stall is only a suspicion. The clock tells an endless call from a slow one.
+        if self
+            .run(&short, Trial { fill: finding.needs_data, work_limit: None })?
+            .shows(Symptom::Hang)
+        {
+            return Ok(Some(finding));
+        }
+        // Shrinking may have turned an endless call into a slow one.
+        let whole = self.run(steps, Trial { fill: true, work_limit: None })?;
+        if whole.shows(Symptom::Hang) {
+            return Ok(Some(first.clone()));
+        }
+        self.work_limit = work_limit_for(whole.longest_call.max(self.work_limit));
+        Ok(None)
+    }
+
+    fn shrink(
         &mut self,
         steps: &[Step],
-        failure: &Failure,
-        trial: Trial,
-    ) -> Result<Option<Failure>, AuditError> {
-        Ok(self.run(steps, trial)?.into_iter().find(|again| again.is_like(failure)))
-    }
-
-    /// Shrinks a failing run, and finds out whether its commands alone show the fault.
-    fn reduce(&mut self, case: &Case, first: Failure) -> Result<Finding, AuditError> {
-        let (steps, allocator) = (&case.steps[..first.transcript.steps_taken], self.allocator());
-        let finding = |failure: Failure, needs_data: bool, intermittent: bool| Finding {
-            case: case.name.clone(),
-            failure,
-            needs_data,
-            intermittent,
-            kept: None,
-            allocator,
+        first: &Finding,
+        cost_of_case: u64,
+    ) -> Result<Vec<Step>, AuditError> {
+        let budget = match first.violation.symptom {
+            Symptom::TooFewRegions | Symptom::Leak if steps.len() > LONGEST_LEAK_TO_SHRINK => 0,
+            Symptom::Hang => SHRINK_BUDGET,
+            _ => cost_of_case
+                .saturating_mul(FEWEST_SHRINK_RUNS)
+                .clamp(SHRINK_BUDGET, LARGEST_SHRINK_BUDGET),
         };
-        for _ in 0..if first.is_hang() { 0 } else { REPEATS } {
-            if self.repeat(steps, &first, self.thorough(true))?.is_none() {
-                return Ok(finding(first, false, true));
-            }
-        }
-
-        let mut budget = SHRINK_BUDGET.max(BUDGET_PER_STEP * steps.len());
-        // These follow from their number of calls, so that to leave some out would only cost time.
-        if matches!(first.verdict.symptom, Symptom::Cramped | Symptom::Leak)
-            && steps.len() > LONGEST_TO_REPEAT
-        {
-            budget = 0;
-        }
-        let short = shrink(steps.to_vec(), |shorter| {
-            if budget == 0 || self.is_late(OVERTIME) {
-                return Ok(false);
-            }
-            let again = self.run(shorter, self.quick())?;
-            let hang = if again.iter().any(Failure::is_hang) { COST_OF_A_HANG } else { 0 };
-            budget = budget.saturating_sub(COST_OF_A_START + shorter.len() + hang);
-            Ok::<_, AuditError>(again.iter().any(|again| again.is_like(&first)))
-        })?;
-        for fill in [false, true] {
-            if let Some(failure) = self.repeat(&short, &first, self.thorough(fill))? {
-                return Ok(finding(failure, fill, false));
-            }
-        }
-        let intermittent = !first.is_hang();
-        Ok(finding(first, false, intermittent))
+        let cost_before = self.cost;
+        shrink(steps.to_vec(), |shorter| {
+            Ok(self.cost - cost_before < budget && self.repeat(shorter, first, true)?.is_some())
+        })
     }
+
+    /// Runs the shrunk steps for the report. They run with empty regions first, to see whether the
+    /// calls alone show the fault.
+    fn describe(&mut self, steps: &[Step], first: &Finding) -> Result<Finding, AuditError> {
+        for fill in [false, true] {
+            if let Some(finding) = self.repeat(steps, first, fill)? {
+                return Ok(Finding { needs_data: fill, ..finding });
+            }
+        }
+        Ok(Finding { intermittent: true, ..first.clone() })
+    }
+}
+
+/// The work limit for a subject that has been seen to do this much work in a call that ended.
+pub fn work_limit_for(longest_call: u64) -> u64 {
+    longest_call.saturating_mul(4).max(USUAL_WORK_LIMIT)
 }

@@ -1,189 +1,272 @@
-//! One run of a built driver: requests go in, and what happened comes back. See driver/serve.c.
+//! Talks to a running harness: sends it a case, and reads the replies.
+//! c_harness/protocol.rs defines the messages, and c_harness/fork_server.c is the other end.
 
-use std::io::{ErrorKind, Read, Write};
+use std::collections::VecDeque;
+use std::io::{self, BufReader, ErrorKind, Read, Write};
+use std::ops::Range;
 use std::os::fd::OwnedFd;
 use std::os::unix::net::UnixStream;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::sync::atomic::AtomicBool;
-use std::time::{Duration, Instant};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
 
-use rustix::process::{Resource, Signal};
+use tempfile::TempDir;
 
-use super::engine::Trial;
-use super::messages::{Event, Message, Origin, Request};
+use crate::audit::c_harness::protocol::{
+    self, BatchHeader, Event, Operation, Origin, Packet, Query, RawRequest, Record, ReplyHeader,
+};
 use crate::audit::model::AuditError;
-use crate::audit::process::{Ending, MOST_MEMORY, Process, SLICE};
+use crate::audit::process::{Ending, Process, TICK, signal_name};
+use crate::audit::toolchain::locate::Locator;
 
-const HEADER_WORDS: usize = 8;
-const LONGEST_DATA: u64 = 1 << 17;
-const MOST_REMARKS: usize = 16;
-/// Of a hang. A loop may spend most of its time in a helper, and one of them must fall outside that.
-const STACK_SAMPLES: u64 = 40;
-/// For a process to start, or to say its last words.
-const GRACE: Duration = Duration::from_millis(200);
+/// A packet holds one outbox of c_harness/replies.c at most.
+const LONGEST_PACKET: u64 = 2 * protocol::LONGEST_DATA as u64;
+/// How long a harness that has closed its socket may take to exit.
+const EXIT_TIMEOUT: Duration = Duration::from_secs(1);
 
-/// What one run of the driver may have.
+/// One thing for the harness to do. [`Operation`] says what `first` and `second` mean.
 #[derive(Clone, Copy)]
-pub struct Allowance {
-    pub heap_size: usize,
-    /// The most that the system grants.
-    pub limit: usize,
-    /// A sanitizer's own library reserves more than any limit would allow.
-    pub is_sanitized: bool,
+pub struct Request {
+    pub operation: Operation,
+    /// The name of the region in its case.
+    pub slot: usize,
+    pub first: usize,
+    pub second: usize,
 }
 
-pub struct Wire<'a> {
-    process: Process<'a>,
-    socket: UnixStream,
-    unsent: Vec<u8>,
-    received: Vec<u8>,
-    patience: Duration,
-    pub slowest: Duration,
+impl Request {
+    pub fn new(operation: Operation) -> Self {
+        Self { operation, slot: 0, first: 0, second: 0 }
+    }
+
+    pub fn ask(query: Query, argument: usize) -> Self {
+        Self { first: query as usize, second: argument, ..Self::new(Operation::Ask) }
+    }
 }
 
-impl<'a> Wire<'a> {
-    pub fn open(
-        executable: &Path,
-        folder: &Path,
-        allowance: Allowance,
-        trial: Trial,
-        stop: &'a AtomicBool,
-    ) -> Result<Self, AuditError> {
-        let (socket, theirs) = UnixStream::pair().map_err(AuditError::CannotStart)?;
-        socket.set_read_timeout(Some(SLICE)).map_err(AuditError::CannotStart)?;
-        let mut command = Command::new(executable);
-        command
-            .env("AUDIT_HEAP", allowance.heap_size.to_string())
-            .env("AUDIT_LIMIT", allowance.limit.to_string())
-            .env(
-                "AUDIT_PATIENCE",
-                trial.patience.as_micros().clamp(1, i32::MAX as u128).to_string(),
-            )
-            .env("AUDIT_SAMPLES", if trial.thorough { STACK_SAMPLES } else { 0 }.to_string())
-            .current_dir(folder)
-            .stdin(OwnedFd::from(theirs))
-            .stdout(Stdio::null())
-            .stderr(Stdio::null());
-        let process = Process::spawn(&mut command, stop).map_err(AuditError::CannotStart)?;
-        if !allowance.is_sanitized {
-            process.limit(Resource::Data, MOST_MEMORY + 2 * allowance.limit as u64);
-        }
-        let (unsent, received, slowest) = Default::default();
-        Ok(Self { process, socket, unsent, received, patience: trial.patience, slowest })
+/// The seed of a region's data. Each region's data differs, and does not change when shrinking
+/// leaves out other steps. The seed 0 stands for no data.
+pub fn seed(slot: usize, fill: bool) -> u64 {
+    if fill { slot as u64 + 1 } else { 0 }
+}
+
+/// A [`ReplyHeader`] with what belongs to it.
+pub struct Reply {
+    pub event: Event,
+    pub value: u64,
+    pub address: u64,
+    pub area: Range<u64>,
+    pub origin: Origin,
+    pub taken: u64,
+    pub work: u64,
+    pub data: Vec<u8>,
+    /// For a remark or an ending, the code addresses on the stack, innermost first.
+    pub stack: Vec<u64>,
+}
+
+impl Reply {
+    /// Stands for a case that ended without a word.
+    fn silent_ending(event: Event, value: u64) -> Self {
+        Self::new(event, ReplyHeader { value, ..ReplyHeader::default() }, Vec::new())
     }
 
-    /// For `Hold` and `Forget`, which have no answer. They go out with the next question.
-    pub fn send(&mut self, request: Request, arguments: &[u64]) {
-        let mut words = [request as u64, 0, 0, 0, 0];
-        words[1..=arguments.len()].copy_from_slice(arguments);
-        self.unsent.extend(words.map(u64::to_ne_bytes).as_flattened());
-    }
-
-    /// After any event but `Returned`, the run is over.
-    pub fn ask(&mut self, request: Request, arguments: &[u64]) -> Result<Message, AuditError> {
-        let started = Instant::now();
-        self.send(request, arguments);
-        // If the driver has ended, the read that follows tells how.
-        let _ = self.socket.write_all(&std::mem::take(&mut self.unsent));
-        let (mut ending, mut stacks): (Option<Message>, Vec<Vec<u64>>) = Default::default();
-        let mut remarks: Vec<Message> = Vec::new();
-        // The driver's own timer counts processor time, and so misses a call that sleeps.
-        let mut wait = self.patience.saturating_add(self.patience / 2).saturating_add(GRACE);
-        loop {
-            match self.receive(wait)? {
-                Ok(message) if message.event == Event::Returned && ending.is_none() => {
-                    self.slowest = self.slowest.max(started.elapsed());
-                    return Ok(Message { remarks, ..message });
-                }
-                Ok(remark) if remark.event == Event::Remark && remarks.len() < MOST_REMARKS => {
-                    remarks.push(remark)
-                }
-                Ok(Message { event: Event::Stack, data, .. })
-                    if ending.is_none()
-                        && remarks.last().is_some_and(|last| last.stacks.is_empty()) =>
-                {
-                    remarks.last_mut().into_iter().for_each(|last| last.stacks.push(words(&data)));
-                }
-                Ok(Message { event: Event::Stack, data, .. })
-                    if stacks.len() as u64 <= STACK_SAMPLES =>
-                {
-                    stacks.push(words(&data));
-                }
-                Ok(message) if ending.is_none() => ending = Some(message),
-                Err(Silence::TimedOut) if ending.is_none() => {
-                    ending = Some(Message { event: Event::Hang, ..Message::default() });
-                    self.process.signal(Signal::PROF);
-                    wait = GRACE;
-                }
-                _ => break,
-            }
-        }
-        let ending = match ending {
-            Some(message) => message,
-            None => match self.process.wait(GRACE)? {
-                Ending::Crashed { signal } => {
-                    Message { event: Event::Signal, value: signal as u64, ..Message::default() }
-                }
-                _ => Message::default(),
-            },
-        };
-        Ok(Message { stacks, remarks, ..ending })
-    }
-
-    fn receive(&mut self, mut wait: Duration) -> Result<Result<Message, Silence>, AuditError> {
-        let mut buffer = [0; 1 << 14];
-        loop {
-            self.process.check_stop()?;
-            if let Some(message) = self.take_message() {
-                return Ok(Ok(message));
-            }
-            match self.socket.read(&mut buffer) {
-                Ok(length @ 1..) => self.received.extend_from_slice(&buffer[..length]),
-                Err(error)
-                    if [ErrorKind::WouldBlock, ErrorKind::Interrupted].contains(&error.kind()) =>
-                {
-                    let Some(left) = wait.checked_sub(SLICE) else {
-                        return Ok(Err(Silence::TimedOut));
-                    };
-                    wait = left;
-                }
-                _ => return Ok(Err(Silence::Closed)),
-            }
-        }
-    }
-
-    /// A subject can overwrite the driver's own variables, so nothing in a message is trusted.
-    fn take_message(&mut self) -> Option<Message> {
-        use Event::{Assert, BadWrite, Exit, Hang, Returned, Stack, Throw};
-        let header = words(self.received.get(..8 * HEADER_WORDS)?);
-        let [event, value, address, low, high, origin, taken, length] = header.try_into().ok()?;
-        let end = 8 * HEADER_WORDS + length.min(LONGEST_DATA) as usize;
-        let data = self.received.get(8 * HEADER_WORDS..end)?.to_vec();
-        self.received.drain(..end);
-        let events =
-            [Returned, Stack, Event::Remark, Event::Signal, Assert, Throw, Exit, Hang, BadWrite];
-        let event = events.into_iter().find(|&known| known as u64 == event).unwrap_or_default();
-        let origins = [Origin::Supplied, Origin::Static, Origin::Library];
-        let origin = origins.into_iter().find(|&known| known as u64 == origin).unwrap_or_default();
-        Some(Message {
+    fn new(event: Event, header: ReplyHeader, data: Vec<u8>) -> Self {
+        Self {
             event,
-            value,
-            address,
-            area: low..high.max(low),
-            origin,
-            taken,
+            value: header.value,
+            address: header.address,
+            area: header.area_start..header.area_end.max(header.area_start),
+            origin: header.origin.try_into().unwrap_or(Origin::Unknown),
+            taken: header.taken,
+            work: header.work,
             data,
-            ..Message::default()
+            stack: Vec::new(),
+        }
+    }
+}
+
+/// One executable, and its harnesses that are running but have no case. Each thread takes one for
+/// a case and puts it back, so there are about as many as there are threads.
+pub struct HarnessPool<'a> {
+    executable: PathBuf,
+    pub locator: Locator,
+    idle: Mutex<Vec<Harness<'a>>>,
+    stop: &'a AtomicBool,
+}
+
+impl<'a> HarnessPool<'a> {
+    pub fn new(executable: PathBuf, stop: &'a AtomicBool) -> Self {
+        Self { locator: Locator::new(&executable), executable, idle: Mutex::default(), stop }
+    }
+
+    pub fn take(&self) -> Result<Harness<'a>, AuditError> {
+        let idle = self.idle().pop();
+        match idle {
+            Some(harness) => Ok(harness),
+            None => Harness::start(&self.executable, self.stop),
+        }
+    }
+
+    /// Waits for the harness's case to end, and keeps the harness if it can run another.
+    pub fn put_back(&self, mut harness: Harness<'a>) -> Result<(), AuditError> {
+        while harness.last_packet.is_none() {
+            harness.receive_packet()?;
+            harness.replies.clear();
+        }
+        if harness.is_reusable {
+            self.idle().push(harness);
+        }
+        Ok(())
+    }
+
+    pub fn stop_all(&self) {
+        self.idle().clear();
+    }
+
+    fn idle(&self) -> MutexGuard<'_, Vec<Harness<'a>>> {
+        self.idle.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+/// One running fork server.
+pub struct Harness<'a> {
+    process: Process<'a>,
+    socket: BufReader<UnixStream>,
+    /// The replies of the current case that have arrived, and have not been read yet.
+    replies: VecDeque<Reply>,
+    /// This is `Some` once the current case has ended.
+    last_packet: Option<Packet>,
+    is_reusable: bool,
+    /// The subject's current folder. Each harness has its own, for the files that a subject writes.
+    _folder: TempDir,
+}
+
+impl<'a> Harness<'a> {
+    fn start(executable: &Path, stop: &'a AtomicBool) -> Result<Self, AuditError> {
+        let folder = TempDir::new_in(executable.with_file_name("")).map_err(AuditError::Folder)?;
+        let (socket, their_socket) = UnixStream::pair().map_err(AuditError::CannotStart)?;
+        socket.set_read_timeout(Some(TICK)).map_err(AuditError::CannotStart)?;
+        let mut command = Command::new(executable);
+        command.current_dir(&folder).stdin(OwnedFd::from(their_socket));
+        command.stdout(Stdio::null()).stderr(Stdio::null());
+        let process = Process::spawn(&mut command, stop).map_err(AuditError::CannotStart)?;
+        // The command holds a copy of the other end, which would hide that the harness has closed it.
+        drop(command);
+
+        let mut harness = Self {
+            process,
+            socket: BufReader::new(socket),
+            replies: VecDeque::new(),
+            last_packet: None,
+            is_reusable: true,
+            _folder: folder,
+        };
+        harness.receive_packet()?;
+        let how = match harness.last_packet {
+            None => return Ok(harness),
+            Some(Packet { signal: 0, .. }) => "exited".into(),
+            Some(Packet { signal, .. }) => format!("crashed with {}", signal_name(signal as i32)),
+        };
+        Err(AuditError::CannotStart(io::Error::other(format!(
+            "it was built, but {how} before any of the allocator's code ran. Is a shared library missing?"
+        ))))
+    }
+
+    /// Starts a case. `fill` is whether its regions are filled with data.
+    pub fn send(&mut self, header: BatchHeader, requests: &[Request], fill: bool) {
+        let mut bytes = Vec::with_capacity(BatchHeader::BYTES + requests.len() * RawRequest::BYTES);
+        BatchHeader { requests: requests.len() as u64, ..header }.write(&mut bytes);
+        for request in requests {
+            let raw = RawRequest {
+                operation: request.operation as u64,
+                slot: request.slot as u64,
+                seed: seed(request.slot, fill),
+                first: request.first as u64,
+                second: request.second as u64,
+            };
+            raw.write(&mut bytes);
+        }
+        self.replies.clear();
+        self.last_packet = None;
+        // If the harness has ended, the read that follows tells how.
+        let _ = self.socket.get_mut().write_all(&bytes);
+    }
+
+    /// The current case's next reply. Past its last one, this tells how the case's process ended.
+    pub fn next_reply(&mut self) -> Result<Reply, AuditError> {
+        // A reply's stack follows it, and may be in the next packet. So one more reply is awaited.
+        while self.replies.len() < 2 && self.last_packet.is_none() {
+            self.receive_packet()?;
+        }
+        if let Some(reply) = self.replies.pop_front() {
+            return Ok(reply);
+        }
+        Ok(match self.last_packet.unwrap_or_default() {
+            Packet { timed_out: 1, .. } => Reply::silent_ending(Event::Hang, 0),
+            Packet { signal: 0, .. } => Reply::silent_ending(Event::Exit, 0),
+            Packet { signal, .. } => Reply::silent_ending(Event::Signal, signal),
         })
     }
-}
 
-enum Silence {
-    TimedOut,
-    Closed,
-}
+    fn receive_packet(&mut self) -> Result<(), AuditError> {
+        let header = self.receive(Packet::BYTES)?;
+        if let Some(packet) = header.and_then(|bytes| Packet::read(&bytes))
+            && packet.length <= LONGEST_PACKET
+            && let Some(body) = self.receive(packet.length as usize)?
+        {
+            if packet.fork_error != 0 {
+                let error = io::Error::from_raw_os_error(packet.fork_error as i32);
+                return Err(AuditError::CannotStart(error));
+            }
+            self.unpack(&body);
+            if packet.is_last != 0 {
+                self.last_packet = Some(packet);
+            }
+            // Only dropping the harness kills the processes that the subject has left behind.
+            self.is_reusable &= packet.has_forked == 0;
+            return Ok(());
+        }
+        // The fork server itself has gone. The subject may have killed its own process group.
+        self.is_reusable = false;
+        let signal = match self.process.wait(EXIT_TIMEOUT)? {
+            Ending::Crashed { signal } => signal as u64,
+            _ => 0,
+        };
+        self.last_packet = Some(Packet { signal, ..Packet::default() });
+        Ok(())
+    }
 
-pub fn words(bytes: &[u8]) -> Vec<u64> {
-    bytes.as_chunks().0.iter().map(|&word| u64::from_ne_bytes(word)).collect()
+    /// A subject can overwrite the harness's outbox, so a reply that makes no sense ends the packet.
+    fn unpack(&mut self, mut body: &[u8]) {
+        while let Some(header) = ReplyHeader::read(body)
+            && let Ok(event) = Event::try_from(header.event)
+            && let Some((data, rest)) =
+                body[ReplyHeader::BYTES..].split_at_checked(header.length as usize)
+        {
+            body = rest;
+            if event != Event::Stack {
+                self.replies.push_back(Reply::new(event, header, data.to_vec()));
+            } else if let Some(reply) = self.replies.back_mut() {
+                reply.stack = protocol::words(data).collect();
+            }
+        }
+    }
+
+    /// Returns `None` if the socket is closed before this many bytes have arrived.
+    fn receive(&mut self, length: usize) -> Result<Option<Vec<u8>>, AuditError> {
+        let mut bytes = vec![0; length];
+        let mut filled = 0;
+        while filled < length {
+            self.process.check_stop()?;
+            match self.socket.read(&mut bytes[filled..]) {
+                Ok(more @ 1..) => filled += more,
+                Err(error)
+                    if matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted) => {}
+                Ok(0) | Err(_) => return Ok(None),
+            }
+        }
+        Ok(Some(bytes))
+    }
 }

@@ -1,229 +1,530 @@
-//! Takes a malloc-like subject through steps.
+//! Takes an allocator like malloc through a case.
+//!
+//! This has two halves, because the harness runs the whole case before the audit sees any of it.
+//! `schedule` turns the steps into the calls to make. `HeapCalls` then goes through those same calls,
+//! writes each one down, and judges its replies.
 
 use std::collections::HashMap;
 
-use super::case_run::{Halt, Run};
-use super::map_tracker::MapWatch;
-use super::messages::{Other, Request};
+use super::case_run::{CaseRun, Halt};
+use super::harness::{Reply, Request};
+use super::map_tracker::MapTracker;
+use crate::audit::c_harness::protocol::{COPIED_BYTES, Event, Operation, Query};
 use crate::audit::discover::interface::Interface;
 use crate::audit::discover::shapes::Call;
 use crate::audit::judge::refusals::History;
 use crate::audit::judge::regions::Region;
-use crate::audit::model::AuditError;
-use crate::audit::model::finding::{Symptom, Verdict};
+use crate::audit::model::finding::{Symptom, Violation};
 use crate::audit::model::rules::{Level, Rule};
-use crate::audit::model::steps::{Kind, Step};
+use crate::audit::model::steps::{Kind, Step, size_in_c};
+use crate::audit::model::{AuditError, Options};
+use crate::input::text::count;
 
-/// An allocator that refuses this on a new heap of its own size has not been written yet.
+/// An allocator that refuses this many bytes on a new heap does not work at all.
 pub const MODEST_REQUEST: usize = 8;
 
-pub struct HeapCalls<'a, 'b> {
-    pub run: &'a mut Run<'b>,
-    pub interface: &'a Interface,
-    pub size_max: u64,
-    pub map: Option<MapWatch>,
-    /// Whether a new heap of this size grants a request.
-    pub new_heap_grants: &'a dyn Fn(usize) -> Result<bool, AuditError>,
-    pub history: History,
-    pub regions: HashMap<usize, Region>,
-    pub checks_itself: bool,
-    /// Whether the last request was granted.
-    pub granted: bool,
+/// One call of the subject.
+pub struct ScheduledCall<'a> {
+    /// The position of its step in the case.
+    index: usize,
+    /// `Step::SelfCheck` stands for one call of the subject's own check.
+    step: Step,
+    /// The function to call. `Step::Start` has none, since an allocator may have any number of inits.
+    function: Option<&'a Call>,
+    pub request: Request,
 }
 
-impl<'a> HeapCalls<'a, '_> {
-    pub fn take(&mut self, step: Step) -> Result<(), Halt> {
-        self.run.transcript.steps_taken += 1;
-        self.run.call_rule = None;
-        if step.is_huge(self.run.judge.terms.heap_size as usize) {
-            self.run.context = Some((Rule::Huge, Level::Warning));
+/// Leaves out the steps that this subject cannot take, and adds the calls of its own check.
+pub fn schedule<'a>(
+    steps: &[Step],
+    interface: &'a Interface,
+    size_max: u64,
+    options: &Options<'_>,
+) -> Vec<ScheduledCall<'a>> {
+    let mut checks_itself =
+        interface.demands.self_check == Level::Fault && !options.skips(Rule::SelfCheck);
+    // An allocator with no init has no heap to check until its first request.
+    let mut heap_exists = !interface.inits.is_empty();
+    let mut calls = Vec::new();
+    for (index, &step) in steps.iter().enumerate() {
+        checks_itself |= step == Step::SelfCheck;
+        if let Some(call) = call_for(index, step, interface, size_max) {
+            heap_exists |= matches!(step, Step::Allocate { .. });
+            calls.push(call);
         }
-        match step {
-            Step::Start { words, skew, .. } => self.start(words, skew)?,
-            Step::Allocate { name, size, kind } => self.allocate(name, size, kind)?,
-            Step::Resize { name, size } => self.resize(name, size)?,
-            Step::Free { name } => match self.regions.remove(&name) {
-                Some(region) => self.free(&region)?,
-                None => return Ok(()),
-            },
-            Step::SelfCheck => self.checks_itself = true,
-            Step::Method(_) => return Ok(()),
+        if checks_itself
+            && heap_exists
+            && let Some(check) = &interface.check
+        {
+            let request = Request::ask(Query::SelfCheck, 0);
+            calls.push(ScheduledCall {
+                index,
+                step: Step::SelfCheck,
+                function: Some(check),
+                request,
+            });
         }
-        // A heap that is made by the first request has nothing to check before that.
-        let exists = self.run.variables > 0 || !self.interface.inits.is_empty();
-        self.interface
-            .check
-            .as_ref()
-            .filter(|_| self.checks_itself && exists)
-            .map_or(Ok(()), |check| self.check(check))
+    }
+    calls
+}
+
+/// Returns `None` if the subject has no function for the step, or none that can take its size.
+fn call_for(
+    index: usize,
+    step: Step,
+    interface: &Interface,
+    size_max: u64,
+) -> Option<ScheduledCall<'_>> {
+    let request = |operation, slot, first, second| Request { operation, slot, first, second };
+    let tries_realloc_edges = interface.demands.realloc_edges != Level::Off;
+    let (function, request) = match step {
+        Step::Start { words, skew, .. } => (None, request(Operation::Start, 0, words, skew)),
+        Step::Allocate { name, size, kind: Kind::Plain } => {
+            (Some(&interface.allocate), request(Operation::Allocate, name, 0, size))
+        }
+        Step::Allocate { name, size, kind: Kind::Zeroed { count } } => {
+            (Some(interface.calloc.as_ref()?), request(Operation::Zeroed, name, count, size))
+        }
+        Step::Allocate { name, size, kind: Kind::Aligned { to } } => {
+            (Some(interface.aligned.as_ref()?), request(Operation::Aligned, name, to, size))
+        }
+        Step::Resize { size: 0, .. } if !tries_realloc_edges => return None,
+        Step::Resize { name, size } => {
+            let may_be_null = usize::from(tries_realloc_edges);
+            (Some(interface.realloc.as_ref()?), request(Operation::Resize, name, may_be_null, size))
+        }
+        Step::Free { name } => (Some(&interface.free), request(Operation::Free, name, 0, 0)),
+        Step::SelfCheck | Step::Method(_) => return None,
+    };
+    if let Some(function) = function
+        && request.first.max(request.second) as u64 > function.largest_size.min(size_max)
+    {
+        return None;
+    }
+    Some(ScheduledCall { index, step, function, request })
+}
+
+/// Answers whether a new heap, of the same size as this case's, grants a request.
+pub type NewHeapGrants<'a> = &'a dyn Fn(usize) -> Result<bool, AuditError>;
+
+pub struct HeapCalls<'r, 'a, 'h> {
+    run: &'r mut CaseRun<'a, 'h>,
+    interface: &'r Interface,
+    map: Option<MapTracker>,
+    new_heap_grants: NewHeapGrants<'r>,
+    history: History,
+    /// The live regions, by their names in the case. These are the harness's slots.
+    regions: HashMap<usize, Region>,
+    /// Whether the init succeeded.
+    pub has_started: bool,
+    /// The number of steps up to the last one whose request was granted.
+    pub steps_to_last_grant: usize,
+}
+
+impl<'r, 'a, 'h> HeapCalls<'r, 'a, 'h> {
+    pub fn new(
+        run: &'r mut CaseRun<'a, 'h>,
+        interface: &'r Interface,
+        map: Option<MapTracker>,
+        new_heap_grants: NewHeapGrants<'r>,
+    ) -> Self {
+        Self {
+            run,
+            interface,
+            map,
+            new_heap_grants,
+            history: History::default(),
+            regions: HashMap::new(),
+            has_started: false,
+            steps_to_last_grant: 0,
+        }
+    }
+
+    pub fn judge(&mut self, call: &ScheduledCall<'_>) -> Result<(), Halt> {
+        self.run.transcript.steps_taken = call.index + 1;
+        self.run.rule_of_call = None;
+        if call.step.is_huge(self.run.judge.terms.heap_size as usize) {
+            self.run.unusual = Some((Rule::Huge, Level::Warning));
+        }
+        match (call.step, call.function) {
+            (Step::Start { words, skew, .. }, _) => self.start(words, skew),
+            (Step::Allocate { name, size, kind }, Some(function)) => {
+                self.allocate(function, name, size, kind)
+            }
+            (Step::Resize { name, size }, Some(function)) => self.resize(function, name, size),
+            (Step::Free { name }, Some(function)) => self.free(function, name),
+            (Step::SelfCheck, Some(function)) => self.self_check(function),
+            _ => Ok(()),
+        }
     }
 
     fn start(&mut self, size: usize, skew: usize) -> Result<(), Halt> {
-        let is_again = self.run.transcript.steps_taken > 1;
-        if is_again {
-            self.run.context = Some((Rule::Restart, self.interface.demands.restart));
-            self.run.forget_all();
-            (self.regions, self.history) = Default::default();
-        } else if size > u32::MAX as usize && !self.run.judge.terms.is_own_heap {
-            self.run.context = Some((Rule::Huge, Level::Warning));
-        } else if skew > 0 || !size.is_multiple_of(8) && self.interface.init_takes("$heap") {
-            self.run.context = Some((Rule::Alignment, Level::Warning));
+        let is_restart = self.has_started;
+        let is_own_heap = self.run.judge.terms.is_own_heap;
+        if is_restart {
+            self.run.unusual = Some((Rule::Restart, self.interface.demands.restart));
+            self.run.withdraw_all();
+            self.regions.clear();
+            self.history = History::default();
+        } else if size > u32::MAX as usize && !is_own_heap {
+            self.run.unusual = Some((Rule::Huge, Level::Warning));
+        } else if skew > 0 || !size.is_multiple_of(8) && self.interface.is_given_heap() {
+            self.run.unusual = Some((Rule::Alignment, Level::Warning));
         }
+        self.record_start(size, skew, is_restart);
+
+        self.has_started = match self.run.expect_result() {
+            Ok(reply) => {
+                self.track_map(&reply);
+                reply.value != 0
+            }
+            Err(Halt::Error(error)) => return Err(error.into()),
+            // No course has a heap so small that the init runs out of memory, so an init need not
+            // survive that.
+            Err(_) if self.run.was_just_refused() => false,
+            Err(halt) => return Err(halt),
+        };
+        let may_decline =
+            !is_own_heap || self.run.unusual.is_some_and(|(_, level)| level != Level::Fault);
+        if self.has_started {
+            Ok(())
+        } else if may_decline {
+            Err(Halt::Declined)
+        } else {
+            Err(Violation::new(Symptom::CannotStart, "reported a failure").into())
+        }
+    }
+
+    fn record_start(&mut self, size: usize, skew: usize, is_restart: bool) {
         let transcript = &mut self.run.transcript;
-        let mut script = format!("AUDIT_EXPECT(audit_start({size}, {skew}));");
-        let heap = if skew == 0 { "heap".into() } else { format!("heap + {skew}") };
-        if is_again && !self.interface.course.memlib.is_empty() {
+        if is_restart && self.interface.course.uses_memlib() {
             transcript.commands.push("mem_reset_brk();".into());
         }
+        let heap = if skew == 0 { "heap".into() } else { format!("heap + {skew}") };
+        let mut script = format!("AUDIT_EXPECT(audit_start({size}, {skew}));");
         for init in &self.interface.inits {
             let statement = init.with(&[("$heap", &heap), ("$size", &size.to_string())]) + ";";
             script += &format!(" /* {statement} */");
-            transcript.call = init.name().into();
+            transcript.last_call = init.name().into();
             transcript.commands.push(statement);
         }
         transcript.script.push(script);
-        let started = match self.run.ask(Request::Start, &[size as u64, skew as u64]) {
-            Err(Halt::OutOfMemory) => false,
-            outcome => outcome?.value != 0,
-        };
-        let may_decline = self.run.context.is_some_and(|(_, level)| level != Level::Fault);
-        match started {
-            true => self.map.as_mut().map_or(Ok(()), |map| map.refresh(self.run)),
-            false if may_decline || !self.run.judge.terms.is_own_heap => Err(Halt::Declined),
-            false => Err(Verdict::new(Symptom::CannotStart, "reported a failure").into()),
-        }
     }
 
-    /// Writes down a call that returns a region. Its start is still to be filled in.
-    pub(super) fn record(&mut self, call: &Call, size: u64, values: &[(&str, &str)]) -> Region {
-        let variable = self.run.new_variable();
-        let (kind, pointer) = match &self.map {
-            Some(map) => (
-                if map.gives_relp { "RELP " } else { "void *" },
-                format!("audit_pointer((audit_word){variable})"),
-            ),
-            None => ("void *", variable.clone()),
-        };
-        let text = call.with(values);
-        let statement = match call.takes("$result") {
-            true => format!("void *{variable} = NULL; {};", text.replace("$result", &variable)),
-            false => format!("{kind}{variable} = {text};"),
-        };
-        self.run.transcript.record(call.name(), statement);
-        Region { start: 0, size, pointer, variable }
-    }
-
-    pub(super) fn spelt(&self, size: usize) -> String {
-        match self.size_max.saturating_sub(size as u64) {
-            0 => "SIZE_MAX".into(),
-            less @ ..=65_536 => format!("SIZE_MAX - {less}"),
-            _ if size > i64::MAX as usize => format!("{size}u"),
-            _ => size.to_string(),
-        }
-    }
-
-    fn allocate(&mut self, name: usize, size: usize, kind: Kind) -> Result<(), Halt> {
-        let Interface { allocate, calloc, aligned, .. } = self.interface;
-        let (call, rule, request, first, total) = match kind {
-            Kind::Plain => (Some(allocate), None, Request::Allocate, size, size),
-            Kind::Zeroed { count } => (
-                calloc.as_ref(),
-                Some(Rule::Calloc),
-                Request::Zeroed,
-                count,
-                size.saturating_mul(count),
-            ),
+    fn allocate(
+        &mut self,
+        function: &Call,
+        name: usize,
+        size: usize,
+        kind: Kind,
+    ) -> Result<(), Halt> {
+        let size_text = self.in_c(size);
+        let mut region = match kind {
+            Kind::Plain => self.record(function, size, &[("$size", &size_text)]),
+            Kind::Zeroed { count } => {
+                self.run.rule_of_call = Some(Rule::Calloc);
+                let arguments = [("$count", &*self.in_c(count)), ("$size", &size_text)];
+                self.record(function, size.saturating_mul(count), &arguments)
+            }
             Kind::Aligned { to } => {
-                (aligned.as_ref(), Some(Rule::Aligned), Request::Aligned, to, size)
+                self.run.rule_of_call = Some(Rule::Aligned);
+                self.record(
+                    function,
+                    size,
+                    &[("$alignment", &to.to_string()), ("$size", &size_text)],
+                )
             }
         };
-        let Some(call) =
-            call.filter(|call| first.max(size) as u64 <= call.largest_size.min(self.size_max))
-        else {
-            self.granted = false;
-            return Ok(());
+        let reply = match self.run.expect_result() {
+            Ok(reply) => reply,
+            Err(halt) => return Err(self.allocation_did_not_return(halt, &region, kind)?),
         };
-        self.run.call_rule = rule;
-        let (first_spelt, size_spelt) = (self.spelt(first), self.spelt(size));
-        let values =
-            [("$count", &*first_spelt), ("$alignment", &first_spelt), ("$size", &size_spelt)];
-        let mut region = self.record(call, total as u64, &values);
-        let reply = self.run.ask(request, &[first as u64, size as u64]);
-        self.granted = reply.as_ref().is_ok_and(|reply| reply.value != 0);
-        match reply {
-            Err(Halt::OutOfMemory) => self.judge_refusal(&region, kind)?,
-            // It will never refuse, and that must not hide a leak.
-            Err(Halt::Fault { .. }) if self.run.is_starved() && kind == Kind::Plain => {
-                if let Some(verdict) = self.wrong_refusal(region.size, "needed more memory for")? {
-                    self.run.flag(verdict.at_level(Level::Warning), Vec::new())?;
+        region.start = reply.value;
+        if let Some(map) = &mut self.map {
+            map.judge_allocation(&reply.data, &region, self.run.judge.area.start)?;
+        }
+        if region.start == 0 {
+            return self.judge_refusal(&region, kind);
+        }
+
+        if let Kind::Zeroed { count } = kind {
+            self.run.judge.product(&region, count as u64, size as u64)?;
+        }
+        self.admit(&region, kind)?;
+        let held = self.run.expect(Event::Held)?;
+        if held.value != 0 {
+            let Region { start, size, pointer, .. } = &region;
+            let byte = held.value.wrapping_sub(*start);
+            let message = format!("returned {size} bytes, of which byte {byte} is not 0");
+            let check = format!("!audit_not_zero({pointer}, {size})");
+            return Err(Violation::new(Symptom::NotZero, message).checked_by(check).into());
+        }
+        self.keep(name, region, &held);
+        Ok(())
+    }
+
+    /// An allocator that exits or crashes when it runs out of memory never returns NULL. It may still
+    /// have run out too early, as by a leak, and that is judged here. Returns `halt` again.
+    fn allocation_did_not_return(
+        &mut self,
+        halt: Halt,
+        region: &Region,
+        kind: Kind,
+    ) -> Result<Halt, Halt> {
+        match halt {
+            Halt::OutOfMemory => self.judge_refusal(region, kind)?,
+            Halt::Broken { .. } if self.run.was_just_refused() && kind == Kind::Plain => {
+                if let Some(violation) =
+                    self.wrong_refusal(region.size, "needed more memory for")?
+                {
+                    self.run.flag(violation.at_level(Level::Warning), Vec::new())?;
                 }
             }
             _ => {}
         }
-        region.start = reply?.value;
-        self.map.as_mut().map_or(Ok(()), |map| map.after_allocation(self.run, &region))?;
-        if !self.granted {
-            return self.judge_refusal(&region, kind);
+        Ok(halt)
+    }
+
+    fn resize(&mut self, function: &Call, name: usize, size: usize) -> Result<(), Halt> {
+        let old = self.regions.remove(&name);
+        if old.is_none() || size == 0 {
+            match self.interface.demands.realloc_edges {
+                Level::Off => return Ok(()),
+                Level::Warning => self.run.unusual = Some((Rule::Realloc, Level::Warning)),
+                Level::Fault => {}
+            }
         }
-        self.admit(&region, if let Kind::Aligned { to } = kind { Some(to as u64) } else { None })?;
-        if let Kind::Zeroed { .. } = kind {
-            self.run.judge_zeros(&region)?;
+        if let Some(old) = &old {
+            self.run.withdraw(old);
+            self.history.given_to_realloc(old, &self.run.judge);
         }
-        self.keep(name, region)
+        self.run.rule_of_call = Some(Rule::Realloc);
+        self.run.transcript.has_realloc = true;
+        let old_variable = old.as_ref().map_or("NULL", |old| &old.variable);
+        let arguments = [("$region", old_variable), ("$size", &self.in_c(size))];
+        let mut new = self.record(function, size, &arguments);
+        new.start = self.run.expect_result()?.value;
+
+        let is_granted = new.start != 0;
+        match old {
+            Some(old) if is_granted => self.judge_resized(name, &old, new)?,
+            Some(old) if size == 0 => {
+                self.history.may_have_kept |= !self.interface.demands.realloc_to_zero_frees;
+                self.history.freed(&old);
+            }
+            Some(old) => {
+                self.history.granted(&old, &self.run.judge);
+                self.run.judge.restore(&old);
+                let held = self.run.expect(Event::Held)?;
+                self.judge_kept(
+                    name,
+                    &old,
+                    &old,
+                    &held,
+                    "failed, and did not keep the region as it was",
+                )?;
+                self.keep(name, old, &held);
+            }
+            None if is_granted => {
+                self.admit(&new, Kind::Plain)?;
+                let held = self.run.expect(Event::Held)?;
+                self.keep(name, new, &held);
+            }
+            None if size == 0 => {}
+            None => self.judge_refusal(&new, Kind::Plain)?,
+        }
+        Ok(())
     }
 
-    pub(super) fn admit(&mut self, region: &Region, alignment: Option<u64>) -> Result<(), Halt> {
-        self.history.granted(region, &self.run.judge);
-        self.run.judge.grant(region)?;
-        let verdict = self.run.judge.misalignment(region, alignment).filter(|_| region.size > 0);
-        verdict.map_or(Ok(()), |verdict| self.run.flag(verdict, Vec::new()))
+    /// Judges a realloc that has turned `old` into `new`.
+    fn judge_resized(&mut self, name: usize, old: &Region, new: Region) -> Result<(), Halt> {
+        self.admit(&new, Kind::Plain)?;
+        let held = self.run.expect(Event::Held)?;
+        self.judge_kept(name, old, &new, &held, "did not keep the data")?;
+        self.judge_copied(old, &new, &held)?;
+        // Only a region that has clearly moved away has given up all of its old place.
+        if new.start.abs_diff(old.start) >= old.size + new.size || new.start > old.end() {
+            self.history.freed(old);
+        }
+        self.keep(name, new, &held);
+        Ok(())
     }
 
-    pub(super) fn keep(&mut self, name: usize, region: Region) -> Result<(), Halt> {
-        self.run.hold(name, &region)?;
-        self.regions.insert(name, region);
-        self.map.as_mut().map_or(Ok(()), |map| map.refresh(self.run))
+    /// After a realloc, `new` must hold the data of `old`. `complaint` starts the message if not.
+    fn judge_kept(
+        &self,
+        name: usize,
+        old: &Region,
+        new: &Region,
+        held: &Reply,
+        complaint: &str,
+    ) -> Result<(), Violation> {
+        if held.value == 0 {
+            return Ok(());
+        }
+        let byte = held.value.wrapping_sub(new.start);
+        let message = format!("{complaint}: byte {byte} of {} changed", old.variable);
+        let seed = self.run.seed(name);
+        let kept = old.size.min(new.size);
+        let check = format!("!audit_changed({}, {}, {seed}, {kept})", new.pointer, old.size);
+        Err(Violation::new(Symptom::DataNotKept, message).checked_by(check))
     }
 
-    pub(super) fn withdraw(&mut self, region: &Region, to_resize: bool) {
-        self.run.withdraw(region);
-        self.history.withdrawn(region, to_resize, &self.run.judge);
+    /// A realloc that copies the new size, and not the old one, puts a neighbour's data into `new`.
+    fn judge_copied(&mut self, old: &Region, new: &Region, held: &Reply) -> Result<(), Halt> {
+        if held.address == 0 {
+            return Ok(());
+        }
+        let is_copied =
+            |(_, region): &(&usize, &Region)| region.start == held.address && region.size > 0;
+        let Some((&name, neighbour)) = self.regions.iter().find(is_copied) else {
+            return Ok(());
+        };
+        let distance = neighbour.start.wrapping_sub(old.start);
+        let message = format!(
+            "read past the {} of {}, and copied the data of its neighbour {} to byte {distance} of the new region",
+            count(old.size as usize, "byte"),
+            old.variable,
+            neighbour.variable
+        );
+        let check = format!(
+            "audit_changed((char *){} + {distance}, {}, {}, {COPIED_BYTES})",
+            new.pointer,
+            neighbour.size,
+            self.run.seed(name)
+        );
+        let violation = Violation::new(Symptom::NeighbourCopied, message)
+            .at_level(Level::Warning)
+            .checked_by(check);
+        self.run.flag(violation, self.run.stack_of_read.clone())
     }
 
-    fn free(&mut self, region: &Region) -> Result<(), Halt> {
-        let call = &self.interface.free;
-        self.withdraw(region, false);
-        self.run.transcript.record(call.name(), call.with(&[("$region", &region.variable)]) + ";");
-        self.run.ask(Request::Free, &[region.start])?;
-        self.history.freed(region);
-        self.map.as_mut().map_or(Ok(()), |map| map.after_free(self.run, region))
+    fn free(&mut self, function: &Call, name: usize) -> Result<(), Halt> {
+        let Some(region) = self.regions.remove(&name) else {
+            return Ok(());
+        };
+        self.run.withdraw(&region);
+        self.history.given_to_free(&region, &self.run.judge);
+        let statement = function.with(&[("$region", &region.variable)]) + ";";
+        self.run.transcript.record(function.name(), statement);
+        let reply = self.run.expect(Event::Returned)?;
+        self.history.freed(&region);
+        if let Some(map) = &mut self.map {
+            map.judge_free(&reply.data, &region, self.run.judge.area.start)?;
+        }
+        Ok(())
     }
 
-    /// The call before is blamed, so that the faults of allocate and of free stay apart.
-    fn check(&mut self, call: &'a Call) -> Result<(), Halt> {
-        self.run.transcript.script.push("audit_other(AUDIT_SELF_CHECK, 0);".into());
-        let (mut verdict, stacks) = match self.run.ask_other(Other::SelfCheck, 0) {
+    /// A failed check is blamed on the call before it, so that a bug in allocate and one in free
+    /// are two findings.
+    fn self_check(&mut self, function: &Call) -> Result<(), Halt> {
+        const IN_C: &str = "audit_other(AUDIT_SELF_CHECK, 0)";
+        self.run.transcript.script.push(format!("{IN_C};"));
+        let (mut violation, stack) = match self.run.expect(Event::Returned) {
             Ok(reply) if reply.value != 0 => return Ok(()),
             Ok(_) => {
-                let said = if self.interface.course.returns_truth {
-                    "returned false"
-                } else {
-                    "reported damage"
-                };
-                (
-                    Verdict::new(Symptom::Invalid, said)
-                        .checked_by("audit_other(AUDIT_SELF_CHECK, 0)".into()),
-                    Vec::new(),
-                )
+                let returns_truth = self.interface.course.returns_truth;
+                let said = if returns_truth { "returned false" } else { "reported damage" };
+                (Violation::new(Symptom::FailedSelfCheck, said).checked_by(IN_C.into()), Vec::new())
             }
-            Err(Halt::Fault { verdict, stacks }) => (verdict, stacks),
+            Err(Halt::Broken { violation, stack }) => (violation, stack),
             Err(halt) => return Err(halt),
         };
-        verdict.message = format!("left a heap on which {} {}", call.name(), verdict.message);
-        self.run.transcript.commands.push(format!("{};", call.text));
-        Err(Halt::Fault {
-            verdict: verdict.under(Rule::SelfCheck).at_level(self.interface.demands.self_check),
-            stacks,
-        })
+        violation.message =
+            format!("left a heap on which {} {}", function.name(), violation.message);
+        self.run.transcript.commands.push(format!("{};", function.text));
+        let violation =
+            violation.under(Rule::SelfCheck).at_level(self.interface.demands.self_check);
+        Err(Halt::Broken { violation, stack })
+    }
+
+    /// Judges where a new region lies, and how it is aligned.
+    fn admit(&mut self, region: &Region, kind: Kind) -> Result<(), Halt> {
+        self.steps_to_last_grant = self.run.transcript.steps_taken;
+        self.history.granted(region, &self.run.judge);
+        self.run.judge.grant(region)?;
+        if let Some(violation) = self.run.judge.misalignment(region, kind) {
+            self.run.flag(violation, Vec::new())?;
+        }
+        Ok(())
+    }
+
+    /// Notes that the current step has left a live region, which the harness has filled.
+    fn keep(&mut self, name: usize, region: Region, held: &Reply) {
+        self.run.record_hold(name, &region);
+        self.regions.insert(name, region);
+        self.track_map(held);
+    }
+
+    fn track_map(&mut self, reply: &Reply) {
+        if let Some(map) = &mut self.map {
+            map.accept(&reply.data);
+        }
+    }
+
+    /// Judges a NULL. Only malloc's is judged, since calloc and aligned_alloc may need more room.
+    fn judge_refusal(&mut self, region: &Region, kind: Kind) -> Result<(), Halt> {
+        let size = region.size;
+        let wrong_refusal = self.wrong_refusal(size, "refused")?;
+        let is_first_malloc = self.run.variables == 1
+            && self.run.unusual.is_none()
+            && self.run.rule_of_call.is_none();
+        let violation = if kind != Kind::Plain {
+            None
+        } else if is_first_malloc
+            && size == MODEST_REQUEST as u64
+            && self.run.judge.terms.is_own_heap
+        {
+            Some(Violation::new(
+                Symptom::CannotStart,
+                format!("refused {size} bytes on a new heap"),
+            ))
+        } else {
+            wrong_refusal
+        };
+        match violation {
+            Some(violation) => {
+                self.run.flag(violation.checked_by(region.pointer.clone()), Vec::new())
+            }
+            None => Ok(()),
+        }
+    }
+
+    /// A refusal is wrong if the calls so far show that the memory must be there, and if a new heap
+    /// grants the same size. `verb` says what the subject did about the request.
+    fn wrong_refusal(&mut self, size: u64, verb: &str) -> Result<Option<Violation>, Halt> {
+        let was_refused = self.run.was_just_refused();
+        let Some(violation) = self.history.refusal(size, was_refused, &self.run.judge) else {
+            return Ok(None);
+        };
+        if !(self.new_heap_grants)(size as usize)? {
+            return Ok(None);
+        }
+        let message = format!("{verb} {}{}", count(size as usize, "byte"), violation.message);
+        Ok(Some(Violation { message, ..violation }))
+    }
+
+    /// Writes down a call that returns a region. The caller fills in the region's start.
+    fn record(&mut self, function: &Call, size: usize, arguments: &[(&str, &str)]) -> Region {
+        let variable = self.run.new_variable();
+        let call = function.with(arguments);
+        let statement = if function.takes("$result") {
+            format!("void *{variable} = NULL; {};", call.replace("$result", &variable))
+        } else if self.map.as_ref().is_some_and(|map| map.returns_relp) {
+            format!("RELP {variable} = {call};")
+        } else {
+            format!("void *{variable} = {call};")
+        };
+        self.run.transcript.record(function.name(), statement);
+        // A CMPT201 source may return an offset, which its adapter turns into a pointer.
+        let pointer = match self.map {
+            Some(_) => format!("audit_pointer((audit_word){variable})"),
+            None => variable.clone(),
+        };
+        Region { start: 0, size: size as u64, pointer, variable }
+    }
+
+    fn in_c(&self, size: usize) -> String {
+        size_in_c(size as u64, self.run.judge.terms.size_max)
     }
 }

@@ -1,51 +1,61 @@
-//! What a CMPT201 source adds to a run: its map is judged after each call.
+//! Follows the map of a CMPT201 source through a case, and judges it after each call.
 
-use super::case_run::{Halt, Run};
-use super::messages::Other;
 use crate::audit::judge::map::{self, Command};
 use crate::audit::judge::regions::Region;
-use crate::audit::model::finding::{Symptom, Verdict};
+use crate::audit::model::finding::{Symptom, Violation};
 use crate::audit::model::rules::Rule;
 use crate::memmanager::bytes::arena::Image;
 use crate::memmanager::{Chunk, Memory, Place};
 
-#[derive(Clone, Default)]
-pub struct MapWatch {
-    /// Whether its memory starts as a map of our format.
-    pub is_ours: bool,
-    pub gives_relp: bool,
-    /// As it was before the current call.
-    map: Option<Box<Memory>>,
+/// Each method takes the bytes of `myMemory` that came with a reply.
+#[derive(Clone)]
+pub struct MapTracker {
+    /// Whether `myMemory` starts as a map of our format. If not, the harness does not send it, and
+    /// nothing is judged here.
+    pub is_our_format: bool,
+    /// Whether `myMalloc` is declared to return the course's 16-bit `RELP`, and not a pointer.
+    pub returns_relp: bool,
+    /// The map as it was before the current call.
+    before: Option<Box<Memory>>,
 }
 
-impl MapWatch {
-    pub fn new(is_ours: bool, gives_relp: bool) -> Self {
-        Self { is_ours, gives_relp, map: None }
+impl MapTracker {
+    pub fn new(is_our_format: bool, returns_relp: bool) -> Self {
+        Self { is_our_format, returns_relp, before: None }
     }
 
-    /// Takes in what the driver wrote into a new region, and at the start the first map.
-    pub fn refresh(&mut self, run: &mut Run<'_>) -> Result<(), Halt> {
-        if self.is_ours {
-            self.map = Memory::from_bytes(&run.ask_other(Other::Map, 0)?.data).ok().map(Box::new);
+    /// Takes a map without judging it: the first one, or one in which the harness has filled a region.
+    pub fn accept(&mut self, bytes: &[u8]) {
+        self.before = Memory::from_bytes(bytes).ok().map(Box::new);
+    }
+
+    /// `map_start` is the address of `myMemory`.
+    pub fn judge_free(
+        &mut self,
+        bytes: &[u8],
+        region: &Region,
+        map_start: u64,
+    ) -> Result<(), Violation> {
+        let offset = region.start.wrapping_sub(map_start) as usize;
+        if let Some(before) = &self.before
+            && let Place::Within(chunk) = before.locate(offset)
+        {
+            self.judge(bytes, Command::Free { chunk })?;
         }
         Ok(())
     }
 
-    pub fn after_free(&mut self, run: &mut Run<'_>, region: &Region) -> Result<(), Halt> {
-        let offset = region.start.wrapping_sub(run.judge.area.start) as usize;
-        if let Some(Place::Within(chunk)) = self.map.as_ref().map(|map| map.locate(offset)) {
-            self.judge(run, Command::Free { chunk })?;
-        }
-        Ok(())
-    }
-
-    /// A refusal is a region that starts at 0.
-    pub fn after_allocation(&mut self, run: &mut Run<'_>, region: &Region) -> Result<(), Halt> {
-        let taken = self.judge(run, Command::Allocate { size: region.size as usize })?;
+    /// A region that starts at 0 stands for a refusal.
+    pub fn judge_allocation(
+        &mut self,
+        bytes: &[u8],
+        region: &Region,
+        map_start: u64,
+    ) -> Result<(), Violation> {
+        let taken = self.judge(bytes, Command::Allocate { size: region.size as usize })?;
         let right = taken.map_or(0, |chunk| chunk.address.0 as u64);
-        let found =
-            if region.start == 0 { 0 } else { region.start.wrapping_sub(run.judge.area.start) };
-        if self.map.is_none() || found == right {
+        let found = if region.start == 0 { 0 } else { region.start.wrapping_sub(map_start) };
+        if self.before.is_none() || found == right {
             return Ok(());
         }
         let message = format!(
@@ -54,22 +64,20 @@ impl MapWatch {
         );
         let right = if right == 0 { "0".into() } else { format!("(char *)myMemory + {right}") };
         let check = format!("{} == {right}", region.pointer);
-        Err(Verdict::new(Symptom::WrongAnswer, message).under(Rule::Map).checked_by(check).into())
+        Err(Violation::new(Symptom::WrongAnswer, message).under(Rule::Map).checked_by(check))
     }
 
-    /// Returns the chunk that was allocated.
-    fn judge(&mut self, run: &mut Run<'_>, command: Command) -> Result<Option<Chunk>, Halt> {
-        let Some(before) = self.map.take() else {
+    /// Returns the chunk that the command allocated, if it allocated one.
+    fn judge(&mut self, bytes: &[u8], command: Command) -> Result<Option<Chunk>, Violation> {
+        let Some(before) = self.before.take() else {
             return Ok(None);
         };
-        let bytes = run.ask_other(Other::Map, 0)?.data;
         let image: &Image =
-            bytes[..].try_into().map_err(|_| Verdict::new(Symptom::NoMap, "lost myMemory"))?;
-        let (after, taken) = map::judge(&before, command, image).map_err(|verdict| Verdict {
-            message: format!("is wrong: {}", verdict.message),
-            ..verdict
+            bytes.try_into().map_err(|_| Violation::new(Symptom::NoMap, "lost myMemory"))?;
+        let (after, taken) = map::judge(&before, command, image).map_err(|violation| {
+            Violation { message: format!("is wrong: {}", violation.message), ..violation }
         })?;
-        self.map = Some(after.memory);
+        self.before = Some(after.memory);
         Ok(taken)
     }
 }

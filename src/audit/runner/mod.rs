@@ -1,17 +1,23 @@
-//! Takes a subject through cases: a program by its command line, or a source through its driver.
+//! Runs cases on a subject, and turns what goes wrong into findings.
+//!
+//! Read `engine.rs` first. It runs a `TestPlan` on any `Subject`, repeats what fails, and has
+//! `shrink.rs` shorten it. There are two kinds of subject:
+//!
+//! - `program.rs` runs a CMPT201 program once for each step.
+//! - `source.rs` sends a whole case to the C harness through `harness.rs`. The replies are judged in
+//!   `heap_calls.rs`, or for a COP4600 manager in `hole_calls.rs`. `case_run.rs` has what those two
+//!   share, and `map_tracker.rs` adds the checks of a CMPT201 map.
+//!
+//! Before any case runs, `survey.rs` measures a source, and `plan.rs` chooses its cases.
 
 mod case_run;
-mod contents;
 pub mod engine;
 mod harness;
 mod heap_calls;
 mod hole_calls;
 mod map_tracker;
-mod messages;
-mod plan;
+pub mod plan;
 pub mod program;
-mod realloc;
-mod refusal;
 mod shrink;
 pub mod source;
 mod survey;

@@ -1,138 +1,204 @@
-//! Chooses the cases for a source, from what a survey of it shows.
+//! Chooses the cases for a subject. For a source, they depend on what its survey shows.
 
-use std::time::Duration;
-
-use super::engine::Trial;
-use super::source::{Facts, PLENTY, Source};
+use super::engine::{TestPlan, Trial, USUAL_WORK_LIMIT};
+use super::source::SourceSubject;
+use super::survey::Survey;
 use crate::audit::cases::heap::Heap;
-use crate::audit::cases::{self, Case, USUAL_RUNS};
-use crate::audit::discover::courses::{ANY, Model};
-use crate::audit::model::finding::Failure;
+use crate::audit::cases::{self, Case, edges};
+use crate::audit::discover::courses::{AdapterKind, MemorySource, Model};
+use crate::audit::model::finding::Symptom;
 use crate::audit::model::rules::{Level, Merging, Rule};
-use crate::audit::model::{Audit, AuditError};
-use crate::input::text::{saturate, spell_size};
+use crate::audit::model::steps::Step;
+use crate::audit::model::{Audit, AuditError, Options};
+use crate::input::text::saturate;
 
-/// On each heap, time allowing.
-const RUNS_OF_A_SOURCE: u32 = 100;
+/// The number of random runs, unless the user gives one. A program starts anew for each step, and a
+/// map is checked whole after each, so those two get fewer.
+const RUNS_OF_A_PROGRAM: u32 = 12;
+const RUNS_OF_A_MAP: u32 = 24;
+const RUNS_OF_A_HOLE_MANAGER: u32 = 60;
+const RUNS_ON_EACH_HEAP: u32 = 120;
+
+/// The word size of a COP4600 manager that follows a trace.
+const TRACE_WORD_SIZE: usize = 8;
+/// A larger heap than this may make every call slow, so its cases come late.
+const LARGEST_QUICK_HEAP: usize = 1 << 18;
+/// After this many random runs, a few of the late cases follow each further run.
+const RUNS_BEFORE_LATE_CASES: u32 = 12;
+const LATE_CASES_PER_RUN: usize = 10;
+/// A heap whose sizes do not fit in 32 bits.
 const VAST_HEAP: u64 = 1 << 33;
-const VAST_PATIENCE: Duration = Duration::from_millis(100);
-const QUICK_HEAP: usize = 1 << 18;
+/// An init may clear all of that heap. It is then stopped after this much work, and that is no fault.
+const VAST_WORK_LIMIT: u64 = 1 << 24;
 
-impl Source<'_> {
-    /// Also returns the sizes of heap that it will run on.
-    pub fn plan(&mut self, audit: &mut Audit) -> Result<(Vec<Case>, Vec<usize>), AuditError> {
-        let (seed, runs, interface) = (self.options.seed, self.options.runs, self.recipe.interface);
-        let [own_heap, alignment, size_max] = self.describe(PLENTY)?;
-        self.facts = Facts {
-            own_heap: saturate(own_heap),
-            alignment,
-            size_max,
-            is_bounded: interface.is_supplied(),
-            ..Facts::default()
-        };
-        match interface.course.model {
-            Model::Holes => {
-                return Ok((cases::holes::plan(seed, runs.unwrap_or(5 * USUAL_RUNS)), Vec::new()));
+pub fn for_program(options: &Options<'_>) -> TestPlan {
+    let trace = options.trace.as_ref();
+    TestPlan {
+        trace: trace.map(|trace| cases::map::case(&trace.name).follow(&trace.actions, false)),
+        cases: cases::map::all(options.seed, options.runs.unwrap_or(RUNS_OF_A_PROGRAM)),
+        heap_sizes: Vec::new(),
+        work_limit: USUAL_WORK_LIMIT,
+    }
+}
+
+/// Surveys the source, which fills in its facts. What cannot be checked is noted in `audit`.
+pub fn for_source(
+    subject: &mut SourceSubject<'_>,
+    audit: &mut Audit,
+) -> Result<TestPlan, AuditError> {
+    let options = subject.options;
+    let model = subject.build_plan.interface.course.model;
+    let mut survey = Survey::new(subject, audit)?;
+    let mut heaps = Vec::new();
+    let mut word_size = 1;
+    let cases = match model {
+        Model::Holes => {
+            word_size = TRACE_WORD_SIZE;
+            cases::holes::all(options.seed, options.runs.unwrap_or(RUNS_OF_A_HOLE_MANAGER))
+        }
+        Model::Map if survey.starts_as_a_map()? => {
+            cases::map::all(options.seed, options.runs.unwrap_or(RUNS_OF_A_MAP))
+        }
+        Model::Map | Model::Heap => {
+            heaps = measure_heaps(&mut survey)?;
+            let mut cases = std::mem::take(&mut survey.failed_tries);
+            cases.extend(heap_cases(survey.subject, &heaps, survey.audit)?);
+            cases
+        }
+    };
+
+    let start = Step::start(survey.subject.facts.own_heap, word_size);
+    let resizes = heaps.last().is_some_and(|heap| heap.calls.realloc);
+    let trace = options.trace.as_ref();
+    Ok(TestPlan {
+        trace: trace
+            .map(|trace| Case::starting(&trace.name, start).follow(&trace.actions, resizes)),
+        cases,
+        heap_sizes: heaps.iter().map(|heap| heap.size).collect(),
+        work_limit: survey.work_limit(),
+    })
+}
+
+/// Returns the heaps that grant a request, smallest first.
+fn measure_heaps(survey: &mut Survey<'_, '_>) -> Result<Vec<Heap>, AuditError> {
+    let sizes = survey.heap_sizes()?;
+    let calls = survey.optional_calls()?;
+    let mut heaps = Vec::new();
+    for size in sizes {
+        match survey.measure(size, calls)? {
+            Some(heap) => heaps.push(heap),
+            None if size == survey.subject.facts.own_heap => {
+                survey.audit.leave_unchecked("all but the first request");
             }
-            Model::Map if self.starts_as_a_map(audit)? => {
-                return Ok((cases::map::plan(seed, runs.unwrap_or(2 * USUAL_RUNS)), Vec::new()));
-            }
-            _ => {}
+            None => survey.leave_heap_unchecked(size),
         }
-        let (mut plan, sizes) = (Vec::new(), self.heap_sizes(audit)?);
-        let calls = self.calls(audit)?;
-        let mut heaps: Vec<Heap> = Vec::new();
-        for size in sizes {
-            match self.measure(size, calls, &mut plan)? {
-                Some(heap) => heaps.push(heap),
-                None if size == self.facts.own_heap => {
-                    audit.leave_unchecked("all but the first request")
-                }
-                None => audit.leave_unchecked(format!("a heap of {} (declined)", spell_size(size))),
-            }
-        }
-        match &heaps[..] {
-            [] if interface.course.is(&ANY) => audit.note(
-                "if it must be set up in another way, --keep leaves the adapter to edit".into(),
-            ),
-            [] => {}
-            heaps => plan.extend(self.cases(heaps, audit)),
-        }
-        plan.extend(self.failure_on_a_vast_heap(&heaps)?);
-        if !self.facts.is_bounded && !heaps.is_empty() {
-            audit.note(
-                "where its memory comes from is unknown, so it could not be made to run out".into(),
-            );
-            [Rule::Bounds, Rule::Reuse, Rule::Merging]
-                .into_iter()
-                .for_each(|rule| audit.leave_unchecked(rule.name()));
-        } else if interface.demands.merging == Merging::Never {
-            audit.leave_unchecked(Rule::Merging.name());
-        }
-        Ok((plan, heaps.iter().map(|heap| heap.size).collect()))
     }
+    Ok(heaps)
+}
 
-    /// The quick ones come first, for when time runs out: a large heap may make every call slow.
-    fn cases(&self, heaps: &[Heap], audit: &mut Audit) -> Vec<Case> {
-        let (small, large) =
-            heaps.split_at(heaps.partition_point(|heap| heap.size <= QUICK_HEAP).max(1));
-        let (quick, own) = (small[small.len() - 1], heaps[heaps.len() - 1]);
-        let directed = |heap: &Heap| heap.directed().into_iter().chain(heap.edges());
-        let mut cases: Vec<Case> =
-            small.iter().flat_map(directed).chain(quick.boundaries(0)).collect();
-        cases.extend(self.unusual_cases(small[0], own, audit));
-        let mut later: Vec<Case> = own.boundaries(quick.size / 2 + 1);
-        later.extend(large.iter().flat_map(directed));
-        let runs = self.options.runs.unwrap_or(RUNS_OF_A_SOURCE);
-        let mut random: Vec<_> =
-            heaps.iter().map(|heap| heap.random(self.options.seed, runs)).collect();
-        for run in 0..runs {
-            cases.extend(random.iter_mut().filter_map(Iterator::next));
-            cases.extend(later.drain(..if run < USUAL_RUNS { 0 } else { later.len().min(10) }));
+/// The cases for an allocator like malloc.
+fn heap_cases(
+    subject: &SourceSubject<'_>,
+    heaps: &[Heap],
+    audit: &mut Audit,
+) -> Result<Vec<Case>, AuditError> {
+    let interface = &subject.build_plan.interface;
+    let Some(&own) = heaps.last() else {
+        if interface.course.adapter == AdapterKind::Guessed {
+            audit.note("if it must be set up in another way, --keep leaves the adapter to edit");
         }
-        [cases, later].concat()
-    }
+        return Ok(Vec::new());
+    };
 
-    fn unusual_cases(&self, smallest: Heap, own: Heap, audit: &mut Audit) -> Vec<Case> {
-        let (interface, applies) =
-            (self.recipe.interface, |rule: Rule| !self.options.skip.contains(&rule));
-        let (is_given, mut cases) = (interface.init_takes("$heap"), Vec::new());
-        match is_given || interface.demands.restart == Level::Fault {
-            true if applies(Rule::Restart) => cases.extend(own.restarting()),
-            _ if interface.inits.is_empty() => {}
-            _ => audit.leave_unchecked(Rule::Restart.name()),
-        }
-        if is_given && interface.course.is_open() && applies(Rule::Alignment) {
-            cases.extend(smallest.misplaced());
-        }
-        cases.extend(
-            applies(Rule::Huge)
-                .then(|| own.huge(saturate(self.facts.size_max)))
-                .into_iter()
-                .flatten(),
-        );
-        cases
-    }
+    // The quick cases come first, in case the subject is so slow that the last ones are left out.
+    let quick_count = heaps.partition_point(|heap| heap.size <= LARGEST_QUICK_HEAP).max(1);
+    let (quick_heaps, slow_heaps) = heaps.split_at(quick_count);
+    let largest_quick = quick_heaps[quick_count - 1];
+    let directed = |&heap: &Heap| [heap.directed(), edges::on_every_heap(heap)].concat();
+    let mut cases: Vec<Case> = quick_heaps.iter().flat_map(directed).collect();
+    cases.extend(edges::powers_of_two(largest_quick, 0));
+    cases.extend(unusual_cases(subject, heaps[0], own, audit));
 
-    /// Sizes past 32 bits. Only a quick look, since an init may clear all that it is given.
-    fn failure_on_a_vast_heap(&self, heaps: &[Heap]) -> Result<Option<Case>, AuditError> {
-        let interface = self.recipe.interface;
-        let takes_any = interface.course.is_open()
-            && interface.init_takes("$heap")
-            && interface
-                .inits
-                .iter()
-                .all(|init| init.largest_size.min(self.facts.size_max) > VAST_HEAP)
-            && heaps.last().is_some_and(|own| own.size == 1 << 24);
-        if !takes_any {
-            return Ok(None);
+    let mut late = edges::powers_of_two(own, largest_quick.size / 2 + 1);
+    late.extend(slow_heaps.iter().flat_map(directed));
+    let mut late = late.into_iter();
+    let runs = subject.options.runs.unwrap_or(RUNS_ON_EACH_HEAP);
+    let mut random: Vec<_> =
+        heaps.iter().map(|heap| heap.random(subject.options.seed, runs)).collect();
+    for run in 0..runs {
+        cases.extend(random.iter_mut().filter_map(Iterator::next));
+        if run >= RUNS_BEFORE_LATE_CASES {
+            cases.extend(late.by_ref().take(LATE_CASES_PER_RUN));
         }
-        let size = saturate(VAST_HEAP);
-        let case = Case::new("a heap of over 4 GB", size)
-            .allocate(&[8, size / 4, size / 2 + 8, 8])
-            .free_all();
-        let failures =
-            self.follow(&case.steps, Trial { patience: VAST_PATIENCE, ..self.probing() })?.failures;
-        Ok((!failures.is_empty() && !failures.iter().any(Failure::is_hang)).then_some(case))
     }
+    cases.extend(late);
+    cases.extend(failure_on_a_vast_heap(subject, own)?);
+
+    if !subject.facts.is_bounded {
+        audit.note("where its memory comes from is unknown, so it could not be made to run out");
+        for rule in [Rule::Bounds, Rule::Reuse, Rule::Merging] {
+            audit.leave_unchecked(rule.name());
+        }
+    } else if interface.demands.merging == Merging::Never {
+        audit.leave_unchecked(Rule::Merging.name());
+    }
+    Ok(cases)
+}
+
+/// A second init, a heap whose ends are not aligned, and huge sizes.
+fn unusual_cases(
+    subject: &SourceSubject<'_>,
+    smallest: Heap,
+    own: Heap,
+    audit: &mut Audit,
+) -> Vec<Case> {
+    let interface = &subject.build_plan.interface;
+    let options = subject.options;
+    let mut cases = Vec::new();
+    // An init that takes its own memory may be meant to be called only once.
+    let can_restart = interface.is_given_heap() || interface.demands.restart == Level::Fault;
+    if can_restart && !options.skips(Rule::Restart) {
+        cases.extend(edges::restarts(own));
+    } else if !interface.inits.is_empty() {
+        audit.leave_unchecked(Rule::Restart.name());
+    }
+    if takes_any_heap(subject) && !options.skips(Rule::Alignment) {
+        cases.extend(edges::unaligned_heaps(smallest));
+    }
+    if !options.skips(Rule::Huge) {
+        cases.extend(edges::huge_sizes(own, saturate(subject.facts.size_max)));
+    }
+    cases
+}
+
+/// Whether the subject is given its heap, and no course promises where that lies or how large it is.
+fn takes_any_heap(subject: &SourceSubject<'_>) -> bool {
+    let interface = &subject.build_plan.interface;
+    interface.is_given_heap() && interface.course.memory == MemorySource::Unknown
+}
+
+/// Tries a heap of over 4 GB, on which sizes that are held in 32 bits go wrong. Returns the case only
+/// if it has a finding, since most inits are too slow to be run on such a heap without a low limit.
+fn failure_on_a_vast_heap(
+    subject: &SourceSubject<'_>,
+    own: Heap,
+) -> Result<Option<Case>, AuditError> {
+    let facts = &subject.facts;
+    let inits = &subject.build_plan.interface.inits;
+    let can_be_told = inits.iter().all(|init| init.largest_size.min(facts.size_max) > VAST_HEAP);
+    let has_no_size_of_its_own = facts.heap_is_default && own.size == facts.own_heap;
+    // Without instrumentation, nothing would stop an init that clears the heap.
+    let can_be_stopped = subject.build_plan.instrumentation.watches_accesses();
+    if !(takes_any_heap(subject) && can_be_told && has_no_size_of_its_own && can_be_stopped) {
+        return Ok(None);
+    }
+    let size = saturate(VAST_HEAP);
+    let case =
+        Case::new("a heap of over 4 GB", size).allocate(&[8, size / 4, size / 2 + 8, 8]).free_all();
+    let trial = Trial { fill: false, work_limit: Some(VAST_WORK_LIMIT) };
+    let result = subject.observe(&case.steps, trial)?.result;
+    if result.findings.is_empty() || result.shows(Symptom::Stall) || result.shows(Symptom::Hang) {
+        return Ok(None);
+    }
+    Ok(Some(case))
 }

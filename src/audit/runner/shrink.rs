@@ -1,11 +1,16 @@
-//! Makes a failing run as short, and its sizes as small, as they can be.
+//! Makes a failing case as short, and its sizes as small, as they can be.
+
+use std::collections::HashSet;
 
 use crate::audit::model::steps::Step;
 
-/// Longer runs are left with their sizes: each size takes about ten more runs.
+/// A case with more steps than this keeps its sizes, since lowering one takes about ten runs.
 const LONGEST_TO_RESIZE: usize = 40;
+/// A bug need not grow with the size, so these sizes are tried before a binary search.
+const LIKELY_SIZES: [usize; 5] = [1, 8, 16, 24, 32];
 
-/// The first step starts the subject, and stays. In the result, no other can be left out.
+/// Returns steps for which `still_fails` holds, and of which none can be left out. The first step
+/// starts the subject, and always stays.
 pub fn shrink<E>(
     mut steps: Vec<Step>,
     mut still_fails: impl FnMut(&[Step]) -> Result<bool, E>,
@@ -24,7 +29,7 @@ pub fn shrink<E>(
     Ok(steps)
 }
 
-/// Leaves out ever smaller pieces.
+/// Tries to leave out each half of the steps, then each quarter, and so on down to single steps.
 fn drop_steps<E>(
     steps: &mut Vec<Step>,
     still_fails: &mut impl FnMut(&[Step]) -> Result<bool, E>,
@@ -41,6 +46,7 @@ fn drop_steps<E>(
                 start += piece;
             }
         }
+        // Single steps are tried again until a whole pass drops none.
         if piece > 1 || steps.len() == length_before {
             piece = (piece / 2).min(steps.len().div_ceil(2));
         }
@@ -48,37 +54,50 @@ fn drop_steps<E>(
     Ok(())
 }
 
-/// Also drops the calls on a region that has lost its allocation.
+/// Leaves out `length` steps, and with them any later step on a region that they allocated.
 fn without(steps: &[Step], start: usize, length: usize) -> Vec<Step> {
     let (left_out, rest) = steps[start..].split_at(length.min(steps.len() - start));
-    let allocated = |step: &Step| match *step {
-        Step::Allocate { name, .. } => Some(name),
-        _ => None,
+    let mut lost: HashSet<usize> = HashSet::new();
+    for step in left_out {
+        if let Step::Allocate { name, .. } = *step {
+            lost.insert(name);
+        }
+    }
+    let is_kept = |step: &&Step| match step {
+        Step::Free { name } | Step::Resize { name, .. } => !lost.contains(name),
+        _ => true,
     };
-    let lost: std::collections::HashSet<usize> = left_out.iter().filter_map(allocated).collect();
-    let is_orphan = |step: &Step| matches!(step, Step::Free { name } | Step::Resize { name, .. } if lost.contains(name));
-    steps[..start].iter().chain(rest.iter().filter(|step| !is_orphan(step))).copied().collect()
+    steps[..start].iter().chain(rest.iter().filter(is_kept)).copied().collect()
 }
 
-/// A fault need not grow with the size, so a few small sizes are tried before the bisection.
+/// Lowers one step's size to the smallest that still fails.
 fn lower_size<E>(
     steps: &mut [Step],
     index: usize,
     still_fails: &mut impl FnMut(&[Step]) -> Result<bool, E>,
 ) -> Result<(), E> {
-    // A huge size is best read as it is: near a power of two.
-    let is_huge = matches!(steps[0], Step::Start { words, word_size, .. } if steps[index].is_huge(words * word_size));
-    let Some(mut fails) = steps[index].size().filter(|_| !is_huge) else {
+    let Some(mut failing_size) = steps[index].size() else {
         return Ok(());
     };
-    let mut passes = 0;
-    let mut favourites = [1, 8, 16, 24, 32].into_iter();
-    while passes + 1 < fails {
-        let size = favourites.find(|&size| size < fails).unwrap_or(passes.midpoint(fails));
-        steps[index] = steps[index].with_size(size);
-        *(if still_fails(steps)? { &mut fails } else { &mut passes }) = size;
+    // A huge size is easiest to read as it is: near SIZE_MAX, or near a power of two.
+    if let Step::Start { words, word_size, .. } = steps[0]
+        && steps[index].is_huge(words * word_size)
+    {
+        return Ok(());
     }
-    steps[index] = steps[index].with_size(fails);
+    let mut passing_size = 0;
+    let mut likely_sizes = LIKELY_SIZES.into_iter();
+    while passing_size + 1 < failing_size {
+        let likely = likely_sizes.find(|&size| size < failing_size);
+        let size = likely.unwrap_or(passing_size.midpoint(failing_size));
+        steps[index] = steps[index].with_size(size);
+        if still_fails(steps)? {
+            failing_size = size;
+        } else {
+            passing_size = size;
+        }
+    }
+    steps[index] = steps[index].with_size(failing_size);
     Ok(())
 }
 

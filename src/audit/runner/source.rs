@@ -1,224 +1,289 @@
-//! A subject that is a C or C++ source, built with its driver.
+//! A subject that is a C or C++ source, built with the harness.
 
-use std::cell::{Cell, RefCell};
 use std::collections::HashMap;
-use std::path::PathBuf;
-use std::time::Duration;
+use std::sync::{Mutex, PoisonError};
 
-use super::case_run::{Halt, Run, Sighting};
-use super::engine::{Pace, Subject, Trial};
-use super::harness::{Allowance, Wire};
-use super::heap_calls::HeapCalls;
-use super::hole_calls::HoleCalls;
-use super::map_tracker::MapWatch;
-use super::messages::Origin;
-use crate::audit::build::Recipe;
-use crate::audit::discover::courses::{ADAPTER, Model};
-use crate::audit::judge::regions::{Judge, Terms};
-use crate::audit::model::finding::{Failure, Starvation, Transcript};
-use crate::audit::model::rules::{Level, Rule};
-use crate::audit::model::steps::{Kind, Step};
+use super::case_run::{CaseRun, Halt, Setup};
+use super::engine::{RunResult, Subject, Trial};
+use super::harness::{HarnessPool, Reply, Request};
+use super::heap_calls::{self, HeapCalls};
+use super::hole_calls::{self, HoleCalls};
+use super::map_tracker::MapTracker;
+use crate::audit::build::{self, BuildPlan};
+use crate::audit::c_harness::protocol::{BatchHeader, Event, Origin};
+use crate::audit::cases::Case;
+use crate::audit::discover::courses::{AdapterKind, MemorySource, Model};
+use crate::audit::judge::regions::{RegionJudge, Terms};
+use crate::audit::model::finding::Transcript;
+use crate::audit::model::rules::Level;
+use crate::audit::model::steps::Step;
 use crate::audit::model::{AuditError, Options};
-use crate::audit::toolchain::locate::Locator;
+use crate::audit::process::MOST_MEMORY;
 
-const SHORTEST_PATIENCE: Duration = Duration::from_millis(15);
-/// What the system grants where the heap's size is not its to limit.
-pub const PLENTY: usize = 1 << 28;
+/// What the system grants a subject whose heap does not come from the system, as with an array.
+const PLENTY: usize = 1 << 28;
+/// The harness adds to its limits in 64 bits. This one leaves room for that, and no call comes near it.
+const UNLIMITED: u64 = 1 << 62;
 
-pub struct Source<'a> {
-    pub recipe: Recipe<'a>,
+pub struct SourceSubject<'a> {
+    pub build_plan: BuildPlan<'a>,
     pub options: &'a Options<'a>,
     pub facts: Facts,
-    /// The subject's current folder.
-    scratch: PathBuf,
-    locators: RefCell<HashMap<PathBuf, Locator>>,
-    /// By the size of a new heap, and of a request.
-    grants: RefCell<HashMap<(usize, usize), bool>>,
-    slowest: Cell<Duration>,
-    pub calls_run: Cell<usize>,
+    /// The harnesses of the source as it was written.
+    harnesses: HarnessPool<'a>,
+    /// The harnesses of each build for another size of heap.
+    resized: HashMap<usize, HarnessPool<'a>>,
+    /// The answers of `new_heap_grants` so far.
+    grants: Mutex<HashMap<GrantQuestion, bool>>,
 }
 
-/// What a survey finds out.
+/// What the survey has found out about a source.
 #[derive(Default)]
 pub struct Facts {
+    /// The size of heap that the source is meant for. No case but one has a larger heap.
     pub own_heap: usize,
+    /// Whether `own_heap` is the audit's default, because nothing names a size or limits it.
+    pub heap_is_default: bool,
     pub alignment: u64,
+    /// `SIZE_MAX` in this build.
     pub size_max: u64,
+    /// Whether the bounds of all of its memory are known.
     pub is_bounded: bool,
-    /// Whether its heap is an array.
+    /// Whether its heap is a static array.
     pub is_static: bool,
-    /// The sizes of heap that have a build of their own.
-    pub resized: Vec<usize>,
-    pub map: Option<MapWatch>,
+    pub map: Option<MapTracker>,
 }
 
-/// How a run went.
-pub struct Outcome {
-    pub failures: Vec<Failure>,
-    /// Whether it came to its end, and its last request was granted.
-    pub granted: bool,
-    pub was_starved: bool,
-    /// Of the area that held the last result.
+/// A run's result, with what only the survey needs to know.
+pub struct Observation {
+    pub result: RunResult,
+    /// Whether the init succeeded.
+    pub has_started: bool,
+    /// Whether the case came to its end, and its last step was a request that was granted.
+    pub is_granted: bool,
+    /// Whether the system refused the subject memory at any point.
+    pub was_refused: bool,
+    /// Where the memory of the last result came from, and the size of that area.
     pub origin: Origin,
-    pub room: usize,
+    pub area_size: usize,
 }
 
-impl<'a> Source<'a> {
-    pub fn new(recipe: Recipe<'a>, options: &'a Options<'a>) -> Result<Self, AuditError> {
-        let scratch = recipe.workshop.stage.root.join("scratch");
-        std::fs::create_dir_all(&scratch).map_err(AuditError::Folder)?;
-        let (facts, locators, grants, slowest, calls_run) = Default::default();
-        Ok(Self { recipe, options, facts, scratch, locators, grants, slowest, calls_run })
-    }
+#[derive(PartialEq, Eq, Hash)]
+struct GrantQuestion {
+    heap_size: usize,
+    size: usize,
+    work_limit: Option<u64>,
+}
 
-    /// The size that the build for this heap is given, if it is not the subject's own.
-    pub fn compiled_size(&self, heap_size: usize) -> Option<usize> {
-        self.facts.resized.contains(&heap_size).then_some(heap_size)
-    }
-
-    /// The most that the system grants.
-    pub fn limit(&self, heap_size: usize) -> usize {
-        let interface = self.recipe.interface;
-        match interface.course.model {
-            Model::Map | Model::Holes => PLENTY,
-            _ if self.facts.is_static => PLENTY,
-            _ if interface.is_supplied() => heap_size,
-            // Room for more than it was told to take, so that a second slab is seen and not refused.
-            _ if interface.demands.one_slab => 2 * heap_size + (1 << 20),
-            _ if interface.init_takes("$size") && !interface.course.is(&ADAPTER) => {
-                2 * heap_size + 16_384
-            }
-            _ => heap_size,
+impl<'a> SourceSubject<'a> {
+    pub fn new(build_plan: BuildPlan<'a>, options: &'a Options<'a>) -> Self {
+        Self {
+            harnesses: HarnessPool::new(build_plan.executable(None), options.stop),
+            build_plan,
+            options,
+            facts: Facts::default(),
+            resized: HashMap::new(),
+            grants: Mutex::default(),
         }
     }
 
-    /// The heap's size in words, where the calls do not tell it.
+    /// Builds the source again, for a subject whose heap's size is fixed when it is built.
+    pub fn build_for(&mut self, heap_size: usize) -> Result<(), AuditError> {
+        build::resize(&self.build_plan, heap_size)?;
+        let executable = self.build_plan.executable(Some(heap_size));
+        self.resized.insert(heap_size, HarnessPool::new(executable, self.options.stop));
+        Ok(())
+    }
+
+    /// Returns `heap_size` again if that size has a build of its own.
+    pub fn built_size(&self, heap_size: usize) -> Option<usize> {
+        self.resized.get(&heap_size).and(Some(heap_size))
+    }
+
+    pub fn stop_harnesses(&self) {
+        self.harnesses.stop_all();
+        self.resized.values().for_each(HarnessPool::stop_all);
+    }
+
+    /// The most memory that sbrk, mmap and the like will grant in a case with this heap.
+    pub fn supply_limit(&self, heap_size: usize) -> usize {
+        let interface = &self.build_plan.interface;
+        let course = interface.course;
+        if self.facts.is_static || course.memory == MemorySource::Claimed {
+            PLENTY
+        } else if interface.must_use_supplied_memory() {
+            heap_size
+        } else if interface.demands.one_slab {
+            // There is room for a second slab, so that taking one is seen and not just refused.
+            2 * heap_size + (1 << 20)
+        } else if interface.is_told_size() && course.adapter != AdapterKind::Written {
+            // An init that is told a size may take more than that, for its own records.
+            2 * heap_size + 16_384
+        } else {
+            heap_size
+        }
+    }
+
+    /// The heap's size in words, if the calls do not show it.
     fn setting(&self, heap_size: usize) -> Option<String> {
-        let interface = self.recipe.interface;
-        match interface.course.size_macro {
-            Some(name) => Some(format!("{name} is {heap_size}")),
-            None if interface.init_takes("$size") || interface.course.model != Model::Heap => None,
-            None if self.facts.is_static => Some(format!("its array has {heap_size} bytes")),
-            None => Some(format!("the heap may grow to {heap_size} bytes")),
+        let interface = &self.build_plan.interface;
+        if let Some(name) = interface.course.size_macro {
+            Some(format!("{name} is {heap_size}"))
+        } else if let Some(linker_heap) = &self.build_plan.stand_ins.linker_heap {
+            Some(linker_heap.setting(heap_size))
+        } else if interface.is_told_size() || interface.course.memory == MemorySource::Claimed {
+            None
+        } else if self.facts.is_static {
+            Some(format!("its array has {heap_size} bytes"))
+        } else {
+            Some(format!("the heap may grow to {heap_size} bytes"))
         }
     }
 
-    pub(super) fn open(&self, heap_size: usize, trial: Trial) -> Result<Run<'a>, AuditError> {
-        let (Facts { own_heap, alignment, is_bounded, .. }, interface) =
-            (&self.facts, self.recipe.interface);
-        let is_sanitized = !self.recipe.workshop.flags.sanitizers().is_empty();
-        let allowance = Allowance { heap_size, limit: self.limit(heap_size), is_sanitized };
-        let executable = self.recipe.executable(self.compiled_size(heap_size));
-        let terms = Terms {
-            demands: interface.demands,
-            alignment: *alignment,
-            heap_size: heap_size as u64,
-            is_own_heap: heap_size == *own_heap,
-            is_bounded: *is_bounded,
-        };
-        Ok(Run {
-            wire: Wire::open(&executable, &self.scratch, allowance, trial, self.options.stop)?,
-            options: self.options,
-            judge: Judge::new(terms),
-            transcript: Transcript {
-                heap_size,
-                setting: self.setting(heap_size),
-                ..Transcript::default()
-            },
-            fill: trial.fill,
-            only_supplied: interface.is_supplied(),
-            undefined: if is_sanitized { Level::Fault } else { Level::Warning },
-            variables: 0,
-            origin: Origin::Unknown,
-            starvation: None,
-            context: None,
-            call_rule: None,
-            sightings: Vec::new(),
-        })
+    fn harnesses(&self, heap_size: usize) -> &HarnessPool<'a> {
+        self.resized.get(&heap_size).unwrap_or(&self.harnesses)
     }
 
+    fn batch_header(&self, heap_size: usize, work_limit: Option<u64>) -> BatchHeader {
+        let supply_limit = self.supply_limit(heap_size) as u64;
+        // A sanitizer's library reserves more memory than any limit would allow.
+        let is_sanitized = self.build_plan.context.flags.has_sanitizer();
+        BatchHeader {
+            requests: 0,
+            heap_size: heap_size as u64,
+            supply_limit,
+            data_limit: if is_sanitized { 0 } else { MOST_MEMORY + 2 * supply_limit },
+            work_limit: work_limit.unwrap_or(UNLIMITED).min(UNLIMITED),
+            timeout_microseconds: self.options.timeout.as_micros().min(UNLIMITED.into()) as u64,
+            shows_map: self.facts.map.as_ref().is_some_and(|map| map.is_our_format).into(),
+        }
+    }
+
+    /// Sends requests that each have one reply, and judges nothing. Returns the last request's reply,
+    /// or `None` if the subject did not get that far.
+    pub fn query(
+        &self,
+        heap_size: usize,
+        requests: &[Request],
+    ) -> Result<Option<Reply>, AuditError> {
+        let harnesses = self.harnesses(heap_size);
+        let mut harness = harnesses.take()?;
+        harness.send(self.batch_header(heap_size, None), requests, false);
+        let mut returned = Vec::new();
+        while returned.len() < requests.len() {
+            let reply = harness.next_reply()?;
+            match reply.event {
+                Event::Returned => returned.push(reply),
+                Event::Remark => {}
+                _ => break,
+            }
+        }
+        harnesses.put_back(harness)?;
+        Ok(returned.into_iter().nth(requests.len() - 1))
+    }
+
+    /// Runs a case, and judges its replies.
+    pub fn observe(&self, steps: &[Step], trial: Trial) -> Result<Observation, AuditError> {
+        let heap_size = match steps.first() {
+            Some(&Step::Start { words, .. }) => words,
+            _ => 0,
+        };
+        let interface = &self.build_plan.interface;
+        let header = self.batch_header(heap_size, trial.work_limit);
+        let harnesses = self.harnesses(heap_size);
+        let mut harness = harnesses.take()?;
+        let setup = self.setup(harnesses, trial);
+        let judge = RegionJudge::new(self.terms(heap_size));
+        let transcript =
+            Transcript { heap_size, setting: self.setting(heap_size), ..Transcript::default() };
+
+        let observation = if interface.course.model == Model::Holes {
+            let scheduled = hole_calls::schedule(steps);
+            let requests: Vec<Request> =
+                scheduled.iter().flat_map(|step| step.requests.clone()).collect();
+            harness.send(header, &requests, trial.fill);
+            let mut run = CaseRun::new(setup, &mut harness, judge, transcript);
+            let mut calls = HoleCalls::new(&mut run);
+            let ending = scheduled.iter().try_for_each(|step| calls.judge(step));
+            Observation::of(run, ending)?
+        } else {
+            let scheduled =
+                heap_calls::schedule(steps, interface, self.facts.size_max, self.options);
+            let requests: Vec<Request> = scheduled.iter().map(|call| call.request).collect();
+            harness.send(header, &requests, trial.fill);
+            let mut run = CaseRun::new(setup, &mut harness, judge, transcript);
+            let new_heap_grants =
+                |size: usize| self.new_heap_grants(heap_size, size, trial.work_limit);
+            let mut calls =
+                HeapCalls::new(&mut run, interface, self.facts.map.clone(), &new_heap_grants);
+            let ending = scheduled.iter().try_for_each(|call| calls.judge(call));
+            let has_started = calls.has_started;
+            let is_granted = ending.is_ok() && calls.steps_to_last_grant == steps.len();
+            Observation { has_started, is_granted, ..Observation::of(run, ending)? }
+        };
+        harnesses.put_back(harness)?;
+        Ok(observation)
+    }
+
+    fn setup<'s>(&'s self, harnesses: &'s HarnessPool<'a>, trial: Trial) -> Setup<'s> {
+        // A user who asks for a sanitizer wants its reports to count.
+        let is_sanitized = self.build_plan.context.flags.has_sanitizer();
+        Setup {
+            options: self.options,
+            locator: &harnesses.locator,
+            fill: trial.fill,
+            must_be_supplied: self.build_plan.interface.must_use_supplied_memory(),
+            watches_writes: self.build_plan.instrumentation.watches_accesses(),
+            undefined: if is_sanitized { Level::Fault } else { Level::Warning },
+        }
+    }
+
+    fn terms(&self, heap_size: usize) -> Terms {
+        Terms {
+            demands: self.build_plan.interface.demands,
+            alignment: self.facts.alignment,
+            size_max: self.facts.size_max,
+            heap_size: heap_size as u64,
+            is_own_heap: heap_size == self.facts.own_heap,
+            is_bounded: self.facts.is_bounded,
+        }
+    }
+
+    /// Whether a new heap grants a request. These runs are not counted in the report: with the answers
+    /// remembered, which thread makes one is a matter of chance.
     fn new_heap_grants(
         &self,
         heap_size: usize,
         size: usize,
-        trial: Trial,
+        work_limit: Option<u64>,
     ) -> Result<bool, AuditError> {
-        if let Some(&known) = self.grants.borrow().get(&(heap_size, size)) {
-            return Ok(known);
+        let grants = || self.grants.lock().unwrap_or_else(PoisonError::into_inner);
+        let question = GrantQuestion { heap_size, size, work_limit };
+        if let Some(&is_granted) = grants().get(&question) {
+            return Ok(is_granted);
         }
-        let steps =
-            [Step::start(heap_size, 1), Step::Allocate { name: 0, size, kind: Kind::Plain }];
-        let granted = self.follow(&steps, trial)?.granted;
-        self.grants.borrow_mut().insert((heap_size, size), granted);
-        Ok(granted)
-    }
-
-    pub(super) fn follow(&self, steps: &[Step], trial: Trial) -> Result<Outcome, AuditError> {
-        let heap_size =
-            if let Some(&Step::Start { words, .. }) = steps.first() { words } else { 0 };
-        let (mut run, interface) = (self.open(heap_size, trial)?, self.recipe.interface);
-        let mut granted = false;
-        let ending = if interface.course.model == Model::Holes {
-            let mut calls = HoleCalls::new(&mut run, &self.scratch);
-            steps.iter().try_for_each(|&step| calls.take(step))
-        } else {
-            let mut calls = HeapCalls {
-                run: &mut run,
-                interface,
-                size_max: self.facts.size_max,
-                map: self.facts.map.clone(),
-                new_heap_grants: &|size| self.new_heap_grants(heap_size, size, trial),
-                history: Default::default(),
-                regions: HashMap::new(),
-                checks_itself: interface.demands.self_check == Level::Fault
-                    && !self.options.skip.contains(&Rule::SelfCheck),
-                granted: false,
-            };
-            steps
-                .iter()
-                .try_for_each(|&step| calls.take(step))
-                .inspect(|()| granted = calls.granted)
-        };
-        self.slowest.set(self.slowest.get().max(run.wire.slowest));
-        self.calls_run.set(self.calls_run.get() + run.transcript.commands.len());
-        match ending {
-            Ok(()) | Err(Halt::OutOfMemory | Halt::Declined) => {}
-            Err(Halt::Error(error)) => return Err(error),
-            Err(Halt::Fault { verdict, stacks }) => run.sight(verdict, stacks),
-        }
-        Ok(Outcome {
-            granted,
-            was_starved: run.starvation.is_some(),
-            origin: run.origin,
-            room: (run.judge.area.end - run.judge.area.start) as usize,
-            failures: run.sightings.into_iter().map(|sighting| self.look_up(sighting)).collect(),
-        })
-    }
-
-    fn look_up(&self, Sighting { transcript, verdict, stacks, starvation }: Sighting) -> Failure {
-        let executable = self.recipe.executable(self.compiled_size(transcript.heap_size));
-        let mut locators = self.locators.borrow_mut();
-        let locator = locators.entry(executable).or_insert_with_key(|path| Locator::new(path));
-        let starvation = starvation.map(|(in_last_call, stacks)| Starvation {
-            in_last_call,
-            asked_at: locator.locate(&stacks).into_iter().next(),
-        });
-        Failure { transcript, verdict, stack: locator.locate(&stacks), starvation }
+        let case = Case::new("", heap_size).allocate(&[size]);
+        let is_granted = self.observe(&case.steps, Trial { fill: false, work_limit })?.is_granted;
+        grants().insert(question, is_granted);
+        Ok(is_granted)
     }
 }
 
-impl Subject for Source<'_> {
-    fn run(&mut self, steps: &[Step], trial: Trial) -> Result<Vec<Failure>, AuditError> {
-        Ok(self.follow(steps, trial)?.failures)
+impl Observation {
+    fn of(run: CaseRun<'_, '_>, ending: Result<(), Halt>) -> Result<Self, AuditError> {
+        Ok(Self {
+            has_started: false,
+            is_granted: false,
+            was_refused: run.was_ever_refused(),
+            origin: run.origin,
+            area_size: (run.judge.area.end - run.judge.area.start) as usize,
+            result: run.finish(ending)?,
+        })
     }
+}
 
-    /// The driver counts processor time, which a busy machine does not stretch, so both are short.
-    fn pace(&self) -> Pace {
-        let slowest = self.slowest.get();
-        Pace {
-            first_look: self.options.timeout / 8,
-            glance: SHORTEST_PATIENCE.max(2 * slowest),
-            slowest,
-        }
+impl Subject for SourceSubject<'_> {
+    fn run(&self, steps: &[Step], trial: Trial) -> Result<RunResult, AuditError> {
+        Ok(self.observe(steps, trial)?.result)
     }
 }

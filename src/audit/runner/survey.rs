@@ -1,232 +1,377 @@
-//! Measures a source on new heaps: their sizes, its calls, and the most that it grants.
+//! Measures a source before its cases are written: which sizes of heap it accepts, which of its
+//! functions are finished, and the largest request that it grants.
+//!
+//! The audit does not know an allocator's overhead. With these measurements, the cases can still
+//! fill a heap to its last byte.
 
-use std::time::Instant;
-
-use super::case_run::Halt;
-use super::engine::{Subject, Trial};
-use super::harness::words;
+use super::engine::{Trial, work_limit_for};
+use super::harness::Request;
 use super::heap_calls::MODEST_REQUEST;
-use super::map_tracker::MapWatch;
-use super::messages::{Origin, Other, Request};
-use super::source::{Outcome, Source};
-use crate::audit::build;
+use super::map_tracker::MapTracker;
+use super::source::{Facts, Observation, SourceSubject};
+use crate::audit::c_harness::protocol::{
+    Description, LINKER_HEAP_BYTES, Operation, Origin, Query, Record,
+};
 use crate::audit::cases::heap::{FIRST_TWO, Heap};
-use crate::audit::cases::{Calls, Case};
-use crate::audit::discover::courses::ANY;
+use crate::audit::cases::{Case, OptionalCalls};
+use crate::audit::discover::courses::{AdapterKind, MemorySource};
 use crate::audit::discover::shapes::Call;
 use crate::audit::judge::map::{self, Command};
+use crate::audit::model::finding::Symptom;
 use crate::audit::model::rules::{Level, Rule};
 use crate::audit::model::steps::Kind;
 use crate::audit::model::{Audit, AuditError};
-use crate::input::text::spell_size;
+use crate::input::text::{saturate, spell_size};
 use crate::memmanager::{MAP_SIZE, Memory};
 
-const GIVEN_HEAPS: [usize; 2] = [1024, 16_384];
-/// A bisection gives up after these, or it would take the time of the cases.
+/// The small heaps for an allocator of no course that is given its memory.
+const SMALL_GIVEN_HEAPS: [usize; 2] = [1024, 16_384];
+/// The heap with which a source is asked to describe itself. Its constructors may take memory.
+const HEAP_FOR_DESCRIBING: usize = 1 << 28;
+/// The least work that one call may do in the survey, which asks for the largest sizes.
+const SURVEY_WORK_LIMIT: u64 = 1 << 25;
+/// The search for the largest request gives up after this many tries that did over half of that work.
 const MOST_SLOW_TRIES: usize = 3;
 
-impl Source<'_> {
-    pub(super) fn probing(&self) -> Trial {
-        Trial { fill: false, patience: self.pace().first_look, thorough: false }
-    }
+pub struct Survey<'s, 'a> {
+    pub subject: &'s mut SourceSubject<'a>,
+    pub audit: &'s mut Audit,
+    /// The tries that showed a fault. They become cases, so that the engine reports them.
+    pub failed_tries: Vec<Case>,
+    /// The most work that one call has done, of the calls that ended.
+    longest_call: u64,
+    /// Whether a first request has hung. Later stalls are then not waited out.
+    has_hung: bool,
+}
 
-    fn patient(&self) -> Trial {
-        Trial { patience: self.options.timeout, ..self.probing() }
-    }
-
-    /// The heap's size, the alignment and `SIZE_MAX`, as compiled in. A subject that cannot even tell
-    /// gets a small heap, on which the first case then shows why.
-    pub(super) fn describe(&self, heap_size: usize) -> Result<[u64; 3], AuditError> {
-        let data = match self.open(heap_size, self.patient())?.ask(Request::Describe, &[]) {
-            Err(Halt::Error(error)) => return Err(error),
-            outcome => outcome.unwrap_or_default().data,
+impl<'s, 'a> Survey<'s, 'a> {
+    /// Starts with the facts that are compiled into the subject.
+    pub fn new(
+        subject: &'s mut SourceSubject<'a>,
+        audit: &'s mut Audit,
+    ) -> Result<Self, AuditError> {
+        let description = describe(subject, HEAP_FOR_DESCRIBING)?;
+        subject.facts = Facts {
+            own_heap: saturate(description.own_heap),
+            heap_is_default: description.heap_is_default != 0,
+            alignment: description.alignment,
+            size_max: description.size_max,
+            is_bounded: subject.build_plan.interface.must_use_supplied_memory(),
+            ..Facts::default()
         };
-        Ok(match words(&data)[..] {
-            [own, alignment, most] => [own.clamp(1, largest_heap(most)), alignment.max(1), most],
-            _ => [1 << 24, 1, u32::MAX.into()],
-        })
+        Ok(Self { subject, audit, failed_tries: Vec::new(), longest_call: 0, has_hung: false })
     }
 
-    fn first_request(&self, heap_size: usize) -> Result<Outcome, AuditError> {
-        self.follow(&Case::new("", heap_size).allocate(&[MODEST_REQUEST]).steps, self.probing())
+    /// The work that one call may do in the cases.
+    pub fn work_limit(&self) -> u64 {
+        work_limit_for(self.longest_call)
     }
 
-    /// Smallest first. The last is the subject's own.
-    pub(super) fn heap_sizes(&mut self, audit: &mut Audit) -> Result<Vec<usize>, AuditError> {
-        let interface = self.recipe.interface;
-        let (course, is_told) = (interface.course, interface.init_takes("$size"));
-        let mut first = self.first_request(self.facts.own_heap)?;
-        // It may set aside a great deal at once, which a real system would grant.
-        let mut larger = self.facts.own_heap;
-        while course.is_open()
-            && !is_told
-            && !first.granted
-            && first.was_starved
-            && 4 * larger as u64 <= largest_heap(self.facts.size_max)
-        {
-            larger *= 4;
-            first = self.first_request(larger)?;
-            self.facts.own_heap = if first.granted { larger } else { self.facts.own_heap };
+    fn observe(&mut self, case: &Case, work_limit: Option<u64>) -> Result<Observation, AuditError> {
+        let observation = self.subject.observe(&case.steps, Trial { fill: false, work_limit })?;
+        self.audit.commands_run += observation.result.calls;
+        if !observation.result.shows(Symptom::Stall) {
+            self.longest_call = self.longest_call.max(observation.result.longest_call);
         }
-        self.facts.is_bounded |= first.origin != Origin::Unknown;
-        if first.granted && first.origin == Origin::Static && !is_told {
-            (self.facts.own_heap, self.facts.is_static) = (first.room, true);
-            return Ok(vec![first.room]);
+        Ok(observation)
+    }
+
+    fn try_case(&mut self, case: &Case) -> Result<Observation, AuditError> {
+        self.observe(case, Some(self.work_limit().max(SURVEY_WORK_LIMIT)))
+    }
+
+    /// Tries an init and one small request. An init may rightly do much work, such as clearing the
+    /// whole heap, so a stall is tried again by the clock.
+    fn try_first_request(&mut self, heap_size: usize) -> Result<Observation, AuditError> {
+        let case = Case::new("", heap_size).allocate(&[MODEST_REQUEST]);
+        let mut observation = self.try_case(&case)?;
+        if observation.result.shows(Symptom::Stall) && !self.has_hung {
+            observation = self.observe(&case, None)?;
+            self.has_hung = observation.result.shows(Symptom::Hang);
         }
-        let small = if course.is_open() && interface.init_takes("$heap") {
-            &GIVEN_HEAPS
+        Ok(observation)
+    }
+
+    /// The sizes of heap to run on, smallest first. The last is the subject's own.
+    pub fn heap_sizes(&mut self) -> Result<Vec<usize>, AuditError> {
+        let first = self.find_own_heap()?;
+        let own_heap = self.subject.facts.own_heap;
+        let build_plan = &self.subject.build_plan;
+        let interface = build_plan.interface.clone();
+        let has_endless_heap =
+            build_plan.stand_ins.linker_heap.as_ref().is_some_and(|heap| !heap.has_end());
+        if first.is_granted && first.origin == Origin::Static && !interface.is_told_size() {
+            self.subject.facts.own_heap = first.area_size;
+            self.subject.facts.is_static = true;
+            return Ok(vec![first.area_size]);
+        }
+
+        let is_guessed = interface.course.adapter == AdapterKind::Guessed;
+        let is_unknown = interface.course.memory == MemorySource::Unknown;
+        let small_heaps = if has_endless_heap {
+            &[]
+        } else if is_unknown && interface.is_given_heap() {
+            &SMALL_GIVEN_HEAPS[..]
         } else {
-            course.small_heaps
+            interface.course.small_heaps
         };
+        // A course's solution, and an adapter's init, must say when a heap is too small. Any other
+        // allocator may just fail on one, and that is not held against it.
+        let may_fail_silently = is_guessed || is_unknown && !interface.is_given_heap();
         let mut sizes = Vec::new();
-        for &size in small.iter().filter(|&&size| size < self.facts.own_heap).collect::<Vec<_>>() {
-            // Unless a course or an adapter says what it takes, any failure may mean that it is too small.
-            let may_not_say = course.is(&ANY) || course.is_open() && !interface.init_takes("$heap");
-            match self.build_for(size)? && (!may_not_say || self.first_request(size)?.granted) {
-                true => sizes.push(size),
-                false => {
-                    audit.leave_unchecked(format!("a heap of {} (declined)", spell_size(size)))
-                }
+        for &size in small_heaps.iter().filter(|&&size| size < own_heap) {
+            if self.build_for(size)?
+                && (!may_fail_silently || self.try_first_request(size)?.is_granted)
+            {
+                sizes.push(size);
+            } else {
+                self.leave_heap_unchecked(size);
             }
         }
-        match sizes.last() {
-            Some(&smaller) if course.is(&ANY) && is_told && !first.granted => {
-                audit.leave_unchecked(format!(
-                    "a heap of {} (declined)",
-                    spell_size(self.facts.own_heap)
-                ));
-                self.facts.own_heap = smaller;
-            }
-            _ => sizes.push(self.facts.own_heap),
+
+        // The size of a guessed init's heap is our choice, and it may be too large for the subject.
+        if is_guessed
+            && interface.is_told_size()
+            && !first.is_granted
+            && let Some(&smaller) = sizes.last()
+        {
+            self.leave_heap_unchecked(own_heap);
+            self.subject.facts.own_heap = smaller;
+            self.subject.facts.heap_is_default = false;
+            return Ok(sizes);
         }
+        if is_guessed && !first.is_granted && sizes.is_empty() {
+            self.rule_out_wrong_guess(&first)?;
+        }
+        sizes.push(own_heap);
         Ok(sizes)
     }
 
-    /// Returns whether the subject can run with a heap of this size.
+    /// Tries a first request on the subject's own heap. An allocator of no course may set aside far
+    /// more at once than our default, which a real system would grant. Its heap then grows to that.
+    fn find_own_heap(&mut self) -> Result<Observation, AuditError> {
+        if self.subject.build_plan.stand_ins.linker_heap.is_some() {
+            self.subject.facts.own_heap = self.subject.facts.own_heap.min(LINKER_HEAP_BYTES);
+            self.subject.build_for(self.subject.facts.own_heap)?;
+        }
+        let interface = &self.subject.build_plan.interface;
+        let may_need_more =
+            interface.course.memory == MemorySource::Unknown && !interface.is_told_size();
+        let largest = largest_heap(self.subject.facts.size_max);
+        let mut size = self.subject.facts.own_heap;
+        let mut first = self.try_first_request(size)?;
+        while may_need_more && !first.is_granted && first.was_refused && 4 * size as u64 <= largest
+        {
+            size *= 4;
+            first = self.try_first_request(size)?;
+        }
+        if first.is_granted {
+            self.subject.facts.own_heap = size;
+        }
+        self.subject.facts.is_bounded |= first.origin != Origin::Unknown;
+        Ok(first)
+    }
+
+    /// No heap has granted a first request. If the audit may have called the init wrongly, that is
+    /// not the subject's fault, and the user is asked for an adapter.
+    fn rule_out_wrong_guess(&self, first: &Observation) -> Result<(), AuditError> {
+        let build_plan = &self.subject.build_plan;
+        let Some(init) = build_plan.interface.inits.last() else {
+            return Ok(());
+        };
+        let init_refused = !first.has_started && first.result.shows(Symptom::CannotStart);
+        let what_happened = if init_refused {
+            "which reported a failure"
+        } else if init.guesses > 0 {
+            "and then the first request failed"
+        } else {
+            return Ok(());
+        };
+        let reason = format!(
+            "the audit cannot tell how to set it up. It tried {}, {what_happened}",
+            init.shown()
+        );
+        Err(build_plan.discovery.ask_for_adapter(&reason))
+    }
+
+    /// Makes the build for this size, if it needs one. Returns whether the subject can have the size.
     fn build_for(&mut self, size: usize) -> Result<bool, AuditError> {
-        if self.recipe.interface.course.size_macro.is_none() {
+        if !self.subject.build_plan.fixes_heap_size() {
             return Ok(true);
         }
-        match build::resize(&self.recipe, size) {
-            Ok(()) => self.facts.resized.push(size),
+        match self.subject.build_for(size) {
             Err(error) if error.is_bad_source() => return Ok(false),
-            Err(error) => return Err(error),
+            outcome => outcome?,
         }
-        Ok(self.describe(size)?[0] == size as u64)
+        // The source may have defined the size's macro in a way that we could not replace.
+        let has_macro = self.subject.build_plan.interface.course.size_macro.is_some();
+        Ok(!has_macro || describe(self.subject, size)?.own_heap == size as u64)
     }
 
-    /// A function that refuses the smallest of requests is taken for one that was never written.
-    pub(super) fn calls(&self, audit: &mut Audit) -> Result<Calls, AuditError> {
-        let (interface, case) = (self.recipe.interface, || {
-            Case::new("", self.facts.own_heap).allocate(&[MODEST_REQUEST])
-        });
-        let mut is_used =
-            |rule: Rule, call: &Option<Call>, trial: Case| -> Result<bool, AuditError> {
-                let mut is_used = call.is_some() && !self.options.skip.contains(&rule);
-                if let Some(call) = call.as_ref().filter(|_| is_used && trial.steps.len() > 2) {
-                    let Outcome { granted, failures, .. } =
-                        self.follow(&trial.steps, self.probing())?;
-                    is_used = granted || failures.iter().any(|failure| !failure.verdict.is_warning);
-                    (!is_used).then(|| {
-                        audit.note(format!(
-                            "{} refuses the smallest request, and was taken for a stub",
-                            call.name()
-                        ))
-                    });
-                }
-                (!is_used).then(|| audit.leave_unchecked(rule.name()));
-                Ok(is_used)
-            };
-        let realloc = is_used(Rule::Realloc, &interface.realloc, case().resize(0, 16))?;
-        let calloc =
-            is_used(Rule::Calloc, &interface.calloc, case().request(8, Kind::Zeroed { count: 1 }))?;
-        let aligned = is_used(
-            Rule::Aligned,
-            &interface.aligned,
-            case().request(64, Kind::Aligned { to: 64 }),
-        )?;
-        is_used(Rule::SelfCheck, &interface.check, case())?;
-        Ok(Calls { realloc, calloc, aligned })
+    pub fn leave_heap_unchecked(&mut self, size: usize) {
+        self.audit.leave_unchecked(format!("a heap of {} (declined)", spell_size(size)));
     }
 
-    pub(super) fn measure(
+    /// The functions, besides allocate and free, that the cases are to call.
+    pub fn optional_calls(&mut self) -> Result<OptionalCalls, AuditError> {
+        let interface = self.subject.build_plan.interface.clone();
+        let start = Case::new("", self.subject.facts.own_heap).allocate(&[MODEST_REQUEST]);
+        let try_realloc = start.clone().resize(0, 16);
+        let try_calloc = start.clone().request(8, Kind::Zeroed { count: 1 });
+        let try_aligned = start.request(64, Kind::Aligned { to: 64 });
+        let calls = OptionalCalls {
+            realloc: self.is_finished(Rule::Realloc, interface.realloc.as_ref(), &try_realloc)?,
+            calloc: self.is_finished(Rule::Calloc, interface.calloc.as_ref(), &try_calloc)?,
+            aligned: self.is_finished(Rule::Aligned, interface.aligned.as_ref(), &try_aligned)?,
+        };
+        if !self.has_self_check() {
+            self.audit.leave_unchecked(Rule::SelfCheck.name());
+        }
+        Ok(calls)
+    }
+
+    fn has_self_check(&self) -> bool {
+        self.subject.build_plan.interface.check.is_some()
+            && !self.subject.options.skips(Rule::SelfCheck)
+    }
+
+    /// Whether a function is there to be tested. One that refuses the smallest of requests is taken
+    /// for a stub that its author never wrote.
+    fn is_finished(
+        &mut self,
+        rule: Rule,
+        function: Option<&Call>,
+        smallest_request: &Case,
+    ) -> Result<bool, AuditError> {
+        if let Some(function) = function
+            && !self.subject.options.skips(rule)
+        {
+            let observation = self.try_case(smallest_request)?;
+            if observation.is_granted || observation.result.has_fault() {
+                return Ok(true);
+            }
+            let name = function.name();
+            self.audit
+                .note(format!("{name} refuses the smallest request, and was taken for a stub"));
+        }
+        self.audit.leave_unchecked(rule.name());
+        Ok(false)
+    }
+
+    /// Measures one size of heap. Returns `None` if it grants nothing.
+    pub fn measure(
         &mut self,
         size: usize,
-        calls: Calls,
-        cases: &mut Vec<Case>,
+        calls: OptionalCalls,
     ) -> Result<Option<Heap>, AuditError> {
-        let largest = self.largest_after(&[], size, cases)?;
+        let largest = self.largest_request_after(&[], size)?;
         if largest == 0 {
             return Ok(None);
         }
-        let (rest, interface) =
-            (self.largest_after(&FIRST_TWO, size, cases)?, self.recipe.interface);
-        let realloc_edges = interface.demands.realloc_edges != Level::Off;
-        let checks_apart =
-            interface.check.is_some() && !self.options.skip.contains(&Rule::SelfCheck);
-        Ok(Some(Heap { size, largest, rest, calls, realloc_edges, checks_apart }))
+        Ok(Some(Heap {
+            size,
+            largest,
+            rest: self.largest_request_after(&FIRST_TWO, size)?,
+            calls,
+            tries_realloc_edges: self.subject.build_plan.interface.demands.realloc_edges
+                != Level::Off,
+            has_self_check: self.has_self_check(),
+        }))
     }
 
-    /// Bisects for the largest request that follows `first`. The first try that fails becomes a case.
-    fn largest_after(
+    /// Finds, by binary search, the largest request that is granted after the `earlier` ones.
+    fn largest_request_after(
         &mut self,
-        first: &[usize],
-        size: usize,
-        cases: &mut Vec<Case>,
+        earlier: &[usize],
+        heap_size: usize,
     ) -> Result<usize, AuditError> {
-        let (mut granted, mut refused, mut request) = (0, size + 1, MODEST_REQUEST);
-        let (mut failing, trial, mut slow_tries) = (None, self.probing(), 0);
-        // C++ has a source of memory that we do not see: new.
-        let is_unsure = self.recipe.workshop.is_cxx && !self.recipe.interface.is_supplied();
-        let (is_bounded, mut all_known) = (self.facts.is_bounded, true);
-        self.facts.is_bounded = is_bounded && !is_unsure;
+        // C++ may take large regions from `new`, which the harness does not see. So during the search,
+        // a result in unknown memory is no fault. It shows that the subject's bounds are not known.
+        let build_plan = &self.subject.build_plan;
+        let may_use_new =
+            build_plan.context.is_cxx && !build_plan.interface.must_use_supplied_memory();
+        let mut is_bounded = self.subject.facts.is_bounded;
+        self.subject.facts.is_bounded = is_bounded && !may_use_new;
+
+        let mut granted = 0;
+        let mut refused = heap_size + 1;
+        let mut request = MODEST_REQUEST;
+        let mut slow_tries = 0;
+        let mut has_failed = false;
         while granted < request && request < refused && slow_tries < MOST_SLOW_TRIES {
-            let case = Case::new("the largest request", size).allocate(first).allocate(&[request]);
-            let (began, outcome) = (Instant::now(), self.follow(&case.steps, trial)?);
-            *(if outcome.granted { &mut granted } else { &mut refused }) = request;
-            all_known &= !outcome.granted || outcome.origin != Origin::Unknown;
-            request = if granted == 0 { 0 } else { granted.midpoint(refused) };
-            if began.elapsed() > trial.patience / 2 {
+            let case =
+                Case::new("the largest request", heap_size).allocate(earlier).allocate(&[request]);
+            let observation = self.try_case(&case)?;
+            if observation.is_granted {
+                granted = request;
+                is_bounded &= observation.origin != Origin::Unknown;
+            } else {
+                refused = request;
+            }
+            if observation.result.has_fault() && !has_failed {
+                has_failed = true;
+                self.failed_tries.push(case);
+            }
+            let result = observation.result;
+            if granted == 0 {
+                break;
+            } else if result.longest_call > SURVEY_WORK_LIMIT / 2 || result.shows(Symptom::Hang) {
+                // Large requests are slow, so the next try is far smaller than half-way.
                 slow_tries += 1;
                 request = granted.saturating_mul(refused).isqrt();
+            } else {
+                request = granted.midpoint(refused);
             }
-            failing = failing.or(outcome
-                .failures
-                .iter()
-                .any(|it| !it.verdict.is_warning)
-                .then_some(case));
         }
-        self.facts.is_bounded = is_bounded && all_known;
-        cases.extend(failing);
+        self.subject.facts.is_bounded = is_bounded;
         Ok(granted)
     }
 
-    pub(super) fn starts_as_a_map(&mut self, audit: &mut Audit) -> Result<bool, AuditError> {
-        let mut run = self.open(MAP_SIZE, self.patient())?;
-        let reply = match run
-            .ask(Request::Start, &[MAP_SIZE as u64])
-            .and_then(|_| run.ask_other(Other::Map, 0))
+    /// Whether a CMPT201 source's `myMemory` starts as a map of our format.
+    pub fn starts_as_a_map(&mut self) -> Result<bool, AuditError> {
+        let start = Request { first: MAP_SIZE, ..Request::new(Operation::Start) };
+        let reply = self.subject.query(MAP_SIZE, &[start, Request::ask(Query::Map, 0)])?;
+        let mut is_our_format = false;
+        if let Some(reply) = &reply
+            && let Ok(image) = reply.data[..].try_into()
         {
-            Err(Halt::Error(error)) => return Err(error),
-            outcome => outcome.unwrap_or_default(),
-        };
-        let verdict = reply.data[..]
-            .try_into()
-            .ok()
-            .map(|image| map::judge(&Memory::new(), Command::Create, image));
-        if let Some(Err(verdict)) = &verdict {
-            audit.leave_unchecked(Rule::Map.name());
-            audit.note(format!(
-                "myMemory does not start as a map of our format, so only the common rules apply ({})",
-                verdict.message
-            ));
+            match map::judge(&Memory::new(), Command::Create, image) {
+                Ok(_) => is_our_format = true,
+                Err(violation) => {
+                    self.audit.leave_unchecked(Rule::Map.name());
+                    self.audit.note(format!(
+                        "myMemory does not start as a map of our format, so only the common rules apply ({})",
+                        violation.message
+                    ));
+                }
+            }
         }
-        let is_ours = matches!(verdict, Some(Ok(_)));
-        self.facts.map = Some(MapWatch::new(is_ours, reply.value != 0));
-        Ok(is_ours)
+        let returns_relp = reply.is_some_and(|reply| reply.value != 0);
+        self.subject.facts.map = Some(MapTracker::new(is_our_format, returns_relp));
+        Ok(is_our_format)
     }
 }
 
+/// Asks the build for `heap_size` what was compiled into it. A subject whose constructor crashes
+/// cannot answer. It gets ordinary values, with which the first case then shows the crash.
+fn describe(subject: &SourceSubject<'_>, heap_size: usize) -> Result<Description, AuditError> {
+    let reply = subject.query(heap_size, &[Request::new(Operation::Describe)])?;
+    Ok(match reply.and_then(|reply| Description::read(&reply.data)) {
+        Some(said) => Description {
+            own_heap: said.own_heap.clamp(1, largest_heap(said.size_max)),
+            alignment: said.alignment.max(1),
+            ..said
+        },
+        None => Description {
+            own_heap: 1 << 24,
+            heap_is_default: 1,
+            alignment: 1,
+            size_max: u32::MAX.into(),
+        },
+    })
+}
+
+/// The harness reserves address space for a few times a heap's size, so that must be left.
 fn largest_heap(size_max: u64) -> u64 {
     (size_max / 8 + 1).min(1 << 36)
 }

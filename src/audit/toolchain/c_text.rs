@@ -1,4 +1,4 @@
-//! Just enough reading of C to pick the files that are worth compiling. It runs no preprocessor,
+//! Reads just enough of a C file to tell whether it is worth compiling. No preprocessor runs here,
 //! so the compiler has the last word on what a file defines.
 
 use std::collections::BTreeSet;
@@ -11,7 +11,7 @@ use crate::input::open_at_once;
 
 const LARGEST_SOURCE: u64 = 4 << 20;
 
-/// A file's bytes as a compiler takes them: UTF-16, which Windows editors write, becomes UTF-8.
+/// Reads a file as a compiler needs it. UTF-16, which some Windows editors write, becomes UTF-8.
 pub fn read(path: &Path) -> io::Result<Vec<u8>> {
     let metadata = path.metadata()?;
     if !metadata.is_file() {
@@ -37,7 +37,8 @@ pub struct Code(pub String);
 impl Code {
     pub fn of(bytes: &[u8]) -> Self {
         let text = String::from_utf8_lossy(bytes).replace("\r\n", "\n").replace('\r', "\n");
-        let (mut rest, mut code) = (text.trim_start_matches('\u{feff}'), String::new());
+        let mut rest = text.trim_start_matches('\u{feff}');
+        let mut code = String::new();
         while let Some(start) = rest.find(['/', '"', '\'']) {
             code += &rest[..start];
             rest = &rest[start..];
@@ -54,12 +55,13 @@ impl Code {
         Self(code + rest)
     }
 
-    /// What follows each use of `name` as a whole word.
+    /// The text that follows each use of `name` as a whole word.
     fn after_each<'a>(&'a self, name: &'a str) -> impl Iterator<Item = &'a str> {
         self.0.match_indices(name).filter_map(move |(start, _)| {
             let after = &self.0[start + name.len()..];
-            (!self.0[..start].ends_with(is_in_name) && !after.starts_with(is_in_name))
-                .then_some(after)
+            let is_part_of_a_name =
+                self.0[..start].ends_with(is_in_name) || after.starts_with(is_in_name);
+            if is_part_of_a_name { None } else { Some(after) }
         })
     }
 
@@ -70,7 +72,7 @@ impl Code {
     /// Whether a function of this name has a body here.
     pub fn defines(&self, name: &str) -> bool {
         self.after_each(name).filter_map(after_parentheses).any(|after| {
-            // Such as `const` and `noexcept`.
+            // Words such as `const` and `noexcept` may stand between the parameters and the body.
             after
                 .trim_start_matches(|next: char| next.is_whitespace() || is_in_name(next))
                 .starts_with('{')
@@ -79,6 +81,7 @@ impl Code {
 
     /// Whether a function or a variable of this name may be defined here.
     pub fn may_define(&self, name: &str) -> bool {
+        // A variable's definition is taken to be a line that is not indented, and has no `extern`.
         let declares = |line: &str| {
             !line.starts_with([' ', '\t', '#'])
                 && !line.starts_with("extern")
@@ -91,6 +94,7 @@ impl Code {
                 || self.0.lines().filter(|line| line.contains(name)).any(declares))
     }
 
+    /// Every identifier and number in the text.
     pub fn names(&self) -> BTreeSet<&str> {
         self.0.split(|next: char| !is_in_name(next)).filter(|name| !name.is_empty()).collect()
     }
@@ -108,7 +112,7 @@ impl Code {
     }
 }
 
-/// What follows `#define NAME`, if the line is that.
+/// If the line is `#define NAME ...`, this returns what follows the name.
 pub fn definition<'a>(line: &'a str, name: &str) -> Option<&'a str> {
     directive(line, "define")?.strip_prefix(name).filter(|value| !value.starts_with(is_in_name))
 }
@@ -117,11 +121,12 @@ fn directive<'a>(line: &'a str, word: &str) -> Option<&'a str> {
     Some(line.trim_start().strip_prefix('#')?.trim_start().strip_prefix(word)?.trim_start())
 }
 
-fn is_in_name(character: char) -> bool {
+pub fn is_in_name(character: char) -> bool {
     character.is_ascii_alphanumeric() || character == '_'
 }
 
-/// A quote that is not closed ends with its line.
+/// The length of the string or character literal at the start of `text`. One that is not closed ends
+/// with its line.
 fn literal_length(text: &str) -> Option<usize> {
     let mut escaped = false;
     let end = text.bytes().skip(1).position(|byte| {
@@ -132,6 +137,7 @@ fn literal_length(text: &str) -> Option<usize> {
     end.map(|end| end + 2)
 }
 
+/// If `text` starts with a parenthesis, this returns what follows the matching one.
 fn after_parentheses(text: &str) -> Option<&str> {
     const LONGEST_PARAMETERS: usize = 1000;
     let text = text.trim_start().strip_prefix('(')?;

@@ -1,8 +1,8 @@
-//! The user's C or C++ compiler, and the flags that this one takes.
+//! Runs the user's C or C++ compiler, and finds out which instrumentation it has.
 
 use std::ffi::{OsStr, OsString};
-use std::fs::{self, File};
-use std::io::Read;
+use std::fs;
+use std::io::{Read, Seek};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::sync::atomic::AtomicBool;
@@ -13,41 +13,54 @@ use rustix::process::Resource;
 use crate::audit::model::AuditError;
 use crate::audit::process::{Ending, MOST_MEMORY, Process};
 
-const PATIENCE: Duration = Duration::from_secs(60);
+const TIMEOUT: Duration = Duration::from_secs(60);
 const LONGEST_OUTPUT: u64 = 1 << 20;
 
-/// AddressSanitizer's checks without its library, as clang and then gcc want it, each with the flag
-/// that adds red zones to variables. See driver/watch.c.
-const WATCHES: [(&str, &str); 2] = [
-    (
-        "-mllvm -asan-instrumentation-with-call-threshold=0 -mllvm -asan-stack=0 -mllvm",
-        "-asan-globals=",
-    ),
-    (
-        "--param=asan-instrumentation-with-call-threshold=0 --param=asan-stack=0",
-        "--param=asan-globals=",
-    ),
-];
+/// What the compiler said: its warnings if it succeeded, or else its errors.
+pub type Diagnostics = Result<String, String>;
 
-/// How a compiler is told to watch reads and writes.
-#[derive(Clone, Copy)]
-pub struct Watch(&'static str, &'static str);
+/// The calls that a compiler can add to the subject's code. c_harness/watch.c and work.c define them.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Instrumentation {
+    /// A call before each read and write, and one in each basic block, asked for in clang's words.
+    Clang,
+    /// The same, in gcc's words.
+    Gcc,
+    /// A call in each basic block only. The user's own AddressSanitizer rules out ours.
+    WorkOnly,
+    None,
+}
 
-impl Watch {
-    pub fn flags(self, with_variables: bool) -> Vec<String> {
-        let Self(checks, variables) = self;
-        let all = format!(
-            "-fsanitize=kernel-address -fno-builtin {checks} {variables}{}",
-            u8::from(with_variables)
-        );
-        all.split_whitespace().map(Into::into).collect()
+impl Instrumentation {
+    pub fn watches_accesses(self) -> bool {
+        matches!(self, Self::Clang | Self::Gcc)
+    }
+
+    /// With `lists_variables`, the compiler also tells the harness each variable's bounds.
+    pub fn flags(self, lists_variables: bool) -> Vec<String> {
+        // This is AddressSanitizer without its library. A threshold of 0 makes every check a call.
+        let watch = "-fsanitize=kernel-address -fno-builtin";
+        let globals = u8::from(lists_variables);
+        let flags = match self {
+            Self::Clang => format!(
+                "{watch} -fsanitize-coverage=trace-pc,no-prune -mllvm -asan-instrumentation-with-call-threshold=0 -mllvm -asan-stack=0 -mllvm -asan-globals={globals}"
+            ),
+            Self::Gcc => format!(
+                "{watch} -fsanitize-coverage=trace-pc --param=asan-instrumentation-with-call-threshold=0 --param=asan-stack=0 --param=asan-globals={globals}"
+            ),
+            Self::WorkOnly => "-fsanitize-coverage=trace-pc".into(),
+            Self::None => String::new(),
+        };
+        flags.split_whitespace().map(Into::into).collect()
     }
 }
 
 pub struct Compiler<'a> {
-    /// Such as `["ccache", "gcc"]`.
+    /// Its words, such as `["ccache", "gcc"]`.
     pub command: Vec<String>,
+    /// The environment variable that names it: `CC` or `CXX`.
     variable: &'static str,
+    /// A folder for temporary files.
     folder: PathBuf,
     stop: &'a AtomicBool,
 }
@@ -61,18 +74,16 @@ impl<'a> Compiler<'a> {
         Self { command, variable, folder: folder.into(), stop }
     }
 
-    /// Gives what the compiler said, whether or not it succeeded. It runs in the user's folder, where
-    /// the paths of `--cflags` start.
-    pub fn compile(
-        &self,
-        arguments: &[impl AsRef<OsStr>],
-    ) -> Result<Result<String, String>, AuditError> {
-        let (name, log) = (&self.command[0], self.folder.join("compiler.log"));
-        let file = File::create(&log).map_err(AuditError::Folder)?;
+    /// Runs the compiler in the user's current folder, where the paths in `--cflags` start.
+    pub fn run(&self, arguments: &[impl AsRef<OsStr>]) -> Result<Diagnostics, AuditError> {
+        let name = &self.command[0];
+        let mut log = tempfile::tempfile_in(&self.folder).map_err(AuditError::Folder)?;
         let mut command = Command::new(name);
         command.args(&self.command[1..]).args(arguments);
+        // The audit reads some of the messages, so they must be in English.
         command.env("LC_ALL", "C").env("TMPDIR", &self.folder).stdin(Stdio::null());
-        command.stdout(file.try_clone().map_err(AuditError::Folder)?).stderr(file);
+        command.stdout(log.try_clone().map_err(AuditError::Folder)?);
+        command.stderr(log.try_clone().map_err(AuditError::Folder)?);
         let mut process = Process::spawn(&mut command, self.stop).map_err(|reason| {
             AuditError::NoCompiler(format!(
                 "cannot start the compiler {name}: {reason}. Install one (on Debian, build-essential), or name it in {}",
@@ -80,42 +91,53 @@ impl<'a> Compiler<'a> {
             ))
         })?;
         process.limit(Resource::As, 4 * MOST_MEMORY);
-        let ending = process.wait(PATIENCE)?;
+        let ending = process.wait(TIMEOUT)?;
+
         let mut output = Vec::new();
-        File::open(log)
-            .and_then(|log| log.take(LONGEST_OUTPUT).read_to_end(&mut output))
-            .map_err(AuditError::Folder)?;
+        log.rewind().map_err(AuditError::Folder)?;
+        log.take(LONGEST_OUTPUT).read_to_end(&mut output).map_err(AuditError::Folder)?;
         let output = String::from_utf8_lossy(&output).into();
         Ok(match ending {
             Ending::Exited { success: true } => Ok(output),
-            Ending::Hung => Err(format!("error: {name} took over {} s", PATIENCE.as_secs())),
+            Ending::Hung => Err(format!("error: {name} took over {} s", TIMEOUT.as_secs())),
             _ => Err(output),
         })
     }
 
-    /// Builds an empty program, or with `-c` among the flags only compiles it.
-    pub fn try_flags(&self, flags: &[String]) -> Result<Result<String, String>, AuditError> {
-        let probe = self.folder.join("probe.c");
-        fs::write(&probe, "#include <errno.h>\nint main(void) { return 0; }\n")
+    /// Builds an empty program with these flags. With `-c` among them, it is only compiled.
+    pub fn try_flags(&self, flags: &[String]) -> Result<Diagnostics, AuditError> {
+        let folder = tempfile::tempdir_in(&self.folder).map_err(AuditError::Folder)?;
+        let source = folder.path().join("probe.c");
+        // errno.h is where a 32-bit build first finds that the system's 32-bit headers are missing.
+        fs::write(&source, "#include <errno.h>\nint main(void) { return 0; }\n")
             .map_err(AuditError::Folder)?;
         let mut arguments: Vec<OsString> = flags.iter().map(Into::into).collect();
-        arguments.extend([probe.into(), "-o".into(), self.folder.join("probe").into()]);
-        self.compile(&arguments)
+        arguments.extend([source.into(), "-o".into(), folder.path().join("probe").into()]);
+        self.run(&arguments)
     }
 
-    /// `None` if this compiler has no way, or none that goes with these flags.
-    pub fn watch(&self, flags: &[String]) -> Result<Option<Watch>, AuditError> {
-        for watch in WATCHES.map(|(checks, variables)| Watch(checks, variables)) {
-            if self.try_flags(&[&watch.flags(true), flags, &["-c".into()]].concat())?.is_ok() {
-                return Ok(Some(watch));
+    /// The most instrumentation that this compiler can add, given these other flags.
+    pub fn instrumentation(&self, flags: &[String]) -> Result<Instrumentation, AuditError> {
+        // clang's words come first, because clang would ignore gcc's with only a warning.
+        for candidate in [Instrumentation::Clang, Instrumentation::Gcc, Instrumentation::WorkOnly] {
+            if self.try_flags(&[&candidate.flags(true), flags, &["-c".into()]].concat())?.is_ok() {
+                return Ok(candidate);
             }
         }
-        Ok(None)
+        Ok(Instrumentation::None)
     }
 
-    /// The file that holds the C library, if it is one that the compiler knows by glibc's name.
+    /// The file that holds the C library. If that is not glibc, the result is no file's path.
     pub fn c_library(&self, flags: &[String]) -> Result<PathBuf, AuditError> {
-        let said = self.compile(&[flags, &["-print-file-name=libc.so.6".into()]].concat())?;
+        let said = self.run(&[flags, &["-print-file-name=libc.so.6".into()]].concat())?;
         Ok(said.unwrap_or_default().lines().last().unwrap_or_default().into())
     }
+}
+
+/// The header that the compiler could not find, if that is why it stopped.
+pub fn missing_header(errors: &str) -> Option<&str> {
+    let (_, rest) = errors.split_once("fatal error: ")?;
+    let line = rest.lines().next()?;
+    let in_gcc_words = line.strip_suffix(": No such file or directory");
+    in_gcc_words.or_else(|| line.strip_prefix('\'')?.strip_suffix("' file not found"))
 }

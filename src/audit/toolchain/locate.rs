@@ -1,66 +1,79 @@
-//! Turns a stack into the lines of the subject's own code.
+//! Turns a stack of code addresses into lines of the subject's own code.
 
+use std::collections::HashMap;
 use std::path::{Path, PathBuf};
+use std::sync::{Mutex, PoisonError};
 
 use addr2line::Loader;
 
 use crate::audit::model::finding::Frame;
 use crate::input::text::printable;
 
+/// Code from headers in these folders is the system's, and not the subject's.
 const LIBRARY_FOLDERS: [&str; 3] = ["/usr/include", "/usr/lib", "/usr/local/include"];
 
 pub struct Locator {
-    lines: Option<Loader>,
-    /// The driver's.
-    folder: PathBuf,
+    executable: PathBuf,
+    /// The frames of each address so far. A warning often recurs in every case, at the same addresses.
+    known: Mutex<HashMap<u64, Vec<Frame>>>,
 }
 
 impl Locator {
-    /// The executable lies among the driver's sources, and has fixed addresses.
+    /// The executable must have fixed addresses, and lie in the folder of the harness's sources.
     pub fn new(executable: &Path) -> Self {
-        Self { lines: Loader::new(executable).ok(), folder: executable.with_file_name("") }
+        Self { executable: executable.into(), known: Mutex::default() }
     }
 
-    /// Innermost first. With several stacks, which a hang has, it starts at the first line of the
-    /// outermost function that moved, since the loop is there.
-    pub fn locate(&self, stacks: &[Vec<u64>]) -> Vec<Frame> {
-        let outermost_first = |stack: &Vec<u64>| -> Vec<Frame> {
-            stack.iter().flat_map(|&address| self.own_frames(address)).rev().collect()
-        };
-        let stacks: Vec<Vec<Frame>> =
-            stacks.iter().map(outermost_first).filter(|stack| !stack.is_empty()).collect();
-        let shallowest = stacks.iter().map(Vec::len).min().unwrap_or(0);
-        let moved = (0..shallowest)
-            .find(|&depth| stacks.iter().any(|stack| stack[depth] != stacks[0][depth]));
-        let length = moved.map_or(shallowest, |depth| depth + 1);
-        let mut frames =
-            stacks.iter().map(|stack| &stack[..length]).min().unwrap_or_default().to_vec();
-        frames.reverse();
+    /// The stack and the result both start with the innermost function.
+    pub fn locate(&self, stack: &[u64]) -> Vec<Frame> {
+        let mut known = self.known.lock().unwrap_or_else(PoisonError::into_inner);
+        if stack.iter().any(|address| !known.contains_key(address))
+            && let Ok(debug_info) = Loader::new(&self.executable)
+        {
+            for &address in stack {
+                known.insert(address, self.own_frames(&debug_info, address));
+            }
+        }
+        let mut frames: Vec<Frame> =
+            stack.iter().filter_map(|address| known.get(address)).flatten().cloned().collect();
         frames.dedup();
         frames
     }
 
-    /// Several, where functions were inlined.
-    fn own_frames(&self, address: u64) -> Vec<Frame> {
+    /// One address has several frames where functions were inlined, and none if it is not the subject's.
+    fn own_frames(&self, debug_info: &Loader, address: u64) -> Vec<Frame> {
         let mut own = Vec::new();
-        // A wrecked stack may hold any number, and the last one overflows the look-up.
-        let mut frames = self
-            .lines
-            .as_ref()
-            .filter(|_| address < u64::MAX)
-            .and_then(|lines| lines.find_frames(address).ok());
-        while let Some(frame) = frames.as_mut().and_then(|frames| frames.next().ok()?) {
-            let name = frame.function.as_ref().and_then(|function| function.demangle().ok());
-            let function =
-                printable(name.unwrap_or_default().split('(').next().unwrap_or_default());
-            own.extend(frame.location.and_then(|location| {
-                let (path, line) = (Path::new(location.file?), location.line?);
-                let is_library = LIBRARY_FOLDERS.iter().any(|root| path.starts_with(root));
-                let file = printable(&path.file_name()?.to_string_lossy());
-                (path.is_file() && !is_library && !path.starts_with(&self.folder))
-                    .then_some(Frame { file, line, function })
-            }));
+        // A wrecked stack may hold any number, and the highest one overflows in the look-up.
+        if address == u64::MAX {
+            return own;
+        }
+        let Ok(mut frames) = debug_info.find_frames(address) else {
+            return own;
+        };
+        while let Ok(Some(frame)) = frames.next() {
+            let name = frame
+                .function
+                .as_ref()
+                .and_then(|function| function.demangle().ok())
+                .unwrap_or_default();
+            // A C++ name comes with its parameters, which the report leaves out.
+            let function = printable(name.split('(').next().unwrap_or_default());
+            if let Some(addr2line::Location { file: Some(path), line: Some(line), .. }) =
+                frame.location
+                && let Some(file) = self.own_file_name(Path::new(path))
+            {
+                own.push(Frame { file, line, function });
+            }
         }
         own
+    }
+
+    fn own_file_name(&self, path: &Path) -> Option<String> {
+        let is_library = LIBRARY_FOLDERS.iter().any(|folder| path.starts_with(folder));
+        let is_harness = path.starts_with(self.executable.parent()?);
+        if is_library || is_harness || !path.is_file() {
+            return None;
+        }
+        Some(printable(&path.file_name()?.to_string_lossy()))
     }
 }

@@ -1,7 +1,14 @@
-//! The user's compiler, and how to read what goes into it and what comes out.
+//! The user's compiler: how to run it, and how to read what goes into it and what comes out.
+//!
+//! Nothing here knows about allocators. Read `compiler.rs` first.
+//!
+//! - `c_text.rs` and `declarations.rs` read C source, before and after the preprocessor.
+//! - `symbols.rs` and `signatures.rs` read an object file's names and types.
+//! - `locate.rs` turns code addresses into files and lines.
 
 pub mod c_text;
 pub mod compiler;
+pub mod declarations;
 pub mod locate;
 pub mod signatures;
 pub mod symbols;

@@ -1,4 +1,4 @@
-//! The functions of an object file with their types, from its debugging information.
+//! Reads the functions of an object file, with their types, from its DWARF debugging information.
 
 use std::collections::BTreeMap;
 
@@ -22,8 +22,9 @@ pub enum Type {
     Enumeration,
     /// A pointer to `void`, or to bytes.
     Memory,
-    /// Any other.
+    /// A pointer to anything else.
     Pointer,
+    /// A struct, a union or a floating-point number.
     Other,
 }
 
@@ -32,14 +33,17 @@ pub enum Type {
 pub struct Value {
     pub name: String,
     pub kind: Type,
-    /// Its type in C.
+    /// Its type as it is written in C, such as `char *`.
     pub spelt: String,
+    /// Whether it is an integer that is wide enough to hold an address.
+    pub can_hold_address: bool,
 }
 
 #[derive(Clone)]
 pub struct Function {
-    /// With its namespaces.
+    /// The name in the source, with its C++ namespaces.
     pub name: String,
+    /// The name in the object file, which C++ mangles.
     pub symbol: String,
     pub is_exported: bool,
     pub result: Value,
@@ -51,16 +55,33 @@ impl Value {
         matches!(self.kind, Type::Memory | Type::Pointer)
     }
 
+    /// Declares `name` with this type, as in `char *name`.
+    pub fn declared_as(&self, name: &str) -> String {
+        let space = if self.spelt.ends_with('*') || name.is_empty() { "" } else { " " };
+        format!("{}{space}{name}", self.spelt)
+    }
+
     pub fn is_integer(&self) -> bool {
         matches!(self.kind, Type::Integer { .. })
     }
 
+    /// Whether its name, in any case, holds one of these parts.
     pub fn is_named(&self, parts: &[&str]) -> bool {
         parts.iter().any(|part| self.name.to_lowercase().contains(part))
     }
 }
 
-/// All but methods.
+impl Function {
+    /// The function's head as it is written in C, such as `void *my_alloc(size_t size)`.
+    pub fn signature(&self) -> String {
+        let parameters: Vec<String> =
+            self.parameters.iter().map(|each| each.declared_as(&each.name)).collect();
+        let parameters = if parameters.is_empty() { "void".into() } else { parameters.join(", ") };
+        format!("{}({parameters})", self.result.declared_as(&self.name))
+    }
+}
+
+/// The functions that a file defines, apart from C++ methods.
 pub fn functions(file: &object::File<'_>, symbols: &Symbols) -> gimli::Result<Vec<Function>> {
     let order = if file.is_little_endian() { RunTimeEndian::Little } else { RunTimeEndian::Big };
     let sections =
@@ -82,7 +103,8 @@ pub fn functions(file: &object::File<'_>, symbols: &Symbols) -> gimli::Result<Ve
         .collect())
 }
 
-/// Until it is linked, a section's references to the others are only relocations.
+/// A section's bytes, with its references to other sections filled in. In an object file, the linker
+/// has not done that yet.
 fn relocated(file: &object::File<'_>, name: &str) -> Vec<u8> {
     let Some(section) = file.section_by_name(name) else {
         return Vec::new();
@@ -98,6 +120,7 @@ fn relocated(file: &object::File<'_>, name: &str) -> Vec<u8> {
     bytes
 }
 
+/// Adds the functions under `node` to `found`, by their symbols. `scope` holds the C++ namespaces.
 fn collect<'a>(
     unit: Unit<'a>,
     node: gimli::EntriesTreeNode<'_, '_, Bytes<'a>>,
@@ -112,13 +135,15 @@ fn collect<'a>(
         if entry.tag() == gimli::DW_TAG_namespace {
             collect(unit, child, &own_name.map_or(scope.into(), |_| name + "::"), found)?;
         } else if let (gimli::DW_TAG_subprogram, Some(own_name)) = (entry.tag(), own_name) {
-            let (mut parameters, mut inner) = (Vec::new(), child.children());
+            let mut parameters = Vec::new();
+            let mut inner = child.children();
             while let Some(parameter) = inner.next()? {
                 if parameter.entry().tag() == gimli::DW_TAG_formal_parameter {
                     parameters.push(value(unit, parameter.entry()));
                 }
             }
             let symbol = text(unit, &entry, gimli::DW_AT_linkage_name).unwrap_or(own_name);
+            // A definition has the parameters' names, which a declaration may lack.
             if !entry.has_attr(gimli::DW_AT_declaration) || !found.contains_key(&symbol) {
                 let result = value(unit, &entry);
                 found.insert(
@@ -137,9 +162,17 @@ fn text<'a>(unit: Unit<'a>, entry: &Entry<'a>, attribute: DwAt) -> Option<String
 
 fn value<'a>(unit: Unit<'a>, entry: &Entry<'a>) -> Value {
     let (kind, spelt) = type_of(unit, entry);
-    Value { name: text(unit, entry, gimli::DW_AT_name).unwrap_or_default(), kind, spelt }
+    let address_bytes = u64::from(unit.encoding().address_size);
+    let can_hold_address = matches!(kind, Type::Integer { bytes, .. } if bytes >= address_bytes);
+    Value {
+        name: text(unit, entry, gimli::DW_AT_name).unwrap_or_default(),
+        kind,
+        spelt,
+        can_hold_address,
+    }
 }
 
+/// The type of a parameter, a function or another type, and how it is written in C.
 fn type_of<'a>(unit: Unit<'a>, owner: &Entry<'a>) -> (Type, String) {
     let entry = match owner.attr_value(gimli::DW_AT_type) {
         Some(AttributeValue::UnitRef(offset)) => unit.entry(offset).ok(),

@@ -1,4 +1,7 @@
-//! What an object file defines, and what each of its parts refers to.
+//! Reads what an object file defines, and what each of its functions refers to.
+//!
+//! The file must have a section for each function and each variable. A section's relocations then
+//! show what that one function calls and uses.
 
 use std::collections::{BTreeSet, HashMap};
 use std::fs;
@@ -10,22 +13,39 @@ use object::{
 
 pub type Names = BTreeSet<String>;
 
-/// The file must have a section for each function and each variable.
+/// A smaller variable is not taken for a heap.
+const SMALLEST_HEAP_ARRAY: u64 = 256;
+/// AddressSanitizer leaves out a variable that is more aligned than its red zones are.
+const LARGEST_SANITIZED_ALIGNMENT: u64 = 32;
+
 #[derive(Default)]
 pub struct Symbols {
-    /// What other files can use.
+    /// The names that other files can use.
     pub exported: Names,
-    /// Those of them that are functions, and that a second definition would clash with.
+    /// The exported functions that a second definition would clash with.
     pub functions: Names,
+    /// The large variables whose bounds AddressSanitizer will not report.
+    pub unsanitized_arrays: Vec<Array>,
+    /// The section that holds each name.
     homes: HashMap<String, SectionIndex>,
     sections: HashMap<SectionIndex, References>,
     /// The sections that list constructors.
     run_at_start: Vec<SectionIndex>,
 }
 
+/// A large variable that is the last thing in its section.
+pub struct Array {
+    pub section: String,
+    /// Whether the section takes no room in the file, as `.bss` does.
+    pub is_zeroed: bool,
+    pub bytes: u64,
+}
+
+/// What one section refers to.
 #[derive(Default)]
 struct References {
     sections: Vec<SectionIndex>,
+    /// The names that another file must define.
     undefined: Vec<String>,
 }
 
@@ -34,12 +54,16 @@ impl Symbols {
         let mut symbols = Self::default();
         for symbol in file.symbols().filter(|symbol| !symbol.is_undefined()) {
             let name = symbol.name().unwrap_or_default();
-            symbols.homes.extend(symbol.section_index().map(|home| (name.into(), home)));
+            if let Some(home) = symbol.section_index() {
+                symbols.homes.insert(name.into(), home);
+            }
             if symbol.is_global() {
                 symbols.exported.insert(name.into());
-                let is_function = symbol.kind() == SymbolKind::Text && !symbol.is_weak();
-                symbols.functions.extend(is_function.then(|| name.into()));
+                if symbol.kind() == SymbolKind::Text && !symbol.is_weak() {
+                    symbols.functions.insert(name.into());
+                }
             }
+            symbols.unsanitized_arrays.extend(unsanitized_array(file, &symbol));
         }
         for section in file.sections().filter(|section| section.kind() != SectionKind::Debug) {
             let references = symbols.sections.entry(section.index()).or_default();
@@ -48,8 +72,11 @@ impl Symbols {
                     && let Ok(symbol) = file.symbol_by_index(index)
                 {
                     references.sections.extend(symbol.section_index());
-                    let name = symbol.name().ok().filter(|_| symbol.is_undefined());
-                    references.undefined.extend(name.map(Into::into));
+                    if symbol.is_undefined()
+                        && let Ok(name) = symbol.name()
+                    {
+                        references.undefined.push(name.into());
+                    }
                 }
             }
             if section.name().is_ok_and(|name| name.starts_with(".init_array")) {
@@ -59,21 +86,23 @@ impl Symbols {
         symbols
     }
 
-    /// Whether it is defined here, if only for this file's own use.
+    /// Whether the name is defined here, even if it is `static`.
     pub fn defines(&self, name: &str) -> bool {
         self.homes.contains_key(name) || self.exported.contains(name)
     }
 
-    /// Whether this function uses no variable and calls nothing, as one that is yet to be written.
+    /// Whether a function uses no variable and calls nothing, like one that has not been written yet.
     pub fn is_stub(&self, name: &str) -> bool {
         let references = self.homes.get(name).and_then(|home| self.sections.get(home));
         references.is_some_and(|all| all.sections.is_empty() && all.undefined.is_empty())
     }
 
+    /// Whether this file uses a name that another file must define.
     pub fn refers_to(&self, name: &str) -> bool {
         self.sections.values().any(|each| each.undefined.iter().any(|other| other == name))
     }
 
+    /// The sections that these functions, and the constructors, use directly or through others.
     fn reach<'a>(&self, roots: impl IntoIterator<Item = &'a String>) -> Vec<SectionIndex> {
         let homes = roots.into_iter().filter_map(|name| self.homes.get(name));
         let mut reached: Vec<SectionIndex> = homes.chain(&self.run_at_start).copied().collect();
@@ -94,7 +123,7 @@ impl Symbols {
         self.homes.get(name).is_some_and(|home| self.reach([caller]).contains(home))
     }
 
-    /// What these, and the constructors, need from other files.
+    /// The names that these functions, and the constructors, need from other files.
     pub fn needs(&self, roots: &Names) -> Names {
         let reached =
             self.reach(roots).into_iter().filter_map(|section| self.sections.get(&section));
@@ -102,7 +131,26 @@ impl Symbols {
     }
 }
 
-/// Nothing, if that is no shared library.
+/// AddressSanitizer leaves out a variable that is highly aligned, or has a section of the user's
+/// choosing. A heap often is one or the other.
+fn unsanitized_array(file: &object::File<'_>, symbol: &object::Symbol<'_, '_>) -> Option<Array> {
+    let section = file.section_by_index(symbol.section_index()?).ok()?;
+    let name = section.name().ok()?;
+    let is_zeroed = section.kind() == SectionKind::UninitializedData;
+    let is_array = symbol.kind() == SymbolKind::Data
+        && symbol.size() >= SMALLEST_HEAP_ARRAY
+        && (is_zeroed || section.kind() == SectionKind::Data);
+    let has_own_section = name.ends_with(&format!(".{}", symbol.name().ok()?));
+    let is_sanitized = has_own_section && section.align() <= LARGEST_SANITIZED_ALIGNMENT;
+    // A red zone can only be added at the end of a section.
+    let is_last = symbol.address() + symbol.size() == section.size();
+    if !is_array || is_sanitized || !is_last {
+        return None;
+    }
+    Some(Array { section: name.into(), is_zeroed, bytes: symbol.size() })
+}
+
+/// The names that a shared library defines. There are none if the path is not a library's.
 pub fn exported_by_library(path: &Path) -> Names {
     let bytes = fs::read(path).unwrap_or_default();
     let Ok(file) = object::File::parse(&bytes[..]) else {
@@ -112,7 +160,7 @@ pub fn exported_by_library(path: &Path) -> Names {
     defined.filter_map(|symbol| Some(symbol.name().ok()?.into())).collect()
 }
 
-/// As the source spells it: from `_ZN4List3addEi`, `add`.
+/// The name as the source has it, without its class: `_ZN4List3addEi` gives `add`.
 pub fn plain_name(symbol: &str) -> String {
     let full = addr2line::demangle_auto(symbol.into(), None);
     let name = full.split(['(', '[', '<']).next().unwrap_or_default();

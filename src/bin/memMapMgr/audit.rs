@@ -1,13 +1,12 @@
-//! The command that tests other allocators.
+//! `--audit`: finds the bugs in someone else's allocator.
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
 use anyhow::{Context, Result, ensure};
-use memmanager::audit::{self, AuditError, Options};
+use memmanager::audit::{self, AuditError, NamedTrace, Options};
 use memmanager::input::text::shown;
-use memmanager::replay::Action;
 use memmanager::report::Report;
 use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM};
 
@@ -16,32 +15,27 @@ use crate::output;
 use crate::status::Status;
 use crate::trace_input::{TraceInput, TraceSource};
 
-/// A trace is held in memory, and run many times over while it is shrunk.
+/// The most operations in a trace. It is held in memory, and run many times over while it is shrunk.
 const LONGEST_TRACE: usize = 1_000_000;
 
+/// Audits each subject. With several, the report ends in a row for each.
 pub fn audit(subjects: &[PathBuf], arguments: &Arguments) -> Result<Status> {
-    let stop = Arc::new(AtomicBool::new(false));
+    let trace = match &arguments.trace {
+        Some(path) => Some(read_trace(path, arguments.lenient)?),
+        None => None,
+    };
+    let stop = flag_for_signals()?;
     let options = Options {
         seed: arguments.seed,
         runs: arguments.runs,
         timeout: arguments.timeout,
         interface: arguments.interface,
         cflags: arguments.cflags.iter().flat_map(|words| words.0.clone()).collect(),
-        trace: arguments
-            .trace
-            .as_deref()
-            .map(|path| read_trace(path, arguments.lenient))
-            .transpose()?,
+        trace,
         skip: arguments.skip.clone(),
         strict: arguments.strict,
         stop: &stop,
     };
-    // A subject has a process group of its own, which Ctrl-C does not reach: we must outlive it.
-    for signal in
-        [SIGINT, SIGQUIT, SIGTERM].into_iter().chain((!ignores_hangup()).then_some(SIGHUP))
-    {
-        signal_hook::flag::register(signal, Arc::clone(&stop))?;
-    }
     let keep = arguments.keep.as_deref();
     if let [subject] = subjects {
         let outcome = audit::audit(subject, &options, keep, &output::progress_bar(0));
@@ -49,15 +43,30 @@ pub fn audit(subjects: &[PathBuf], arguments: &Arguments) -> Result<Status> {
         output::print(outcome.render(arguments.json))?;
         return Ok(Status::done_if(outcome.passed()));
     }
-    let class = audit::audit_class(subjects, &options, keep, &output::progress_bar(0))?;
-    output::print(class.render(arguments.json))?;
-    if class.0.iter().all(|(_, outcome)| matches!(outcome, Err(AuditError::NoCompiler(_)))) {
+    let batch = audit::audit_batch(subjects, &options, keep, &output::progress_bar(0))?;
+    output::print(batch.render(arguments.json))?;
+    // If this machine can compile none of them, the status must not read as "they all failed".
+    if batch.entries.iter().all(|entry| matches!(entry.outcome, Err(AuditError::NoCompiler(_)))) {
         return Ok(Status::Io);
     }
-    Ok(Status::done_if(class.passes() == subjects.len()))
+    Ok(Status::done_if(batch.passes() == subjects.len()))
 }
 
-fn read_trace(path: &Path, lenient: bool) -> Result<(String, Vec<Action>)> {
+/// Returns a flag that Ctrl-C and similar signals set, in place of ending this process. A subject runs
+/// in a process group of its own, which those signals do not reach, so the audit must live to kill it.
+fn flag_for_signals() -> Result<Arc<AtomicBool>> {
+    let stop = Arc::new(AtomicBool::new(false));
+    let mut signals = vec![SIGINT, SIGQUIT, SIGTERM];
+    if !ignores_hangup() {
+        signals.push(SIGHUP);
+    }
+    for signal in signals {
+        signal_hook::flag::register(signal, Arc::clone(&stop))?;
+    }
+    Ok(stop)
+}
+
+fn read_trace(path: &Path, lenient: bool) -> Result<NamedTrace> {
     let steps = TraceInput::new(TraceSource::File(path), lenient).open("reading the trace")?;
     let actions = steps.take(LONGEST_TRACE + 1).map(|step| step.map(|step| step.action));
     let actions = actions.collect::<Result<Vec<_>, _>>().with_context(|| shown(path))?;
@@ -66,10 +75,10 @@ fn read_trace(path: &Path, lenient: bool) -> Result<(String, Vec<Action>)> {
         "{}: --trace takes at most {LONGEST_TRACE} operations",
         shown(path)
     );
-    Ok((shown(path), actions))
+    Ok(NamedTrace { name: shown(path), actions })
 }
 
-/// As under nohup, whose choice a handler would undo.
+/// Whether SIGHUP is ignored, as it is under nohup. Adding a handler would undo that.
 #[allow(unsafe_code)]
 fn ignores_hangup() -> bool {
     // SAFETY: all zeros is a valid `sigaction`, and with no new action the call only reads the old.

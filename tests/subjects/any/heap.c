@@ -6,9 +6,13 @@
 
 #include "../blocks.h"
 
+#ifndef ARRAY_ATTRIBUTES
+#define ARRAY_ATTRIBUTES aligned(16)
+#endif
+
 static int grow(size_t size) {
 #if defined FROM_ARRAY
-    static _Alignas(16) char array[8192];
+    static char array[8192] __attribute__((ARRAY_ATTRIBUTES));
     char *more = heap_start ? NULL : array;
     size = sizeof array;
 #elif defined FROM_MMAP
@@ -52,7 +56,7 @@ void *os_malloc(size_t size) {
 void os_free(void *region) { give_back((void *)((uintptr_t)region & ~(uintptr_t)15)); }
 
 #ifndef BUG_MISALIGNED
-void *os_realloc(void *region, size_t size) { return reshape(region, size, os_malloc); }
+void *os_realloc(void *region, size_t size) { return reallocate(region, size, os_malloc); }
 #endif
 
 void *os_calloc(size_t count, size_t size) {

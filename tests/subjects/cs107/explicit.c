@@ -14,7 +14,7 @@ void *mymalloc(size_t size) { return take(size); }
 
 void myfree(void *region) { give_back(region); }
 
-void *myrealloc(void *region, size_t size) { return reshape(region, size, take); }
+void *myrealloc(void *region, size_t size) { return reallocate(region, size, take); }
 
 bool validate_heap() {
     struct block *block = (struct block *)heap_start;

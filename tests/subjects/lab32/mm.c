@@ -22,4 +22,4 @@ void *mm_malloc(size_t size) {
 
 void mm_free(void *region) { give_back(region); }
 
-void *mm_realloc(void *region, size_t size) { return reshape(region, size, mm_malloc); }
+void *mm_realloc(void *region, size_t size) { return reallocate(region, size, mm_malloc); }

@@ -30,4 +30,4 @@ void *malloc(uint32_t size) { return allocate(size); }
 
 void free(void *region) { give_back(region); }
 
-void *realloc(void *region, uint32_t size) { return reshape(region, size, allocate); }
+void *realloc(void *region, uint32_t size) { return reallocate(region, size, allocate); }

@@ -1,4 +1,6 @@
-/* CMPT201's memManager.h. myMalloc may give a pointer or an offset, whatever its declared type. */
+/* The adapter for CMPT201's memManager.h. A solution's myMalloc may return a pointer or an offset
+ * into myMemory, whatever its declared type. discover/adapter.rs fills in the call of the init.
+ */
 #define ADAPTER_HEAP_SIZE 65536
 #define ADAPTER_ALIGNMENT 2
 #define AUDIT_HAS_OTHER
@@ -23,7 +25,8 @@ void adapter_free(void *region) {
     myFree((__typeof__(myMalloc(1)))((audit_word)region - (audit_gives_offsets ? (audit_word)myMemory : 0)));
 }
 
-long audit_other(int audit_call, size_t audit_argument) {
+/* Shows the map, and returns whether myMalloc is declared to return a 16-bit RELP. */
+long audit_other(int audit_query, size_t audit_argument) {
     audit_show(myMemory, 65536);
     return sizeof myMalloc(1) < sizeof(void *);
 }

@@ -1,4 +1,5 @@
-// COP4600's MemoryManager.h. The arrays that it returns are never deleted: they may not be from new[].
+// The adapter for COP4600's MemoryManager.h. It never deletes the arrays that getList and getBitmap
+// return, since a solution may not have made them with new[].
 int bestFit(int, void *);
 int worstFit(int, void *);
 
@@ -18,11 +19,11 @@ int adapter_start(size_t words) {
 void *adapter_malloc(size_t size) { return audit_manager->allocate(size); }
 void adapter_free(void *region) { audit_manager->free(region); }
 
-// For the two arrays, the argument is the most that may be read, whatever their counts say.
-long audit_other(int audit_call, audit_size audit_argument) {
-    static char audit_name[] = "holes.txt";
+// For the list and the bitmap, the argument is the most bytes to read, since their own counts may be wrong.
+long audit_other(int audit_query, audit_size audit_argument) {
+    static char audit_name[] = AUDIT_DUMP_NAME;
     const unsigned char *audit_array = 0;
-    switch (audit_call) {
+    switch (audit_query) {
     case AUDIT_LIST: audit_array = (const unsigned char *)audit_manager->getList(); break;
     case AUDIT_BITMAP: audit_array = (const unsigned char *)audit_manager->getBitmap(); break;
     case AUDIT_DUMP: return audit_manager->dumpMemoryMap(audit_name);
@@ -33,7 +34,7 @@ long audit_other(int audit_call, audit_size audit_argument) {
     case AUDIT_DESTROY: delete audit_manager; break;
     }
     if (!audit_array) return 0;
-    audit_size audit_bytes = 2 + (audit_array[0] + 256 * audit_array[1]) * (audit_call == AUDIT_LIST ? 4 : 1);
+    audit_size audit_bytes = 2 + (audit_array[0] + 256 * audit_array[1]) * (audit_query == AUDIT_LIST ? 4 : 1);
     audit_show(audit_array, audit_bytes < audit_argument ? audit_bytes : audit_argument);
     return 1;
 }

@@ -1,0 +1,69 @@
+//! Looks for a header anywhere in the repository that holds a source.
+//!
+//! A kernel keeps its headers far from its allocator, and its build system knows where. The audit
+//! runs no build system, so it takes a header only if there is no doubt which one is meant.
+
+use std::fs;
+use std::path::{Component, Path, PathBuf};
+
+/// The search gives up after this many files and folders.
+const MOST_ENTRIES: usize = 200_000;
+/// Without `.git`, the root of a project is looked for this many folders above the source.
+const HIGHEST_ROOT: usize = 6;
+/// A file whose name starts so marks the root of a project that was unpacked from an archive.
+const ROOT_FILES: [&str; 5] = ["README", "LICENSE", "LICENCE", "COPYING", ".gitignore"];
+
+/// Each folder of the repository under which the header `name`, such as `kernel/log.h`, exists.
+/// `source_folder` must be absolute.
+pub fn folders_with(name: &str, source_folder: &Path) -> Vec<PathBuf> {
+    let is_plain = Path::new(name)
+        .components()
+        .all(|part| matches!(part, Component::Normal(_) | Component::CurDir));
+    let source_folder = source_folder.canonicalize().unwrap_or_else(|_| source_folder.into());
+    let Some(root) = root(&source_folder).filter(|_| is_plain) else {
+        return Vec::new();
+    };
+    let mut found = Vec::new();
+    let mut waiting = vec![root];
+    let mut entries_seen = 0;
+    while let Some(folder) = waiting.pop() {
+        for entry in fs::read_dir(&folder).into_iter().flatten().flatten() {
+            entries_seen += 1;
+            // Links are not followed, so no folder is seen twice.
+            let is_folder = entry.file_type().is_ok_and(|kind| kind.is_dir());
+            if is_folder && !entry.file_name().to_string_lossy().starts_with('.') {
+                waiting.push(entry.path());
+            }
+        }
+        // A search that was cut short cannot know that a header is the only one.
+        if entries_seen > MOST_ENTRIES {
+            return Vec::new();
+        }
+        if folder.join(name).is_file() {
+            found.push(folder);
+        }
+    }
+    found.sort();
+    found
+}
+
+/// The nearest folder with `.git`. Failing that, it is the highest nearby folder that looks like a
+/// project's root, or else the current folder, if the source is under that.
+fn root(source_folder: &Path) -> Option<PathBuf> {
+    let above: Vec<&Path> =
+        source_folder.ancestors().filter(|folder| folder.parent().is_some()).collect();
+    let checkout = above.iter().find(|folder| folder.join(".git").exists());
+    let unpacked = || above.iter().take(HIGHEST_ROOT).rfind(|folder| has_a_root_file(folder));
+    let current = || {
+        let current = std::env::current_dir().ok()?;
+        above.iter().find(|folder| **folder == current)
+    };
+    Some(checkout.or_else(unpacked).or_else(current)?.into())
+}
+
+fn has_a_root_file(folder: &Path) -> bool {
+    fs::read_dir(folder).into_iter().flatten().flatten().any(|entry| {
+        let name = entry.file_name().to_string_lossy().to_uppercase();
+        ROOT_FILES.iter().any(|start| name.starts_with(&start.to_uppercase()))
+    })
+}
