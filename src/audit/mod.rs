@@ -48,11 +48,12 @@ use runner::source::SourceSubject;
 
 use crate::input::text::{count, spell_size};
 
-/// While some fault shows in this many calls or fewer, those that need more are left out of the
-/// report. They most likely follow from the short one.
+/// If any fault shows within this many calls, the report leaves out the faults that need more, since
+/// they most likely have the same cause. A fault in the user's own trace always stays.
 const LONGEST_WORTH_SHOWING: usize = 12;
 
-/// Audits one subject, on every core. With `keep`, each finding is left there as a program.
+/// Audits one subject, on every core. If `keep` names a folder, a program that reproduces each finding
+/// is written into it.
 pub fn audit(
     path: &Path,
     options: &Options<'_>,
@@ -171,7 +172,8 @@ fn settings(subject: &SourceSubject<'_>, heap_sizes: &[usize]) -> String {
     parts.join("; ")
 }
 
-/// Sorts the faults before the warnings, and within each the shortest first.
+/// Sorts the faults before the warnings, and within each the shortest first. Then leaves out the long
+/// faults, as `LONGEST_WORTH_SHOWING` describes.
 fn put_in_order(audit: &mut Audit, options: &Options<'_>) {
     let length = |finding: &Finding| finding.transcript.commands.len();
     audit.findings.sort_by_key(|finding| (finding.violation.is_warning, length(finding)));

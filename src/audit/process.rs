@@ -37,7 +37,8 @@ pub struct Process<'a> {
 
 /// What Linux tells of a running process.
 struct ProcessState {
-    /// Whether it could run, or waits for a disk. Otherwise it sleeps of its own accord.
+    /// Whether the process is running, or is waiting for a processor or a disk. If not, it sleeps of
+    /// its own accord.
     is_busy: bool,
     processor_time: Duration,
     resident_bytes: u64,
@@ -75,7 +76,8 @@ impl<'a> Process<'a> {
     /// Waits for the program to end. Only the time that it runs or sleeps counts towards `timeout`,
     /// so a busy machine, which keeps it waiting for a processor, does not make it hang.
     pub fn wait(&mut self, timeout: Duration) -> Result<Ending, AuditError> {
-        // The standard library has no wait with a timeout. So a thread waits, and then hangs up.
+        // The standard library has no wait with a timeout. So a thread waits for the program, and then
+        // closes a channel, on which this thread can wait with a timeout.
         let (alive, ended) = mpsc::channel::<()>();
         let pid = self.pid();
         thread::spawn(move || {

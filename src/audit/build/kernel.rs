@@ -12,7 +12,8 @@ use crate::audit::toolchain::declarations::{Declaration, declaration_of};
 use crate::audit::toolchain::symbols::{Names, plain_name};
 use crate::input::text::spell_size;
 
-/// A PC's linker defines these too, as the end of the program's data. No memory lies behind them there.
+/// A PC's linker defines these too, as the end of the program's data, so it never reports them as
+/// missing. They still need a stand-in, since on a PC no free memory lies behind them.
 const DEFINED_BY_ANY_LINKER: [&str; 5] = ["end", "_end", "__end__", "_bss_end__", "__bss_end__"];
 
 const LOCK_WORDS: [&str; 12] = [
@@ -192,7 +193,7 @@ impl LinkerHeap {
         self.end.is_some() || self.size.is_some()
     }
 
-    /// The heap's size in words, for a finding.
+    /// A phrase that gives the heap's size, for a finding.
     pub fn setting(&self, heap_size: usize) -> String {
         let size = if self.has_end() { heap_size } else { LINKER_HEAP_BYTES };
         format!("there are {size} bytes {}", self.place())

@@ -46,7 +46,7 @@ pub struct BuildPlan<'a> {
 
 /// A part of the harness that only some subjects need.
 struct HarnessPart {
-    /// The part is compiled if the macro `AUDIT_` and this name is defined.
+    /// The name of the macro that turns the part on, without its prefix: `WATCH` for `AUDIT_WATCH`.
     switch: &'static str,
     /// The functions whose calls the linker must send to it.
     wraps: &'static [&'static str],
@@ -226,7 +226,8 @@ __attribute__((constructor)) static void audit_add_array_{number}(void) {{
         parts
     }
 
-    /// The arguments that compile the harness. A kept program's harness `is_standalone`.
+    /// The arguments that compile the harness. `is_standalone` is true for a program that `--keep`
+    /// leaves.
     pub fn harness_arguments(&self, folder: &BuildFolder, is_standalone: bool) -> Vec<OsString> {
         let mut flags: Vec<String> =
             self.harness_parts().iter().map(|part| format!("-DAUDIT_{}", part.switch)).collect();

@@ -90,7 +90,9 @@ static void begin_case(const sigset_t *child_ended) {
         limit.rlim_cur = limit.rlim_max = (rlim_t)batch.data_limit;
         setrlimit(RLIMIT_DATA, &limit);
     }
-    /* A wild pointer must not find memory that outlasts the case, so the room for more requests is closed. */
+    /* The shared memory outlasts the case, and the server clears only the part that was used. The rest
+     * is made inaccessible, so that a wild write cannot leave anything there for a later case.
+     */
     char *unused = (char *)whole_pages((audit_word)(shared->requests + batch.requests));
     if (unused < (char *)(shared + 1)) mprotect(unused, (size_t)((char *)(shared + 1) - unused), PROT_NONE);
     begin_counting();

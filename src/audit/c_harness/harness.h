@@ -19,7 +19,9 @@ struct audit_facts {
     audit_size audit_own_heap, audit_heap_is_default, audit_alignment;
 };
 extern const struct audit_facts audit_facts;
-/* The detail is a hole manager's word size, or how far a given heap starts from an aligned address. */
+/* Calls the subject's init, and returns 0 if that fails. `audit_detail` is a hole manager's word size.
+ * For an init that is given its heap, it is how far that heap starts from an aligned address.
+ */
 int audit_start(audit_size audit_heap, audit_size audit_detail);
 void *audit_allocate(audit_size audit_bytes);
 void *audit_zeroed(audit_size audit_count, audit_size audit_bytes);
@@ -30,6 +32,7 @@ void audit_free(void *audit_region);
 long audit_other(int audit_query, audit_size audit_argument);
 
 /* ---- supply.c: the memory that the subject gets. ---- */
+/* The second argument of the last audit_start. */
 extern audit_size audit_detail;
 /* The bytes that the subject has from the system. */
 extern audit_size audit_taken;
@@ -59,7 +62,9 @@ extern int audit_watching;
 /* Marks a region as live. A seed other than 0 also fills it with a pattern. */
 void audit_hold(void *audit_region, audit_size audit_bytes, unsigned audit_seed);
 void audit_drop(void *audit_region);
-/* Returns the first of `audit_kept` bytes that is not as audit_hold left it, or NULL. */
+/* Compares a region's first `audit_kept` bytes with what audit_hold wrote for this size and seed.
+ * Returns the first byte that differs, or NULL.
+ */
 char *audit_changed(void *audit_region, audit_size audit_bytes, unsigned audit_seed, audit_size audit_kept);
 /* Returns the first byte that is not 0, or NULL. */
 char *audit_not_zero(void *audit_region, audit_size audit_bytes);

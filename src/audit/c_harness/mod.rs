@@ -1,8 +1,8 @@
 //! The harness: the C code that is linked with a subject, and makes the calls that the audit asks for.
 //!
-//! A batch of requests goes in over a socket, and a reply for each call comes out. The harness
-//! reports what it sees and judges nothing. Read `protocol.rs` first, and then `harness.c`, which
-//! lists the C files with their jobs.
+//! One case's requests, called a *batch*, go in over a socket, and a reply for each call comes out.
+//! The harness only reports what it sees, and the Rust side judges it. Read `protocol.rs` first, and
+//! then `harness.c`, which lists the C files with their jobs.
 //!
 //! The C files are compiled on the user's machine. They are embedded in memMapMgr as text, and
 //! `write_files` puts them into a build folder.

@@ -16,11 +16,12 @@
 pub const MOST_SLOTS: usize = 1 << 20;
 /// A trace has a million operations at most, and each takes up to four requests.
 pub const MOST_REQUESTS: usize = 1 << 22;
-/// The most data that one reply carries. A map has half as much.
+/// The most bytes of data that one reply carries. This is twice the size of a CMPT201 map.
 pub const LONGEST_DATA: usize = 1 << 17;
 /// A realloc has copied a neighbour if this many bytes match. Fewer could match by chance.
 pub const COPIED_BYTES: usize = 8;
-/// The memory behind a linker symbol that no second symbol ends.
+/// The size of a heap whose start has a linker symbol, such as `_heap_start`, but whose end has none.
+/// No heap at a linker symbol is larger.
 pub const LINKER_HEAP_BYTES: usize = 1 << 28;
 /// The red zone on each side of that memory.
 pub const LINKER_MARGIN: usize = 4096;

@@ -6,7 +6,7 @@ enum { OUTBOX_BYTES = 2 * AUDIT_LONGEST_DATA, MOST_FRAMES = 256, MOST_REMARKS_PE
 
 /* The memory that the fork server shares with the case's process. */
 static struct shared {
-    /* The fork server times a call by how long these two stay as they are. */
+    /* The fork server restarts its timer when `calls_begun` changes, and while `is_sending` is 1. */
     volatile uint64_t calls_begun, is_sending;
     struct packet packet;
     char outbox[OUTBOX_BYTES];

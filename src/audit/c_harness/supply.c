@@ -2,6 +2,8 @@
  * The *arena* is one piece that grows as sbrk's heap does. Every other piece, such as a mapping or
  * a static array, is an entry in the table `areas`.
  */
+
+/* MARGIN bytes are mapped in front of the arena, and more behind it, so that a stray write lands there. */
 enum { MARGIN = 1 << 20, MAPPING_RED_ZONE = 256 };
 #define IS_64_BIT (sizeof(void *) == 8)
 #define FOUR_GB ((size_t)(1ull << 32))
@@ -23,6 +25,7 @@ static char *arena, *arena_low, *arena_high, *arena_highest;
 /* This is 1 once the memory in front of the arena can be neither read nor written. */
 static int arena_is_guarded;
 static struct spans areas;
+/* The heap's bounds as audit_claim has set them. Once set, they are the area of every address. */
 static struct audit_area claimed;
 
 /* Tells the audit that the system had no more memory, and returns the failure's result. */

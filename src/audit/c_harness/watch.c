@@ -11,9 +11,9 @@ enum { PERIOD = 251 };
 enum { ARENA_RED_ZONE = 256 };
 
 int audit_watching;
-/* This is 1 during a realloc, until it is seen to read from a live region. */
+/* This is 1 during a realloc, until it reads the first byte of another live region. */
 static int watches_reads;
-/* The start of that region, or NULL. */
+/* The start of the region that the realloc read, or NULL. */
 static char *region_read;
 static struct spans regions;
 
@@ -69,7 +69,9 @@ char *audit_not_zero(void *start, size_t bytes) {
 static char *find_damage(void) {
     static size_t calls;
     char *changed = NULL;
-    /* With thousands of live regions, as in a trace, comparing them all after every call is too slow. */
+    /* Comparing every region after every call is too slow for a trace with thousands of them. So one
+     * call is skipped for each 64 live regions.
+     */
     if (calls++ % (1 + regions.count / 64) == 0)
         for (struct span *region = regions.all; region < regions.all + regions.count && !changed; region++)
             changed = audit_changed(region->start, span_bytes(region), region->tag, span_bytes(region));

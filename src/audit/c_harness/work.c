@@ -6,7 +6,7 @@
 /* The count at which the current call has used up its work. */
 static uint64_t work_deadline = UINT64_MAX;
 
-/* A place in the subject's code, and the stack frame in which it ran. */
+/* The best guess so far at the top of an endless loop: a code address, and the stack frame it ran in. */
 static struct position {
     audit_word frame, code;
 } loop_top;

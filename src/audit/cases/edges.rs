@@ -88,7 +88,8 @@ pub fn powers_of_two(heap: Heap, least: usize) -> Vec<Case> {
         }
         cases.push(one_at_a_time);
 
-        // Allocators commonly grow by one of these sizes. The first request nearly fills such a piece.
+        // Allocators commonly grow their heap by one of these sizes at a time. The first request then
+        // nearly fills what was added.
         if matches!(power, 1024..=8192 | 131_072) {
             for gap in (0..=128).step_by(8) {
                 cases.push(case().allocate(&[power - gap, 1]).free_all());

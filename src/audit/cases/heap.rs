@@ -15,10 +15,11 @@ pub const LARGEST_COPY: usize = 1 << 22;
 /// header, a footer and two links, of 8 bytes each.
 const GAPS: [usize; 10] = [0, 4, 8, 16, 24, 32, 40, 48, 56, 64];
 
-/// The sizes of a region that will become a hole, and of one that keeps that hole from merging.
+/// The two sizes with which some cases start. The first region is freed to make a hole, and the second
+/// keeps that hole from merging with the rest of the heap.
 pub const FIRST_TWO: [usize; 2] = [120, 8];
 
-/// One size of heap, with what the survey has measured on it.
+/// One size of heap, with what runner/survey.rs has measured on it.
 #[derive(Clone, Copy)]
 pub struct Heap {
     pub size: usize,
@@ -128,8 +129,8 @@ impl Heap {
         cases
     }
 
-    /// Whether freed memory is used again. The regions are large, so that an allocator cannot get by
-    /// with growing its heap.
+    /// The cases that test whether freed memory is used again. Their regions are large, so that an
+    /// allocator cannot pass by growing its heap.
     fn reusing(self) -> Vec<Case> {
         let share = |percent: usize| self.largest / 100 * percent + 1;
         let large = |name: &str, percent: usize| self.case(name).allocate(&[share(percent)]);

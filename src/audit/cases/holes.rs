@@ -7,8 +7,9 @@ use super::{Case, ORDERS, OptionalCalls, random_name};
 use crate::audit::model::steps::{Method, Step};
 
 const RANDOM_STEPS: usize = 40;
-/// At 2,048 words, a bitmap's length needs its second byte. A hole of 20,000 is longer than the
-/// "infinity" that some searches start from. The longest hole does not fit in a signed 16-bit number.
+/// The lengths of the large blocks, in words. At 2,048 words, a bitmap's length needs its second byte.
+/// A hole of 20,000 is longer than the "infinity" that some best-fit searches start from. The last
+/// length does not fit in a signed 16-bit number.
 const MANY_WORDS: [usize; 3] = [2048, 20_000, MOST_WORDS];
 /// The handout allows 65,536 words, but that length cannot be listed in 16 bits, so it is not tried.
 const MOST_WORDS: usize = 65_535;

@@ -59,7 +59,7 @@ impl Case {
         sizes.iter().fold(self, |case, &size| case.request(size, Kind::Plain))
     }
 
-    /// Adds one allocation. No case asks for 0 bytes, since the courses differ on what that does.
+    /// Adds one allocation. A size of 0 becomes 1, since the courses differ on what malloc(0) does.
     pub fn request(mut self, size: usize, kind: Kind) -> Self {
         self.steps.push(Step::Allocate { name: self.regions, size: size.max(1), kind });
         self.regions += 1;
@@ -132,7 +132,7 @@ impl Case {
 
     /// Adds a trace. If the subject has no realloc, a resize becomes an allocation and a free.
     pub fn follow(mut self, trace: &[Action], has_realloc: bool) -> Self {
-        // The name in this case of each live region of the trace.
+        // This maps each live slot of the trace to its region's name in the case.
         let mut names = HashMap::new();
         for &action in trace {
             self = match action {

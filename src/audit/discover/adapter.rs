@@ -11,7 +11,7 @@ use crate::audit::toolchain::signatures::Type;
 /// Stands for an argument that the user must choose. It does not compile until that is done.
 pub const FILL_IN: &str = "FILL_IN";
 
-/// The text that follows the source.
+/// The adapter's C text, which is compiled just after the source.
 pub fn text(discovery: &Discovery<'_>, interface: &Interface) -> String {
     match interface.course.adapter {
         AdapterKind::Written => String::new(),

@@ -169,7 +169,9 @@ impl<'a> BuildContext<'a> {
 
     /// The folders that the submission's own build must have on its include path.
     fn include_path(&self) -> Vec<PathBuf> {
-        // The compiler never misses a malloc.h, since the C library has one too.
+        // Most folders are added when the compiler reports a missing header. It never reports
+        // malloc.h, since the C library has one too, so a folder with that header is added from the
+        // start.
         let mut folders = self.submission.header_folders.clone();
         folders.retain(|folder| folder.join("malloc.h").is_file());
         for header in self.supplied_headers().iter() {
@@ -181,8 +183,9 @@ impl<'a> BuildContext<'a> {
         folders
     }
 
-    /// Compiles a file, and reads the result. If the file does not compile with `is_lenient`, it is
-    /// tried the other way too. The inner error holds the compiler's first few errors.
+    /// Compiles a file, and reads the result. `is_lenient` is whether the first try has lenient.h in
+    /// front of the file. If that try fails, a second does the opposite. The inner error holds the
+    /// compiler's first few errors.
     pub fn compile(
         &self,
         source: &Path,

@@ -1,5 +1,5 @@
-//! What the audit knows of each course. A course is one row of facts, and no other file asks which
-//! course it has: it reads the fact that it needs.
+//! What the audit knows of each course. Each course is one `Course` constant. Other files never test
+//! for a particular course, but read the field that they need.
 
 use crate::audit::model::rules::{Demands, Level, Merging};
 
@@ -77,19 +77,20 @@ pub struct Course {
     pub adapter: AdapterKind,
     /// A macro that the course's Makefile defines, and without which the functions have other names.
     pub switch_macro: Option<&'static str>,
-    /// A type that only the edition of the course which is built as 32-bit code has.
+    /// A type that marks the course's 32-bit edition, since the other editions lack it.
     pub type_of_32_bit_edition: Option<&'static str>,
     /// The macro that fixes the heap's size when the source is compiled.
     pub size_macro: Option<&'static str>,
-    /// Whether a missing lock, log, panic or linker symbol is stood in for. In a course's solution,
-    /// a missing name is the student's mistake.
+    /// Whether the audit supplies a stand-in for a missing lock, log, panic or linker symbol. In a
+    /// course's solution, a missing name is the student's mistake.
     pub may_be_in_a_kernel: bool,
 
     // How it is run.
     pub memory: MemorySource,
     /// Whether the heap may be a block from the C library's malloc.
     pub heap_may_be_from_malloc: bool,
-    /// Whether its init and its check return true for success. If not, they return 0.
+    /// Whether an init or a check that returns an integer returns true for success. If not, an init
+    /// fails with a negative result, and a check's first result is taken to mean a sound heap.
     pub returns_truth: bool,
     /// The sizes of heap to run on, besides the subject's own.
     pub small_heaps: &'static [usize],

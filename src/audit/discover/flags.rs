@@ -100,7 +100,8 @@ fn needed_macros(submission: &Submission, named_course: Option<&Course>) -> Vec<
             macros.push(format!("{name}={DEFAULT_HEAP_SIZE}"));
         }
     }
-    // A library that is a single header has its function bodies behind a macro that ends so.
+    // A library that is a single header compiles its function bodies only if a macro such as
+    // `FOO_IMPLEMENTATION` is defined.
     if !is_unit(&submission.path) {
         let switches = code.names().into_iter().filter(|name| name.ends_with("_IMPLEMENTATION"));
         macros.extend(switches.map(String::from));
@@ -129,8 +130,8 @@ impl Config {
             + &define("AUDIT_ALIGNMENT", &["ALIGNMENT", "R_ALIGNMENT"])
     }
 
-    /// Whether it lists the first edition's traces, such as `amptjp-bal.rep`, but none of those that
-    /// call realloc. Such a course does not test realloc.
+    /// Whether config.h lists the traces of the malloc lab's first edition, such as `amptjp-bal.rep`,
+    /// but none of those that call realloc. Such a course does not test realloc.
     pub fn leaves_out_realloc(&self) -> bool {
         self.0.0.contains("-bal.rep") && !self.0.0.contains("realloc")
     }

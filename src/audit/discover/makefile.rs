@@ -102,7 +102,8 @@ fn safe_flag(word: &str, folder: &Path, is_cxx: bool) -> Option<String> {
     }
     if let Some(standard) = word.strip_prefix("-std=") {
         let year = standard.trim_start_matches(|letter: char| !letter.is_ascii_digit());
-        // A standard for the other language is left out, and so is one that our default covers.
+        // A standard for the other language is left out. So is one that is older than C++11 or C23,
+        // since the audit's default covers it.
         let is_needed = if is_cxx {
             standard.contains("++") && year.starts_with(['1', '2'])
         } else {

@@ -114,8 +114,9 @@ fn compile_at_right_width(
     notes: &mut Vec<String>,
 ) -> Result<Compiled, AuditError> {
     let mut first = context.compile_alone()?;
-    // The audit's flags drop the keyword `inline`, so even an unused inline function is assembled. In a
-    // kernel's header, that may be assembly for another processor. The assembler writes "Error".
+    // The audit's flags drop the keyword `inline`, so even an unused inline function is assembled. In
+    // a kernel's header, that may be assembly for another processor, so the keyword is put back if the
+    // assembler fails. Its messages say "Error", and the compiler's say "error".
     if first.as_ref().is_err_and(|errors| errors.contains(": Error: ")) {
         context.flags.chosen.push("-Uinline".into());
         first = context.compile_alone()?;
@@ -183,8 +184,9 @@ fn is_solution(course: &Course, catalogue: &Catalogue<'_>, code: &Code) -> bool 
     takes_only_a_size && has_the_init && has_the_memory
 }
 
-/// Compiles the files beside the source that hold more of the same allocator's functions, as free.c
-/// does beside malloc.c.
+/// Compiles the *partners*: the files beside the source that hold more of the same allocator's public
+/// functions, as free.c does beside malloc.c. They are only searched for functions to call.
+/// build/siblings.rs decides later which files are linked.
 fn compile_partners(
     context: &BuildContext<'_>,
     alone: &Compiled,
@@ -250,7 +252,8 @@ fn adjust_demands(interface: &mut Interface, context: &BuildContext<'_>, notes: 
     }
 }
 
-/// The merging that is demanded of a file, if its name shows that this is less than the course's.
+/// A course may demand less merging of some files, as CS107 does of implicit.c. Returns what is
+/// demanded of a file with this name, or `None` if the course's usual demand holds.
 fn merging_by_file_name(course: &Course, file_name: &str) -> Option<Merging> {
     let exempt = course.file_without_merging?;
     let file_name = file_name.to_lowercase();

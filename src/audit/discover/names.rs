@@ -19,7 +19,7 @@ pub enum Role {
 pub struct RoleName {
     /// The rest of the name, in lower case and without underscores.
     pub stem: String,
-    /// How sure a sign the word is, with 0 the surest. "malloc" is surer than "alloc".
+    /// How strongly the word suggests the role, with 0 the strongest. "malloc" ranks before "alloc".
     pub rank: usize,
 }
 
@@ -50,7 +50,7 @@ const FILLERS: [&str; 21] = [
 ];
 
 impl Role {
-    /// The surest word comes first.
+    /// The words that suggest this role, the strongest first.
     fn words(self) -> &'static [&'static str] {
         match self {
             Self::Allocate => &["malloc", "allocate", "alloc"],
@@ -94,8 +94,9 @@ impl Role {
         self.read_name(name).unwrap_or_default().stem
     }
 
-    /// Whether the name says that the function has this role for the whole allocator with this stem,
-    /// and says nothing more. Such a function is not a helper.
+    /// Whether the name has only this role's word, and perhaps the allocator's stem and `FILLERS`.
+    /// With the stem "ff", `ff_init` and `init_heap` are plain. `init_bins` is not, and so is likely a
+    /// helper.
     pub fn is_plain(self, name: &str, allocator_stem: &str) -> bool {
         let Some(RoleName { stem, .. }) = self.read_name(name) else {
             return false;

@@ -1,7 +1,8 @@
 //! Works out how to call a function for a role, from the types and names of its parameters.
 //!
-//! A role has *slots* that must be passed, such as `$size` for allocate. Each slot goes to the next
-//! parameter that can take it. Any other parameter is filled in, guessed, or rules the function out.
+//! Each role has *slots*: placeholders for the values that the function must get, such as `$size` for
+//! allocate. Each slot goes to the next parameter that can take it. Any other parameter gets a known
+//! value, such as `__LINE__`, or a guess. If no value would be safe, the function is ruled out.
 
 use super::names::Role;
 use crate::audit::toolchain::signatures::{Function, Type, Value};
@@ -120,7 +121,8 @@ impl Call {
     }
 }
 
-/// An init that returns the handle does not take it.
+/// Whether the function's first argument is the handle, which points at the allocator's state. An init
+/// that returns a pointer is taken to make the handle, and so does not get it.
 pub fn takes_handle(function: &Function, role: Role, has_handle: bool) -> bool {
     has_handle && !(role == Role::Init && function.result.is_pointer())
 }
@@ -182,7 +184,7 @@ fn cast_for(parameter: &Value, slot: &str) -> String {
 
 /// Returns `None` if no argument would be safe to pass.
 fn filler(parameter: &Value, role: Role, follows_file: bool) -> Option<Filler> {
-    // A size of 0 would be a lie, and an address of 0 a crash.
+    // A guess is always 0. That will not do for a struct, a size or an address.
     let must_be_real = parameter.kind == Type::Other
         || parameter.is_named(&SIZE_WORDS)
         || parameter.is_integer() && parameter.is_named(&ADDRESS_WORDS)

@@ -17,7 +17,8 @@ const DEEPEST_FOLDER: usize = 4;
 const MOST_FILES: usize = 500;
 /// Where projects keep their headers, in or near the folder of their sources.
 const INCLUDE_FOLDERS: [&str; 3] = ["include", "includes", "inc"];
-/// Where they keep other headers, and helpers. Every project at the school 42 has a `libft`.
+/// Where projects keep other headers, and helper code. Every project at the programming school "42"
+/// has a `libft`.
 const HELPER_FOLDERS: [&str; 6] = ["incs", "headers", "utils", "lib", "libft", "common"];
 
 pub struct Submission {
@@ -135,7 +136,7 @@ fn usual_folders(source_folder: &Path) -> Vec<PathBuf> {
     folders
 }
 
-/// A list with the folder, then a list of the folders in it, then one of the folders in those, and so on.
+/// The folder and its subfolders, with one list for each depth. The first list has only the folder.
 fn levels(folder: &Path) -> impl Iterator<Item = Vec<PathBuf>> + use<> {
     let below = |level: &Vec<PathBuf>| {
         let inside = level.iter().flat_map(|folder| entries(folder));
@@ -144,7 +145,7 @@ fn levels(folder: &Path) -> impl Iterator<Item = Vec<PathBuf>> + use<> {
     std::iter::successors(Some(vec![folder.to_owned()]), below).take(DEEPEST_FOLDER)
 }
 
-/// Whether a file is compiled by itself, as a header is not.
+/// Whether a file is a C or C++ source, and not a header.
 pub fn is_unit(path: &Path) -> bool {
     (ends_in(path, &C_ENDINGS) || is_cxx(path)) && !ends_in(path, &["h", "hpp"])
 }
@@ -163,7 +164,8 @@ fn sources_in(folder: &Path) -> impl Iterator<Item = (PathBuf, Code)> + use<> {
     entries(folder).into_iter().filter(|path| is_unit(path)).take(MOST_FILES).filter_map(read)
 }
 
-/// The kind of function for which a file may be the allocator. The best reason sorts first.
+/// Why a file may be the allocator: it defines a course's function, or one with "malloc" or "alloc" in
+/// its name. The best reason sorts first.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Evidence {
     CourseFunction,

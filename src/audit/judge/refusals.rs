@@ -10,7 +10,8 @@ use crate::audit::model::finding::{Symptom, Violation};
 use crate::audit::model::rules::{Level, Merging};
 use crate::input::text::count;
 
-/// An allocator may serve smaller requests from pieces that it cut in advance, and never merge those.
+/// A region of this size or more is large. An allocator may serve smaller ones from pieces that it cut
+/// in advance, and rightly never merge those.
 const LARGE: u64 = 8192;
 /// The size of the regions by which a heap's capacity is judged.
 const TINY: u64 = 16;
@@ -177,8 +178,8 @@ impl History {
         // Small sizes may have pools of their own, which a large hole does not serve.
         let is_large = size >= judge.terms.heap_size / 16;
         let (symptom, level) = if would_fit && self.refused.contains(&freed) {
-            // A design with size classes serves the freed size, and any other serves a smaller one.
-            // This allocator has done neither.
+            // A design with size classes would grant the freed size again, and any other design would
+            // grant a smaller size. This allocator has refused both.
             (Symptom::NotReused, Level::Fault)
         } else if would_fit && is_large && system_refused {
             (Symptom::NotReused, Level::Warning)
@@ -207,7 +208,8 @@ impl History {
         }
         // Separate mappings cannot be merged, so only one area counts as memory seen in one piece.
         let seen = if self.in_several_areas { 0 } else { extent.end - extent.start };
-        // No one region would hold the request, but the large ones held well over that together.
+        // The request is larger than any region just freed, but well below the most bytes that were
+        // live at once. So only merging can serve it.
         let held_more = size > self.just_freed
             && self.resizes == 0
             && !self.has_small_region

@@ -176,7 +176,8 @@ impl RegionJudge {
         let (symptom, alignment, level) = match kind {
             Kind::Aligned { to } => (Symptom::NotAsAligned, to as u64, Level::Fault),
             _ if level == Level::Fault => (Symptom::Misaligned, self.terms.alignment, level),
-            // Where no course says more, a region of 2 bytes can only hold what is aligned to 2.
+            // Unless a course demands more, a small region need only be aligned for what it can hold:
+            // a region of 2 bytes, to 2.
             _ => (Symptom::Misaligned, self.terms.alignment.min(1 << region.size.ilog2()), level),
         };
         if region.start.is_multiple_of(alignment) {
@@ -214,7 +215,8 @@ impl RegionJudge {
     }
 
     fn overlapping(&self, range: Range<u64>) -> Option<&Region> {
-        // Live regions do not overlap each other, so only the last one that starts in time can.
+        // Live regions do not overlap each other, so only the last one that starts before the range's
+        // end needs a look.
         let (_, last) = self.live.range(..range.end).next_back()?;
         if !range.is_empty() && last.end() > range.start { Some(last) } else { None }
     }

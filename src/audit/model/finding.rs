@@ -143,7 +143,8 @@ pub struct Transcript {
     /// How many of the case's steps have been taken. A step that made no call counts too.
     pub steps_taken: usize,
     pub heap_size: usize,
-    /// The heap's size in words, if the calls do not show it.
+    /// A phrase that gives the heap's size, such as "its array has 4096 bytes". It is `None` if the
+    /// calls show the size themselves.
     pub setting: Option<String>,
 }
 
@@ -170,8 +171,8 @@ impl Frame {
     }
 }
 
-/// The last time before a finding that sbrk, mmap or the like had no more memory for the subject.
-/// A subject that does not expect this often crashes soon afterwards.
+/// A call of sbrk, mmap or the like that had no more memory for the subject. A finding has the latest
+/// such call, since a subject that does not expect one often crashes soon afterwards.
 #[derive(Clone)]
 pub struct SystemRefusal {
     pub in_last_call: bool,
@@ -193,7 +194,7 @@ pub struct Finding {
     pub case: String,
     /// Whether it only shows once the regions hold data, which the commands alone do not write.
     pub needs_data: bool,
-    /// Whether the same calls have also run without it.
+    /// Whether the finding failed to show when the same calls were run again.
     pub intermittent: bool,
     /// For a `huge` warning, the other functions that fail on huge sizes.
     pub also_in: Vec<String>,
@@ -219,7 +220,7 @@ impl Finding {
         }
     }
 
-    /// The violation's message, and the other functions that it holds for.
+    /// The violation's message, followed by the other functions that fail on huge sizes.
     pub fn message(&self) -> String {
         let message = &self.violation.message;
         match &self.also_in[..] {

@@ -4,7 +4,8 @@ use std::path::PathBuf;
 
 use super::finding::Finding;
 
-/// What a CMPT201 program takes after `-p`. The assignment can be read either way.
+/// What a CMPT201 program takes after `-p`, to name the region to free: the region's own address, or
+/// the start of its chunk. The assignment can be read either way.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Pointer {
     Address,
@@ -16,7 +17,7 @@ pub struct Audit {
     /// The source, or the program as a shell would find it.
     pub subject: PathBuf,
     pub interface: &'static str,
-    /// This is `None` for a source.
+    /// What the program was found to take after `-p`. This is `None` for a source.
     pub pointer: Option<Pointer>,
     /// A line for each allocator in a source: the functions chosen, and how they were built and run.
     pub settings: Vec<String>,
@@ -26,7 +27,7 @@ pub struct Audit {
     pub commands_run: usize,
     pub findings: Vec<Finding>,
     pub notes: Vec<String>,
-    /// What was not checked: rules by their names, and other things in words.
+    /// What was not checked. An entry is a rule's name, or a phrase such as "invalid frees".
     pub unchecked: Vec<String>,
     /// Whether a warning fails the audit.
     pub strict: bool,

@@ -65,29 +65,31 @@ pub enum Merging {
     /// That same request, but only if the regions were freed from the highest to the lowest. CS107
     /// asks for merging with the right-hand neighbour only.
     Rightwards,
-    /// As much as lay between the lowest and the highest byte that it has handed out.
+    /// A request as large as the distance from the lowest to the highest byte that it has handed out.
     AsSeen,
-    /// Three quarters of what its large regions held together. The rest is leeway for an allocator
-    /// that grows its heap by a whole request, when a part of one would do.
+    /// A request for three quarters of the most bytes that were live at once, if all regions were
+    /// large. The last quarter is leeway for an allocator that grows its heap by a whole request, when
+    /// a part of one would do.
     Mostly,
-    /// None is demanded, but an allocator that does not merge gets a warning.
+    /// No request must be granted, but an allocator that does not merge gets a warning.
     Optional,
-    /// None, and there is no warning, because the course asks for no merging.
+    /// No request must be granted, and there is no warning, because the course asks for no merging.
     Never,
 }
 
-/// How a course, or an adapter that the user wrote, settles what a design could otherwise choose.
+/// How strictly one subject is judged on the points where designs differ. Its course decides that, or
+/// the adapter that the user wrote.
 #[derive(Clone, Copy)]
 pub struct Demands {
     pub alignment: Level,
-    /// That a large freed region serves a smaller request.
+    /// How grave it is if a large freed region does not serve a smaller request.
     pub splitting: Level,
     pub merging: Merging,
-    /// That realloc handles NULL, and a size of 0, as C's does.
+    /// How grave it is if realloc does not treat NULL, or a size of 0, as C's does.
     pub realloc_edges: Level,
     /// Whether a realloc to 0 bytes must free its region. C itself lets it keep the region.
     pub realloc_to_zero_frees: bool,
-    /// That a second init makes a used heap new.
+    /// How grave it is if a second init does not make a used heap new.
     pub restart: Level,
     pub self_check: Level,
     /// Whether all memory must come from one request to the system.

@@ -15,7 +15,7 @@ use std::path::Path;
 use super::model::finding::Finding;
 use crate::input::text::{quoted, shown};
 
-/// This stands in the first line of every kept file, by which a later audit knows the file as its own.
+/// The first line of every kept file has this mark. A later audit removes only the files that have it.
 const MARK: &str = "Kept by memMapMgr --audit";
 
 /// Writes each finding of a program as a shell script. `program` is its path as a shell finds it.

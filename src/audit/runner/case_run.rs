@@ -64,7 +64,7 @@ pub struct Setup<'a> {
 
 /// The last time that the system refused the subject memory.
 struct RefusalSeen {
-    /// The number of calls up to the one that was refused.
+    /// The number of the call during which the system refused, counted from 1.
     calls: usize,
     stack: Vec<u64>,
 }
@@ -78,11 +78,11 @@ pub struct CaseRun<'a, 'h> {
     pub variables: usize,
     /// Where the memory of the last result came from.
     pub origin: Origin,
-    /// Set once the subject has been asked something unusual, such as a huge size. Whatever goes
-    /// wrong from then on comes under this rule, at this level.
+    /// This is set once the subject has been asked something unusual, such as a huge size. Any later
+    /// fault, crash or stray write comes under this rule, at this level.
     pub unusual: Option<(Rule, Level)>,
-    /// Set during a realloc, a calloc or an aligned request. A crash or an overlap in the call comes
-    /// under this rule, so that `--skip` can leave out a function that was not asked for.
+    /// This is set during a realloc, a calloc or an aligned request. A crash or an overlap in the call
+    /// comes under this rule, so that `--skip realloc` silences a realloc that no course asked for.
     pub rule_of_call: Option<Rule>,
     /// The stack at which the current realloc read from a live region, if it did.
     pub stack_of_read: Vec<u64>,
@@ -166,14 +166,16 @@ impl<'a, 'h> CaseRun<'a, 'h> {
         Ok(())
     }
 
-    /// Says what it means that a call did not return.
+    /// Turns the reply of a call that did not return, such as a signal, into the reason why the case
+    /// ends.
     fn ending(&mut self, reply: Reply) -> Halt {
         if reply.address != 0 {
             self.enter_area(&reply);
         }
         let text = excerpt(&String::from_utf8_lossy(&reply.data));
         let hung = format!("hung (the timeout is {} s)", self.setup.options.timeout.as_secs_f64());
-        // To stop on purpose when the system has no more memory is a choice, though a harsh one.
+        // A subject may assert or panic on purpose when the system has no more memory. That is harsh,
+        // but it is a choice of design, and so only a warning.
         let on_purpose = if self.was_just_refused() { Level::Warning } else { Level::Fault };
         let violation = match reply.event {
             Event::BadWrite => self.judge.bad_write(reply.address),
@@ -201,7 +203,8 @@ impl<'a, 'h> CaseRun<'a, 'h> {
         if has_address && reply.address < NULL_PAGE {
             Violation::new(Symptom::Crash, "crashed with SIGSEGV, on a null or wild pointer")
         } else if has_address && reply.address < self.judge.area.start {
-            // The harness guards that page. A watched write would have been stopped before it crashed.
+            // The harness makes the page in front of the heap inaccessible. If writes are watched, a
+            // write there is caught before it can crash, so this must have been a read.
             let access = if self.setup.watches_writes { "read" } else { "read or wrote" };
             self.judge.access_in_front(access, reply.address)
         } else {
@@ -218,7 +221,7 @@ impl<'a, 'h> CaseRun<'a, 'h> {
         self.refusal.is_some()
     }
 
-    /// Takes a violation that leaves the heap fit to go on with. A fault ends the case. After a
+    /// Reports a violation after which the heap can still be used. A fault ends the case. After a
     /// warning the case goes on, so that the warning hides nothing worse.
     pub fn flag(&mut self, violation: Violation, stack: Vec<u64>) -> Result<(), Halt> {
         if self.setup.options.skips(violation.rule) {

@@ -16,10 +16,11 @@ use crate::audit::model::steps::Step;
 use crate::audit::model::{Audit, AuditError, Options};
 use crate::audit::parallel;
 
-/// Past these numbers, a report would only repeat itself, and take long to do so.
+/// The audit stops at `MOST_FAULTS` faults, and ignores the warnings after `MOST_WARNINGS`. A longer
+/// report would only repeat itself, and take long to make.
 const MOST_FAULTS: usize = 8;
 const MOST_WARNINGS: usize = 16;
-/// The number of cases that may wait out the timeout.
+/// Once a fault is known and this many cases have run into the timeout, the audit stops.
 const MOST_TIMEOUTS: usize = 4;
 /// A finding that does not show in each of this many more runs is called intermittent.
 const REPEATS: usize = 3;
@@ -29,12 +30,13 @@ pub const USUAL_WORK_LIMIT: u64 = 1 << 20;
 /// The work of a whole audit, unless the user says how much to run. Only a very slow subject
 /// reaches it.
 const AUDIT_BUDGET: u64 = 1 << 32;
-/// The work of shrinking one finding. A costly case may take up to `LARGEST_SHRINK_BUDGET`, so that
-/// it gets `FEWEST_SHRINK_RUNS`.
+/// The work that shrinking one finding may take. A costly case gets enough for `FEWEST_SHRINK_RUNS`
+/// runs, but never more than `LARGEST_SHRINK_BUDGET`.
 const SHRINK_BUDGET: u64 = 1 << 27;
 const LARGEST_SHRINK_BUDGET: u64 = 1 << 31;
 const FEWEST_SHRINK_RUNS: u64 = 60;
-/// What any run costs besides the subject's own work, and what a run costs that times out.
+/// Each run is charged this much work besides the subject's own. A run that times out is charged
+/// `COST_OF_A_TIMEOUT` too, so shrinking a hang waits for three timeouts at most.
 const COST_OF_A_RUN: u64 = 1 << 16;
 const COST_OF_A_TIMEOUT: u64 = SHRINK_BUDGET / 3;
 /// A leak, or a heap that holds too few regions, shows only after many calls. A case of that kind
@@ -83,7 +85,8 @@ impl RunResult {
 
 /// The cases for one allocator.
 pub struct TestPlan {
-    /// The user's trace. It runs first, so that the report names it as the case of its own fault.
+    /// The user's trace. It runs first, so that a fault in it is reported under the trace's name, and
+    /// not under that of another case which shows the same fault.
     pub trace: Option<Case>,
     pub cases: Vec<Case>,
     /// The sizes of heap that the cases use, for the report.
@@ -246,8 +249,9 @@ impl<S: Subject> Examination<'_, S> {
         Ok(())
     }
 
-    /// Whether the report has no need of this finding. The one `huge` warning stands for every
-    /// function that fails on a huge size, so that function's name is added to it.
+    /// Whether the report can do without this finding: a known one covers it, or there are too many
+    /// warnings already. A report has only one `huge` warning, so if that covers the finding, the name
+    /// of the finding's function is added to it.
     fn is_known(&mut self, finding: &Finding) -> bool {
         let call = &finding.transcript.last_call;
         if let Some(known) = self.findings.iter_mut().find(|known| known.covers(finding)) {
@@ -262,7 +266,8 @@ impl<S: Subject> Examination<'_, S> {
         finding.violation.is_warning && warnings >= MOST_WARNINGS
     }
 
-    /// Makes sure of a finding, and shrinks it. Returns `None` if it turns out to be no hang.
+    /// Runs a finding's steps again to confirm it, and then shrinks them. Returns `None` for a stall
+    /// or a hang that does not repeat, or whose call turns out to be only slow.
     fn investigate(
         &mut self,
         case: &Case,
@@ -327,8 +332,8 @@ impl<S: Subject> Examination<'_, S> {
         })
     }
 
-    /// Runs the shrunk steps for the report. They run with empty regions first, to see whether the
-    /// calls alone show the fault.
+    /// Runs the shrunk steps for the report. The first run writes no data into the regions, to see
+    /// whether the calls alone show the fault.
     fn describe(&mut self, steps: &[Step], first: &Finding) -> Result<Finding, AuditError> {
         for fill in [false, true] {
             if let Some(finding) = self.repeat(steps, first, fill)? {

@@ -52,7 +52,7 @@ pub fn seed(slot: usize, fill: bool) -> u64 {
     if fill { slot as u64 + 1 } else { 0 }
 }
 
-/// A [`ReplyHeader`] with what belongs to it.
+/// A [`ReplyHeader`], with its data and its stack.
 pub struct Reply {
     pub event: Event,
     pub value: u64,
@@ -67,7 +67,7 @@ pub struct Reply {
 }
 
 impl Reply {
-    /// Stands for a case that ended without a word.
+    /// The reply for a case whose process ended without saying why, as when it was killed.
     fn silent_ending(event: Event, value: u64) -> Self {
         Self::new(event, ReplyHeader { value, ..ReplyHeader::default() }, Vec::new())
     }
@@ -196,7 +196,8 @@ impl<'a> Harness<'a> {
 
     /// The current case's next reply. Past its last one, this tells how the case's process ended.
     pub fn next_reply(&mut self) -> Result<Reply, AuditError> {
-        // A reply's stack follows it, and may be in the next packet. So one more reply is awaited.
+        // A reply's stack follows it, and may be in the next packet. So a reply is known to be
+        // complete only once the next one has arrived, or the case has ended.
         while self.replies.len() < 2 && self.last_packet.is_none() {
             self.receive_packet()?;
         }

@@ -104,7 +104,7 @@ fn call_for(
     Some(ScheduledCall { index, step, function, request })
 }
 
-/// Answers whether a new heap, of the same size as this case's, grants a request.
+/// Answers whether a new heap, of the same size as this case's, grants a request of this many bytes.
 pub type NewHeapGrants<'a> = &'a dyn Fn(usize) -> Result<bool, AuditError>;
 
 pub struct HeapCalls<'r, 'a, 'h> {
@@ -264,7 +264,8 @@ impl<'r, 'a, 'h> HeapCalls<'r, 'a, 'h> {
     }
 
     /// An allocator that exits or crashes when it runs out of memory never returns NULL. It may still
-    /// have run out too early, as by a leak, and that is judged here. Returns `halt` again.
+    /// have run out too early, as by a leak, and that is judged here. Returns `Ok(halt)` with the halt
+    /// that it was given, or `Err` with one that takes its place.
     fn allocation_did_not_return(
         &mut self,
         halt: Halt,
@@ -342,7 +343,8 @@ impl<'r, 'a, 'h> HeapCalls<'r, 'a, 'h> {
         let held = self.run.expect(Event::Held)?;
         self.judge_kept(name, old, &new, &held, "did not keep the data")?;
         self.judge_copied(old, &new, &held)?;
-        // Only a region that has clearly moved away has given up all of its old place.
+        // The old place counts as freed only if the new region is well away from it. A realloc that
+        // grows into a neighbouring hole may still be using some of it.
         if new.start.abs_diff(old.start) >= old.size + new.size || new.start > old.end() {
             self.history.freed(old);
         }

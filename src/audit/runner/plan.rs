@@ -21,7 +21,8 @@ const RUNS_ON_EACH_HEAP: u32 = 120;
 
 /// The word size of a COP4600 manager that follows a trace.
 const TRACE_WORD_SIZE: usize = 8;
-/// A larger heap than this may make every call slow, so its cases come late.
+/// A larger heap than this may make every call slow. Its directed cases are *late cases*: they run
+/// after the quick ones, mixed in among the random runs.
 const LARGEST_QUICK_HEAP: usize = 1 << 18;
 /// After this many random runs, a few of the late cases follow each further run.
 const RUNS_BEFORE_LATE_CASES: u32 = 12;
@@ -177,8 +178,9 @@ fn takes_any_heap(subject: &SourceSubject<'_>) -> bool {
     interface.is_given_heap() && interface.course.memory == MemorySource::Unknown
 }
 
-/// Tries a heap of over 4 GB, on which sizes that are held in 32 bits go wrong. Returns the case only
-/// if it has a finding, since most inits are too slow to be run on such a heap without a low limit.
+/// Tries a heap of over 4 GB, on which sizes that are held in 32 bits go wrong. Most inits are too
+/// slow for such a heap, so the case runs here, with a low work limit. It is returned, for the engine
+/// to report, only if it has a finding.
 fn failure_on_a_vast_heap(
     subject: &SourceSubject<'_>,
     own: Heap,

@@ -55,8 +55,8 @@ impl<'a> ProgramSubject<'a> {
         Ok(program)
     }
 
-    /// Finds out what the program takes after `-p`, by trying a free both ways. The right way is the
-    /// one that frees the chunk, even if it does so badly.
+    /// Finds out what the program takes after `-p`, by trying a free both ways. A way that passes is
+    /// taken. Failing that, the way that freed the chunk is taken, even though it left a wrong map.
     fn find_pointer_style(&mut self, audit: &mut Audit) -> Result<(), AuditError> {
         let steps = case("").allocate(&[100, 100, 100]).free(&[1]).steps;
         let mut frees_badly = None;

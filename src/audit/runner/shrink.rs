@@ -6,7 +6,8 @@ use crate::audit::model::steps::Step;
 
 /// A case with more steps than this keeps its sizes, since lowering one takes about ten runs.
 const LONGEST_TO_RESIZE: usize = 40;
-/// A bug need not grow with the size, so these sizes are tried before a binary search.
+/// A size may fail though a larger one passes, and a binary search can miss it. So these sizes are
+/// tried first.
 const LIKELY_SIZES: [usize; 5] = [1, 8, 16, 24, 32];
 
 /// Returns steps for which `still_fails` holds, and of which none can be left out. The first step

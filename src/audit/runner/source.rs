@@ -22,7 +22,8 @@ use crate::audit::process::MOST_MEMORY;
 
 /// What the system grants a subject whose heap does not come from the system, as with an array.
 const PLENTY: usize = 1 << 28;
-/// The harness adds to its limits in 64 bits. This one leaves room for that, and no call comes near it.
+/// This stands for no limit, since no call comes near it. It is not `u64::MAX`, because the harness
+/// adds other numbers to its limits.
 const UNLIMITED: u64 = 1 << 62;
 
 pub struct SourceSubject<'a> {
@@ -40,7 +41,8 @@ pub struct SourceSubject<'a> {
 /// What the survey has found out about a source.
 #[derive(Default)]
 pub struct Facts {
-    /// The size of heap that the source is meant for. No case but one has a larger heap.
+    /// The size of heap that the source is meant for. Only the case "a heap of over 4 GB" has a larger
+    /// one.
     pub own_heap: usize,
     /// Whether `own_heap` is the audit's default, because nothing names a size or limits it.
     pub heap_is_default: bool,
@@ -95,7 +97,8 @@ impl<'a> SourceSubject<'a> {
         Ok(())
     }
 
-    /// Returns `heap_size` again if that size has a build of its own.
+    /// Returns `Some(heap_size)` if that size has a build of its own, and `None` if it uses the first
+    /// build.
     pub fn built_size(&self, heap_size: usize) -> Option<usize> {
         self.resized.get(&heap_size).and(Some(heap_size))
     }
@@ -124,7 +127,7 @@ impl<'a> SourceSubject<'a> {
         }
     }
 
-    /// The heap's size in words, if the calls do not show it.
+    /// A phrase that gives the heap's size, for a finding. It is `None` if the calls show the size.
     fn setting(&self, heap_size: usize) -> Option<String> {
         let interface = &self.build_plan.interface;
         if let Some(name) = interface.course.size_macro {
@@ -249,8 +252,8 @@ impl<'a> SourceSubject<'a> {
         }
     }
 
-    /// Whether a new heap grants a request. These runs are not counted in the report: with the answers
-    /// remembered, which thread makes one is a matter of chance.
+    /// Whether a new heap grants a request. The report does not count these runs. Their answers are
+    /// cached, so the number of runs depends on how the threads happen to be timed.
     fn new_heap_grants(
         &self,
         heap_size: usize,

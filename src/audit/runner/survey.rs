@@ -24,13 +24,17 @@ use crate::audit::model::{Audit, AuditError};
 use crate::input::text::{saturate, spell_size};
 use crate::memmanager::{MAP_SIZE, Memory};
 
-/// The small heaps for an allocator of no course that is given its memory.
+/// The sizes of the small heaps for an allocator that belongs to no known course, and whose init is
+/// given the memory to manage.
 const SMALL_GIVEN_HEAPS: [usize; 2] = [1024, 16_384];
-/// The heap with which a source is asked to describe itself. Its constructors may take memory.
+/// The heap's size while `describe` runs. It is large, since the source's constructors may take
+/// memory.
 const HEAP_FOR_DESCRIBING: usize = 1 << 28;
-/// The least work that one call may do in the survey, which asks for the largest sizes.
+/// In the survey, a call's work limit is at least this. It is higher than usual, because the survey
+/// asks for the largest sizes.
 const SURVEY_WORK_LIMIT: u64 = 1 << 25;
-/// The search for the largest request gives up after this many tries that did over half of that work.
+/// The search for the largest request gives up after this many slow tries. A try is slow if it hangs,
+/// or if a call does over half of `SURVEY_WORK_LIMIT`.
 const MOST_SLOW_TRIES: usize = 3;
 
 pub struct Survey<'s, 'a> {
@@ -81,7 +85,7 @@ impl<'s, 'a> Survey<'s, 'a> {
     }
 
     /// Tries an init and one small request. An init may rightly do much work, such as clearing the
-    /// whole heap, so a stall is tried again by the clock.
+    /// whole heap. So after a stall, the try is repeated with the timeout as its only limit.
     fn try_first_request(&mut self, heap_size: usize) -> Result<Observation, AuditError> {
         let case = Case::new("", heap_size).allocate(&[MODEST_REQUEST]);
         let mut observation = self.try_case(&case)?;
@@ -147,8 +151,9 @@ impl<'s, 'a> Survey<'s, 'a> {
         Ok(sizes)
     }
 
-    /// Tries a first request on the subject's own heap. An allocator of no course may set aside far
-    /// more at once than our default, which a real system would grant. Its heap then grows to that.
+    /// Tries a first request on the subject's own heap. An allocator of no known course may ask the
+    /// system for far more at once than our default heap holds, and a real system would grant that. So
+    /// the heap is made four times as large, again and again, until the request succeeds.
     fn find_own_heap(&mut self) -> Result<Observation, AuditError> {
         if self.subject.build_plan.stand_ins.linker_heap.is_some() {
             self.subject.facts.own_heap = self.subject.facts.own_heap.min(LINKER_HEAP_BYTES);
@@ -371,7 +376,8 @@ fn describe(subject: &SourceSubject<'_>, heap_size: usize) -> Result<Description
     })
 }
 
-/// The harness reserves address space for a few times a heap's size, so that must be left.
+/// The largest heap that a build with this `SIZE_MAX` can have. The harness reserves address space for
+/// a few times the heap's size, and that must fit too.
 fn largest_heap(size_max: u64) -> u64 {
     (size_max / 8 + 1).min(1 << 36)
 }

@@ -22,9 +22,9 @@ pub type Diagnostics = Result<String, String>;
 /// The calls that a compiler can add to the subject's code. c_harness/watch.c and work.c define them.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Instrumentation {
-    /// A call before each read and write, and one in each basic block, asked for in clang's words.
+    /// A call before each read and write, and one in each basic block, with clang's flags.
     Clang,
-    /// The same, in gcc's words.
+    /// The same calls, with gcc's flags.
     Gcc,
     /// A call in each basic block only. The user's own AddressSanitizer rules out ours.
     WorkOnly,
@@ -118,7 +118,7 @@ impl<'a> Compiler<'a> {
 
     /// The most instrumentation that this compiler can add, given these other flags.
     pub fn instrumentation(&self, flags: &[String]) -> Result<Instrumentation, AuditError> {
-        // clang's words come first, because clang would ignore gcc's with only a warning.
+        // clang's flags are tried first, because clang would ignore gcc's with only a warning.
         for candidate in [Instrumentation::Clang, Instrumentation::Gcc, Instrumentation::WorkOnly] {
             if self.try_flags(&[&candidate.flags(true), flags, &["-c".into()]].concat())?.is_ok() {
                 return Ok(candidate);
@@ -127,7 +127,8 @@ impl<'a> Compiler<'a> {
         Ok(Instrumentation::None)
     }
 
-    /// The file that holds the C library. If that is not glibc, the result is no file's path.
+    /// The file that holds the C library. If the library is not glibc, the path that is returned does
+    /// not exist.
     pub fn c_library(&self, flags: &[String]) -> Result<PathBuf, AuditError> {
         let said = self.run(&[flags, &["-print-file-name=libc.so.6".into()]].concat())?;
         Ok(said.unwrap_or_default().lines().last().unwrap_or_default().into())

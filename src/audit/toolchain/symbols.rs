@@ -22,7 +22,7 @@ const LARGEST_SANITIZED_ALIGNMENT: u64 = 32;
 pub struct Symbols {
     /// The names that other files can use.
     pub exported: Names,
-    /// The exported functions that a second definition would clash with.
+    /// The exported functions, apart from weak ones. A second definition of one of these would clash.
     pub functions: Names,
     /// The large variables whose bounds AddressSanitizer will not report.
     pub unsanitized_arrays: Vec<Array>,
