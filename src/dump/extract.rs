@@ -69,7 +69,8 @@ impl SmallHeap<'_> {
         image[Image::FIRST..filler.start]
             .copy_from_slice(&self.bytes[self.chunks.start..self.chunks.end()]);
         image.set_tags(filler, true);
-        // The filler's leading tag takes the place of the last guard, so it shows an overrun of that.
+        // The filler's leading tag takes the place of the last guard, so it shows an overrun of
+        // that.
         let last_guard = self.word(self.chunks.end());
         if last_guard != Tag::GUARD.0 {
             image.set_word(filler.start, last_guard);

@@ -112,7 +112,8 @@ impl DumpedHeap {
         LittleEndian::read_u32(&self.snapshot.bytes[Field::Failures as usize..])
     }
 
-    /// The most bytes that were in use at once. Only a firmware with the `peak` feature counts them.
+    /// The most bytes that were in use at once. Only a firmware with the `peak` feature counts
+    /// them.
     pub fn peak_bytes(&self) -> Option<u32> {
         let peak = LittleEndian::read_u32(&self.snapshot.bytes[Field::Peak as usize..]);
         if peak > 0 { Some(peak) } else { None }

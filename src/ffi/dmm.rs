@@ -1,8 +1,8 @@
 //! The heap behind dmm.h.
 //!
-//! The heap is divided into *chunks*. Each chunk begins and ends with a *tag*, which gives its size and
-//! whether it is in use. Between the tags lies the *region* that `dmalloc` returns or, in a free
-//! chunk, the *links* to other free chunks.
+//! The heap is divided into *chunks*. Each chunk begins and ends with a *tag*, which gives its size
+//! and whether it is in use. Between the tags lies the *region* that `dmalloc` returns or, in a
+//! free chunk, the *links* to other free chunks.
 //!
 //! The users are students, who often write past the end of a region. That must not crash the
 //! allocator, so there are two copies of the heap, with the same layout:
@@ -26,7 +26,8 @@ use crate::memmanager::{Address, Heap, HeapError, Place, Policy};
 
 /// The size of a tag or a link, in bytes.
 const WORD: usize = 4;
-/// The slab has this number in place of each link. If it changes, the user probably wrote after a free.
+/// The slab has this number in place of each link. If it changes, the user probably wrote after a
+/// free.
 const LINK_MARKER: u32 = 0xf4ee_c0de;
 /// Spare bytes on each side of the slab, so that a write just outside it hits nothing that matters.
 const MARGIN: usize = 4096;
@@ -134,7 +135,8 @@ impl Dmm {
         Damage { write, region: self.pointer(chunk.start + WORD) }
     }
 
-    /// Returns a new region, or null if there is no room. Fails if the best-fitting chunk is damaged.
+    /// Returns a new region, or null if there is no room. Fails if the best-fitting chunk is
+    /// damaged.
     fn allocate(&mut self, request: usize) -> Result<*mut u8, Damage> {
         if let Some(size) = self.heap.chunk_size(request)
             && let Some(best_fit) = self.heap.fitting(size).next()

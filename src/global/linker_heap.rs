@@ -85,7 +85,8 @@ impl<const N: usize, const ALIGN: usize> LinkerHeap<N, ALIGN> {
     /// As for [`new`](Self::new).
     ///
     /// # Panics
-    /// If the heap has memory already, or if the given memory has no room for its index and one region.
+    /// If the heap has memory already, or if the given memory has no room for its index and one
+    /// region.
     pub unsafe fn init(&self, start: usize, size: usize) {
         let start = ptr::with_exposed_provenance_mut::<u8>(start);
         // The assertions come after the lock is released, so that a panic does not hold it.

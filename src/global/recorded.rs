@@ -1,4 +1,5 @@
-//! A log of any allocator's calls, from which `memMapMgr --replay LOG --smallest` finds a heap's size.
+//! A log of any allocator's calls, from which `memMapMgr --replay LOG --smallest` finds a heap's
+//! size.
 
 use core::alloc::{GlobalAlloc, Layout};
 use core::fmt::{self, Write};

@@ -141,7 +141,8 @@ impl<const WORD: usize, const GRAIN: usize, F: FitOrder<Raw<WORD, GRAIN>>>
     }
 }
 
-/// A firmware heap keeps no record of its live chunks. It trusts a free, or verifies it by the tags.
+/// A firmware heap keeps no record of its live chunks. It trusts a free, or verifies it by the
+/// tags.
 impl<const WORD: usize, const GRAIN: usize, F: FitOrder<Raw<WORD, GRAIN>>> Finder<Raw<WORD, GRAIN>>
     for Checked<F>
 {

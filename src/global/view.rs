@@ -15,7 +15,8 @@ use crate::memmanager::free_lists::size_lists::SizeLists;
 use crate::memmanager::placement::Search;
 
 /// A [`Manager`] over a heap's bytes, made for the length of one call. It is only a pointer and
-/// constants, so making one costs nothing. `Large` keeps the chunks that are too large for the table.
+/// constants, so making one costs nothing. `Large` keeps the chunks that are too large for the
+/// table.
 pub(super) type View<const WORD: usize, const GRAIN: usize, Large> =
     Manager<Raw<WORD, GRAIN>, Checked<SizeLists<RawIndex<WORD, GRAIN>, Large, ()>>>;
 
@@ -23,8 +24,8 @@ pub(super) type View<const WORD: usize, const GRAIN: usize, Large> =
 /// `unsafe` block, under the conditions of `Raw::new`.
 ///
 /// This is a macro because each of the three layouts gives `$heap` a different type. In the second
-/// form the caller says which layout it is. If it does so with `const` blocks, the other two layouts
-/// leave no code in flash, even in an unoptimised build.
+/// form the caller says which layout it is. If it does so with `const` blocks, the other two
+/// layouts leave no code in flash, even in an unoptimised build.
 macro_rules! with_view {
     ($base:expr, $geometry:expr, |$heap:ident| $action:expr) => {
         with_view!($geometry.word == 4, $geometry.grain == 8, $base, $geometry, |$heap| $action)
@@ -88,8 +89,8 @@ where
         self.add_free(whole);
     }
 
-    /// The common case: an alignment of at most 8. A failure is null. After `None`, the caller tries
-    /// the slow path: the heap is new, or the best fit has no room for the padding.
+    /// The common case: an alignment of at most 8. A failure is null. After `None`, the caller
+    /// tries the slow path: the heap is new, or the best fit has no room for the padding.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn allocate_fast(&mut self, size: usize, alignment: usize) -> Option<*mut u8> {
         // The heap starts on a multiple of 8, so its address does not affect this padding.

@@ -29,8 +29,8 @@ pub trait Arena {
     const OVERHEAD: usize = 2 * Self::WORD;
     /// The smallest chunk, which has room for the two tags and two links of a free chunk.
     const MIN_CHUNK: usize = 4 * Self::WORD;
-    /// Whether a single grain is enough for a chunk, as in a `GlobalHeap<N, 8>` of up to 64 KB. Then
-    /// no leftover and no padding is ever too small to become a free chunk.
+    /// Whether a single grain is enough for a chunk, as in a `GlobalHeap<N, 8>` of up to 64 KB.
+    /// Then no leftover and no padding is ever too small to become a free chunk.
     const GRAIN_HOLDS_A_CHUNK: bool = Self::GRAIN >= Self::MIN_CHUNK;
 
     /// Whether a [`Tag::GUARD`] stands in front of the first chunk.

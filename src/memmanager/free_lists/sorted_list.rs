@@ -23,7 +23,7 @@ fn gap_for<A: Arena>(arena: &A, size: usize) -> Gap {
     loop {
         let next = chain::next(arena, previous);
         // This emits no instruction. It keeps the compiler from unrolling the loop, which on a
-        // Cortex-M costs 600 bytes of flash in all and is no faster.
+        // Cortex-M costs hundreds of bytes of flash and gains nothing.
         core::hint::black_box(());
         if next == NONE || free_chunk(arena, next).size >= size {
             return Gap { previous, next };
