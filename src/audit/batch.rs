@@ -33,7 +33,7 @@ pub fn audit_batch<'a>(
 ) -> Result<Batch<'a>, AuditError> {
     let numbered: Vec<(usize, &Path)> = (1..).zip(paths.iter().map(PathBuf::as_path)).collect();
     // Compiling uses one core, so several subjects side by side keep the cores busiest.
-    let threads_each = parallel::cores().div_ceil(paths.len());
+    let threads_each = parallel::cores().div_ceil(paths.len().max(1));
     let audit_one = |&(number, path): &(usize, &Path)| {
         progress.set_message(shown(path));
         let keep = keep.map(|folder| folder.join(number.to_string()));

@@ -57,7 +57,10 @@ pub fn packing(start: &[u8]) -> Option<String> {
         _ if start.starts_with(b"\xfd7zXZ\0") => ("xz", "xz -dc <"),
         _ if start.starts_with(b"\x28\xb5\x2f\xfd") => ("zstd", "zstd -dc <"),
         _ if start.starts_with(b"PK\x03\x04") => ("zip", "unzip -p "),
-        _ if start.starts_with(b"BZh91AY&SY") => ("bzip2", "bzip2 -dc <"),
+        // The digit is the level of compression.
+        [b'B', b'Z', b'h', b'1'..=b'9', b'1', b'A', b'Y', b'&', b'S', b'Y', ..] => {
+            ("bzip2", "bzip2 -dc <")
+        }
         _ => return None,
     };
     Some(format!("it is packed with {name}; unpack it with `{command}FILE >OUT`"))

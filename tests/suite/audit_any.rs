@@ -123,6 +123,10 @@ fn functions_are_found_by_their_shapes_and_names() {
         ("struct pool *pool_create(char *start, size_t bytes) { add_memory(start, bytes); return (void *)start; }
           void *pool_alloc(struct pool *pool, size_t size) { return pool ? take(size) : NULL; }
           void pool_release(struct pool *pool, void *p) { give_back(p); }", "pool_alloc, pool_release, pool_create"),
+        ("struct pool { int ready; };
+          struct pool *pool_init(struct pool *pool, const char *name, char *at, size_t size) { add_memory(at, size); pool->ready = name[0]; return pool; }
+          void *pool_alloc(struct pool *pool, size_t size) { return pool->ready ? take(size) : NULL; }
+          void pool_free(struct pool *pool, void *p) { give_back(p); }", "pool_alloc, pool_free, pool_init"),
         ("void heap_init(unsigned long start, unsigned long end) { add_memory((char *)start, end - start); }
           void *kmalloc(size_t size) { return take(size); } void kfree(void *p) { give_back(p); }
           void *__kreallocate(void *p, size_t size) { return heap_start; }

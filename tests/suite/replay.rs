@@ -275,6 +275,7 @@ fn a_file_of_another_kind_is_named_as_such() {
         (b"\xfd7zXZ\0", "xz -dc"),
         (b"\x28\xb5\x2f\xfd", "zstd -dc"),
         (b"PK\x03\x04", "unzip"),
+        (b"BZh11AY&SY", "bzip2 -dc"),
         (&busy(1).to_bytes(LinkStyle::Chunk), "it is a map"),
         (&busy(1).to_bytes(LinkStyle::Crossed), "it is a map"),
         (b"seed 0\nsize 100\n\nptr[0] = Alloc(3) returned ?\n", "--ops"),

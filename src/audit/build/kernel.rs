@@ -90,8 +90,8 @@ impl StandIns {
                     stand_ins.panics.push(symbol.clone())
                 }
                 Declaration::ReturnsNothing => stand_ins.empty_functions.push(symbol.clone()),
-                // A kprintf returns a count, as printf does, but no caller looks at it.
-                Declaration::ResultIsIgnored if is_log(&name) => {
+                // A kprintf may return a count, and a lock a status, at which no caller looks.
+                Declaration::ResultIsIgnored if is_log(&name) || is_lock(&name) => {
                     stand_ins.empty_functions.push(symbol.clone())
                 }
                 Declaration::AddressOnly => addresses.push(symbol),
@@ -242,7 +242,7 @@ pub fn is_better_stood_in_for(symbol: &str, unit_text: &str) -> bool {
     }
     match declaration_of(&name, unit_text) {
         Declaration::NeverReturns | Declaration::ReturnsNothing => true,
-        Declaration::ResultIsIgnored => is_log(&name),
+        Declaration::ResultIsIgnored => is_log(&name) || is_lock(&name),
         Declaration::AddressOnly | Declaration::Other => false,
     }
 }

@@ -69,8 +69,8 @@ static void wait_for_case(pid_t child, const sigset_t *child_ended) {
         calls_seen = shared->calls_begun;
         last_processor_time = now;
 
-        if (spent > batch.timeout_microseconds + GRACE) was_killed = kill(child, SIGKILL) == 0;
-        else if (spent > batch.timeout_microseconds) kill(child, SIGPROF);
+        if (spent > settings.timeout_microseconds + GRACE) was_killed = kill(child, SIGKILL) == 0;
+        else if (spent > settings.timeout_microseconds) kill(child, SIGPROF);
     }
     shared->packet.timed_out = (uint64_t)was_killed;
     shared->packet.signal = WIFSIGNALED(status) ? (uint64_t)WTERMSIG(status) : 0;
@@ -85,15 +85,15 @@ static void on_subjects_fork(void) {
 static void begin_case(const sigset_t *child_ended) {
     sigprocmask(SIG_UNBLOCK, child_ended, NULL);
     pthread_atfork(NULL, NULL, on_subjects_fork);
-    if (batch.data_limit) {
+    if (settings.data_limit) {
         struct rlimit limit;
-        limit.rlim_cur = limit.rlim_max = (rlim_t)batch.data_limit;
+        limit.rlim_cur = limit.rlim_max = (rlim_t)settings.data_limit;
         setrlimit(RLIMIT_DATA, &limit);
     }
     /* The shared memory outlasts the case, and the server clears only the part that was used. The rest
      * is made inaccessible, so that a wild write cannot leave anything there for a later case.
      */
-    char *unused = (char *)whole_pages((audit_word)(shared->requests + batch.requests));
+    char *unused = (char *)whole_pages((audit_word)(shared->requests + settings.requests));
     if (unused < (char *)(shared + 1)) mprotect(unused, (size_t)((char *)(shared + 1) - unused), PROT_NONE);
     begin_counting();
 }
@@ -118,7 +118,7 @@ static void run_fork_server(void) {
     sigprocmask(SIG_BLOCK, &child_ended, NULL);
 
     send_packet();
-    while (receive(&batch, sizeof batch) && receive(shared->requests, (size_t)batch.requests * sizeof(struct raw_request))) {
+    while (receive(&settings, sizeof settings) && receive(shared->requests, (size_t)settings.requests * sizeof(struct raw_request))) {
         pid_t child = fork();
         if (child == 0) {
             begin_case(&child_ended);
@@ -129,7 +129,7 @@ static void run_fork_server(void) {
         shared->packet.is_last = 1;
         send_packet();
         /* Nothing of this case may be left for a wild read in the next one. */
-        memset(shared, 0, (size_t)((char *)(shared->requests + batch.requests) - (char *)shared));
+        memset(shared, 0, (size_t)((char *)(shared->requests + settings.requests) - (char *)shared));
     }
     _exit(0);
 }

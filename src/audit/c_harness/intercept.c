@@ -16,7 +16,7 @@ int __wrap_brk(char *end) { return __wrap_sbrk(end - (char *)audit_grow(0)) == (
 void *__wrap_mmap(void *place, size_t bytes, int protection, int flags, int file, long offset) {
     if (!(flags & MAP_FIXED)) return map_area(bytes, protection, flags, file, offset, PROT_NONE);
     void *got = __real_mmap(place, bytes, protection, flags, file, offset);
-    if (got != MAP_FAILED && !span_within(&areas, got, bytes))
+    if (got != MAP_FAILED && !span_overlapping(&areas, got, bytes))
         span_add(&areas, got, whole_pages(bytes), AUDIT_SUPPLIED, 0, 0);
     return got;
 }
@@ -56,14 +56,17 @@ static void *library_block(size_t alignment, size_t bytes) {
     else if (__real_posix_memalign(&block, alignment, bytes + RED_ZONE)) block = NULL;
     if (!block) return refuse(NULL);
     /* An old entry may still cover this address: getline, for one, frees a block without us seeing it. */
-    for (struct span *stale; (stale = span_within(&areas, block, bytes + RED_ZONE));) span_remove(&areas, stale);
+    for (struct span *stale; (stale = span_overlapping(&areas, block, bytes + RED_ZONE));) {
+        if (stale->tag == AUDIT_LIBRARY) library_bytes -= span_bytes(stale);
+        span_remove(&areas, stale);
+    }
     span_add(&areas, block, bytes, AUDIT_LIBRARY, sizeof(size_t), RED_ZONE);
     library_bytes += bytes;
     return block;
 }
 
 static struct span *library_span(void *block) {
-    struct span *span = span_within(&areas, block, 1);
+    struct span *span = span_overlapping(&areas, block, 1);
     return span && span->tag == AUDIT_LIBRARY && span->start + span->front == block ? span : NULL;
 }
 

@@ -1,6 +1,6 @@
 //! The harness: the C code that is linked with a subject, and makes the calls that the audit asks for.
 //!
-//! One case's requests, called a *batch*, go in over a socket, and a reply for each call comes out.
+//! One case's requests go in together, over a socket, and a reply for each call comes out.
 //! The harness only reports what it sees, and the Rust side judges it. Read `protocol.rs` first, and
 //! then `harness.c`, which lists the C files with their jobs.
 //!

@@ -4,7 +4,7 @@
 //! ```text
 //! audit                          harness
 //!                         <----  an empty Packet: "ready"
-//! BatchHeader, Request... ---->  forks; the child carries out the requests
+//! CaseHeader, Request... ---->  forks; the child carries out the requests
 //!                         <----  Packet...: each holds whole replies (a ReplyHeader and its data)
 //!                         <----  the last Packet, once the child has ended
 //! ```
@@ -65,7 +65,7 @@ macro_rules! enums {
     };
 }
 
-/// Defines each struct in Rust, and lists it for C, where `BatchHeader` is `struct batch_header`.
+/// Defines each struct in Rust, and lists it for C, where `CaseHeader` is `struct case_header`.
 /// Every field is 64 bits wide, so a 32-bit harness lays a struct out in the same way.
 macro_rules! structs {
     ($($(#[$about:meta])* $name:ident { $($(#[$doc:meta])* $field:ident,)* })*) => {
@@ -157,7 +157,7 @@ enums! {
         /// The data is the type of the C++ exception that nothing caught.
         Throw,
         Exit,
-        /// A call did more work than the batch allows.
+        /// A call did more work than the case's header allows.
         Stall,
         /// A call outlasted the timeout.
         Hang,
@@ -190,7 +190,7 @@ enums! {
 
 structs! {
     /// The settings for one case. Its requests follow it.
-    BatchHeader {
+    CaseHeader {
         requests,
         heap_size,
         /// The most memory that sbrk, mmap and the like will grant in all.

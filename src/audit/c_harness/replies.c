@@ -13,7 +13,7 @@ static struct shared {
     struct raw_request requests[AUDIT_MOST_REQUESTS];
 } *shared;
 
-static struct batch_header batch;
+static struct case_header settings;
 /* The socket to the audit. */
 static int channel;
 /* This is 1 in a process that the subject forked. */
@@ -25,8 +25,8 @@ static int remarks_in_call;
 static const void *shown;
 static size_t shown_bytes;
 
-size_t audit_heap_size(void) { return (size_t)batch.heap_size; }
-size_t audit_limit(void) { return (size_t)batch.supply_limit; }
+size_t audit_heap_size(void) { return (size_t)settings.heap_size; }
+size_t audit_limit(void) { return (size_t)settings.supply_limit; }
 
 void audit_show(const void *data, size_t bytes) {
     shown = data;

@@ -22,7 +22,7 @@ static void forget_regions(void) {
 }
 
 static void tell_with_map(int event, uint64_t value, const void *address) {
-    if (batch.shows_map) audit_other(AUDIT_MAP, 0);
+    if (settings.shows_map) audit_other(AUDIT_MAP, 0);
     tell((uint64_t)event, value, address, shown, shown_bytes);
 }
 
@@ -67,7 +67,7 @@ static uint64_t call_subject(const struct raw_request *request, void *region) {
 static void check_place(char *start, size_t bytes) {
     struct audit_area area = audit_area_at(start);
     int has_bounds = area.audit_high > area.audit_low;
-    if (bytes && (span_within(&regions, start, bytes) || (has_bounds && !audit_is_inside(start, bytes)))) end_case();
+    if (bytes && (span_overlapping(&regions, start, bytes) || (has_bounds && !audit_is_inside(start, bytes)))) end_case();
 }
 
 /* Fills a region, and keeps it in the request's slot. The last two arguments go into the reply. */
@@ -91,7 +91,7 @@ static void serve_allocate(const struct raw_request *request) {
 
 /* If a realloc read past its old region, returns the neighbour whose data it copied, or NULL. */
 static char *copied_neighbour(struct slot old, struct slot moved) {
-    struct span *neighbour = region_read ? span_within(&regions, region_read, 1) : NULL;
+    struct span *neighbour = region_read ? span_overlapping(&regions, region_read, 1) : NULL;
     if (!neighbour || !neighbour->tag || neighbour->start < old.start) return NULL;
     size_t distance = (size_t)(neighbour->start - old.start);
     if (span_bytes(neighbour) < AUDIT_COPIED_BYTES || moved.bytes < distance + AUDIT_COPIED_BYTES) return NULL;
@@ -152,7 +152,7 @@ static void serve_describe(void) {
 
 __attribute__((noreturn, noinline)) static void serve_requests(void) {
     end_counting();
-    for (const struct raw_request *request = shared->requests; request < shared->requests + batch.requests; request++) {
+    for (const struct raw_request *request = shared->requests; request < shared->requests + settings.requests; request++) {
         switch (request->operation) {
         case AUDIT_DESCRIBE: serve_describe(); break;
         case AUDIT_START:

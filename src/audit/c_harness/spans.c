@@ -29,7 +29,7 @@ static struct span *span_from(struct spans *spans, const void *address) {
 }
 
 /* Returns the first span that shares a byte with the given range, or NULL. */
-static struct span *span_within(struct spans *spans, const void *start, size_t bytes) {
+static struct span *span_overlapping(struct spans *spans, const void *start, size_t bytes) {
     struct span *span = span_from(spans, start);
     int is_hit = span->start <= (const char *)start || (size_t)(span->start - (const char *)start) < bytes;
     return span < spans->all + spans->count && is_hit ? span : NULL;

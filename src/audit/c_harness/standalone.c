@@ -15,7 +15,7 @@ void audit_count_bulk_work(size_t bytes) { (void)bytes; }
 
 void audit_bad_write(const char *target) {
     audit_watching = 0;
-    audit_fail(span_within(&regions, target, 1) ? "a write into a live region" : "a write outside the heap");
+    audit_fail(span_overlapping(&regions, target, 1) ? "a write into a live region" : "a write outside the heap");
 }
 
 int audit_stops_at = -1;

@@ -108,7 +108,7 @@ static int unmap_area(char *start, size_t bytes) {
     size_t page = whole_pages(1);
     char *end = start + whole_pages(bytes);
     if (__real_munmap(start, bytes)) return -1;
-    for (struct span *area; (area = span_within(&areas, start, (size_t)(end - start)));) {
+    for (struct span *area; (area = span_overlapping(&areas, start, (size_t)(end - start)));) {
         struct span old = *area;
         char *low = old.start + old.front, *high = old.end - old.back;
         char *from = low > start ? low : start, *to = high < end ? high : end;
@@ -138,7 +138,7 @@ void audit_claim(void *heap, size_t bytes) {
 }
 
 void audit_add_variable(void *variable, size_t bytes) {
-    if (!span_within(&areas, variable, bytes)) span_add(&areas, variable, bytes, AUDIT_STATIC, 0, 0);
+    if (!span_overlapping(&areas, variable, bytes)) span_add(&areas, variable, bytes, AUDIT_STATIC, 0, 0);
 }
 
 /* Only the variable that is the heap gets a red zone, since the rules say nothing of the others.
@@ -158,7 +158,7 @@ static int is_near_arena(const char *address) {
 
 struct audit_area audit_area_at(const void *address) {
     struct audit_area area = {NULL, NULL, AUDIT_UNKNOWN};
-    struct span *span = span_within(&areas, address, 1);
+    struct span *span = span_overlapping(&areas, address, 1);
     if (claimed.audit_low) {
         area = claimed;
     } else if (span) {
@@ -181,7 +181,7 @@ int audit_is_inside(const void *region, size_t bytes) {
 
 /* Returns the first of these bytes that lies just outside the subject's memory, or NULL. */
 static const char *out_of_bounds(const char *start, size_t bytes) {
-    struct span *span = span_within(&areas, start, bytes);
+    struct span *span = span_overlapping(&areas, start, bytes);
     if (!span && !is_near_arena(start)) return NULL;
     const char *low = span ? span->start + span->front : arena_low;
     const char *high = span ? span->end - span->back : arena_high;

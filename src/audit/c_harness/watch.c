@@ -38,7 +38,7 @@ void audit_hold(void *start, size_t bytes, unsigned seed) {
 }
 
 void audit_drop(void *start) {
-    struct span *region = span_within(&regions, start, 1);
+    struct span *region = span_overlapping(&regions, start, 1);
     if (region && region->start == start) span_remove(&regions, region);
 }
 
@@ -84,7 +84,7 @@ static char *find_damage(void) {
 static void watch_write(const void *target, size_t bytes) {
     const char *start = (const char *)target;
     if (!audit_watching || !bytes) return;
-    struct span *region = span_within(&regions, start, bytes);
+    struct span *region = span_overlapping(&regions, start, bytes);
     if (region) audit_bad_write(start < region->start ? region->start : start);
     const char *outside = out_of_bounds(start, bytes);
     if (outside) audit_bad_write(outside);
@@ -93,7 +93,7 @@ static void watch_write(const void *target, size_t bytes) {
 /* Reading a live region harms nobody. But if a realloc reads one, it may be copying too much. */
 static void watch_read(const void *source, size_t bytes) {
     if (!watches_reads || !audit_watching || !bytes) return;
-    struct span *region = span_within(&regions, source, bytes);
+    struct span *region = span_overlapping(&regions, source, bytes);
     if (!region || region->start < (const char *)source) return;
     watches_reads = 0;
     region_read = region->start;

@@ -12,7 +12,7 @@ static struct position {
 } loop_top;
 
 static void begin_counting(void) {
-    work_deadline = work + batch.work_limit;
+    work_deadline = work + settings.work_limit;
     loop_top.frame = 0;
 }
 
@@ -23,7 +23,7 @@ static void end_counting(void) { work_deadline = UINT64_MAX; }
  * holds the loop, and its lowest address is the loop's top. The case ends when it gets there again.
  */
 static void run_to_top_of_loop(audit_word frame, audit_word code) {
-    uint64_t overtime = work - work_deadline, search = batch.work_limit / 4;
+    uint64_t overtime = work - work_deadline, search = settings.work_limit / 4;
     if (overtime <= search) {
         /* The stack grows downwards, so an outer function has a higher frame. */
         if (frame > loop_top.frame || (frame == loop_top.frame && code < loop_top.code)) {
@@ -46,5 +46,5 @@ void audit_count_bulk_work(size_t bytes) {
     /* A length beyond all of the subject's memory is a mistake, and the crash is about to show it. */
     if (bytes > audit_limit()) return;
     work += bytes / 8;
-    if (work > work_deadline && work - work_deadline > batch.work_limit / 2) end_with(AUDIT_STALL, 0, NULL, "");
+    if (work > work_deadline && work - work_deadline > settings.work_limit / 2) end_with(AUDIT_STALL, 0, NULL, "");
 }

@@ -66,7 +66,7 @@ pub fn includes(source: &str, interface: &Interface) -> String {
     format!("#include {source}\n{}", if has_size_t { "" } else { "#include <stddef.h>\n" })
 }
 
-/// The adapter's functions. Their parameters are named as the slots of the calls are.
+/// The adapter's functions. Their parameters are named as the placeholders of the calls are.
 pub fn functions(interface: &Interface) -> String {
     let mut text = handle(interface) + &init(interface);
     text += &allocating("adapter_malloc(size_t size)", &interface.allocate);
@@ -148,9 +148,9 @@ fn allocating(head: &str, call: &Call) -> String {
     // A size that the subject's parameter cannot hold is refused here, and not cut short.
     let mut guard = String::new();
     if call.largest_size <= u32::MAX.into() {
-        let sizes = ["$count", "$size"].into_iter().filter(|slot| call.takes(slot));
+        let sizes = ["$count", "$size"].into_iter().filter(|placeholder| call.takes(placeholder));
         let too_large: Vec<String> =
-            sizes.map(|slot| format!("{slot} > {}u", call.largest_size)).collect();
+            sizes.map(|placeholder| format!("{placeholder} > {}u", call.largest_size)).collect();
         guard = format!("{} ? 0 : ", too_large.join(" || "));
     }
     let body = if call.takes("$result") {

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use super::courses::{COURSES, Course};
 use super::makefile;
-use super::submission::{Submission, is_unit};
+use super::submission::{Submission, is_source_file};
 use crate::audit::toolchain::c_text::{self, Code};
 
 /// The heap's size for a source that leaves its size macro to a Makefile which is not there.
@@ -36,9 +36,12 @@ impl Flags {
             chosen.retain(|flag| flag != "-m32");
         }
         for definition in needed_macros(submission, course) {
-            let name = definition.split('=').next().unwrap_or_default();
-            if !chosen.iter().any(|flag| flag.starts_with(&format!("-D{name}"))) {
-                chosen.push(format!("-D{definition}"));
+            let flag = format!("-D{definition}");
+            if !chosen
+                .iter()
+                .any(|other| makefile::without_value(other) == makefile::without_value(&flag))
+            {
+                chosen.push(flag);
             }
         }
 
@@ -47,7 +50,7 @@ impl Flags {
         for word in cflags {
             let is_flag =
                 word.starts_with('-') || given.last().is_some_and(|last| last == "-include");
-            if !is_flag && is_unit(word.as_ref()) {
+            if !is_flag && is_source_file(word.as_ref()) {
                 sources.push(word.into());
             } else {
                 given.push(word.clone());
@@ -102,7 +105,7 @@ fn needed_macros(submission: &Submission, named_course: Option<&Course>) -> Vec<
     }
     // A library that is a single header compiles its function bodies only if a macro such as
     // `FOO_IMPLEMENTATION` is defined.
-    if !is_unit(&submission.path) {
+    if !is_source_file(&submission.path) {
         let switches = code.names().into_iter().filter(|name| name.ends_with("_IMPLEMENTATION"));
         macros.extend(switches.map(String::from));
     }

@@ -10,7 +10,7 @@ const NAMES: [&str; 3] = ["GNUmakefile", "makefile", "Makefile"];
 const MOST_EXPANSIONS: usize = 200;
 const LONGEST_VALUE: usize = 1 << 16;
 /// Courses put these flags in a recipe or under a condition, so they count wherever they stand.
-const ANYWHERE: [&str; 3] = ["-m32", "-DDRIVER", "-DMAX_HEAP_SIZE="];
+const ANYWHERE: [&str; 3] = ["-m32", "-DDRIVER", "-DMAX_HEAP_SIZE"];
 
 /// Reads the Makefile in the source's folder, or in the one above if the folder has a name like `src`.
 /// Returns `None` if there is no Makefile.
@@ -40,14 +40,19 @@ fn flags_in(text: &str, folder: &Path, is_cxx: bool) -> Vec<String> {
     let main = words(&expand(main, &variables).replace("-I ", "-I"));
     let mut flags: Vec<String> =
         main.iter().filter_map(|word| safe_flag(word, folder, is_cxx)).collect();
-    for prefix in ANYWHERE {
-        let lines = lines.iter().filter(|line| line.contains(prefix));
+    for wanted in ANYWHERE {
+        let lines = lines.iter().filter(|line| line.contains(wanted));
         let mut all = lines.flat_map(|line| words(&expand(line, &variables).replace("=-", "= -")));
-        if !flags.iter().any(|flag| flag.starts_with(prefix)) {
-            flags.extend(all.find(|word| word.starts_with(prefix) && !word.ends_with('=')));
+        if !flags.iter().any(|flag| without_value(flag) == wanted) {
+            flags.extend(all.find(|word| without_value(word) == wanted && !word.ends_with('=')));
         }
     }
     flags
+}
+
+/// A flag without its `=VALUE`, by which two definitions of one macro are equal.
+pub fn without_value(flag: &str) -> &str {
+    flag.split('=').next().unwrap_or_default()
 }
 
 fn words(text: &str) -> Vec<String> {
@@ -126,5 +131,8 @@ mod tests {
             ifdef V\nCFLAGS += -DV\nendif\ndebug: CFLAGS += -DDEBUG\nmm.o:\n\tgcc -m32 -DMAX_HEAP_SIZE=$(SIZE)\nLOOP = $(LOOP2)\nLOOP2 = $(LOOP) -m32";
         let flags = flags_in(text, Path::new("/f"), false);
         assert_eq!(flags, ["-DA=4096", "-I/f/inc", "-m32", "-DMAX_HEAP_SIZE=4096"]);
+        let flags =
+            flags_in("CFLAGS = -DDRIVER_DEBUG\nmm.o:\n\tgcc -DDRIVER", Path::new("/f"), false);
+        assert_eq!(flags, ["-DDRIVER_DEBUG", "-DDRIVER"]);
     }
 }

@@ -25,7 +25,7 @@ pub struct RoleName {
 
 /// Words that say nothing about which part of an allocator a function deals with: `init_heap` sets up
 /// all of it, but `init_bins` is a helper. A word comes before any shorter one that it contains.
-const FILLERS: [&str; 21] = [
+const NEUTRAL_WORDS: [&str; 21] = [
     "consistency",
     "allocator",
     "integrity",
@@ -94,17 +94,17 @@ impl Role {
         self.read_name(name).unwrap_or_default().stem
     }
 
-    /// Whether the name has only this role's word, and perhaps the allocator's stem and `FILLERS`.
+    /// Whether the name has only this role's word, and perhaps the allocator's stem and `NEUTRAL_WORDS`.
     /// With the stem "ff", `ff_init` and `init_heap` are plain. `init_bins` is not, and so is likely a
     /// helper.
     pub fn is_plain(self, name: &str, allocator_stem: &str) -> bool {
         let Some(RoleName { stem, .. }) = self.read_name(name) else {
             return false;
         };
-        let is_only_fillers = |rest: String| {
-            FILLERS.iter().fold(rest, |rest, word| rest.replace(word, "")).is_empty()
+        let is_neutral = |rest: String| {
+            NEUTRAL_WORDS.iter().fold(rest, |rest, word| rest.replace(word, "")).is_empty()
         };
-        is_only_fillers(stem.replacen(allocator_stem, "", 1)) || is_only_fillers(stem)
+        is_neutral(stem.replacen(allocator_stem, "", 1)) || is_neutral(stem)
     }
 }
 

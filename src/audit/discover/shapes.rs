@@ -1,7 +1,7 @@
 //! Works out how to call a function for a role, from the types and names of its parameters.
 //!
-//! Each role has *slots*: placeholders for the values that the function must get, such as `$size` for
-//! allocate. Each slot goes to the next parameter that can take it. Any other parameter gets a known
+//! Each role has *placeholders*: placeholders for the values that the function must get, such as `$size` for
+//! allocate. Each placeholder goes to the next parameter that can take it. Any other parameter gets a known
 //! value, such as `__LINE__`, or a guess. If no value would be safe, the function is ruled out.
 
 use super::names::Role;
@@ -10,7 +10,7 @@ use crate::input::text::printable;
 
 /// The variable of a generated adapter that points at the allocator's state.
 pub const HANDLE: &str = "audit_handle";
-/// The slot of an init's second pointer.
+/// The placeholder of an init's second pointer.
 const HEAP_END: &str = "(char *)$heap + $size";
 
 const SIZE_WORDS: [&str; 6] = ["size", "sz", "byte", "len", "cap", "total"];
@@ -24,7 +24,7 @@ const UNIT_WORDS: [&str; 6] = ["pages", "blocks", "frames", "words", "order", "c
 #[derive(Clone)]
 pub struct Call {
     pub function: Function,
-    /// The call in C. It may hold the slots `$size`, `$region`, `$count`, `$alignment`, `$heap` and
+    /// The call in C. It may hold the placeholders `$size`, `$region`, `$count`, `$alignment`, `$heap` and
     /// `$result`, which `with` fills in.
     pub text: String,
     /// How doubtful its arguments are: 1 for each number that is a guess, and 2 for each pointer.
@@ -33,7 +33,7 @@ pub struct Call {
     pub largest_size: u64,
 }
 
-/// What is passed for a parameter that takes no slot.
+/// What is passed for a parameter that takes no placeholder.
 enum Filler {
     Known(&'static str),
     Guessed { text: String, doubt: usize },
@@ -72,17 +72,19 @@ impl Call {
             parameters = rest;
         }
 
-        let mut slots = slots(role, parameters, &function.result)?.iter().peekable();
+        let mut placeholders = placeholders(role, parameters, &function.result)?.iter().peekable();
         let mut guesses = 0;
         let mut largest_size = u64::MAX;
         for parameter in parameters {
-            if let Some(&slot) = slots.next_if(|slot| can_take(parameter, slot, role)) {
-                if !is_pointer_slot(slot) {
+            if let Some(&placeholder) =
+                placeholders.next_if(|placeholder| can_take(parameter, placeholder, role))
+            {
+                if !is_pointer_placeholder(placeholder) {
                     largest_size = largest_size.min(largest_value(parameter.kind));
                 }
                 // Two pointers are the heap's two ends only by a guess, unless a name says so.
-                guesses += usize::from(slot == HEAP_END && !parameter.is_named(&END_WORDS));
-                arguments.push(cast_for(parameter, slot));
+                guesses += usize::from(placeholder == HEAP_END && !parameter.is_named(&END_WORDS));
+                arguments.push(cast_for(parameter, placeholder));
                 continue;
             }
             let follows_file = arguments.last().is_some_and(|last| last == "__FILE__");
@@ -94,7 +96,7 @@ impl Call {
                 }
             }
         }
-        if slots.next().is_some() {
+        if placeholders.next().is_some() {
             return None;
         }
         let text = format!("{}({})", function.name, arguments.join(", "));
@@ -105,14 +107,16 @@ impl Call {
         &self.function.name
     }
 
-    /// Whether the call has this slot, or this variable, among its arguments.
-    pub fn takes(&self, slot: &str) -> bool {
-        self.text.contains(slot)
+    /// Whether the call has this placeholder, or this variable, among its arguments.
+    pub fn takes(&self, placeholder: &str) -> bool {
+        self.text.contains(placeholder)
     }
 
-    /// The call with its slots filled in.
+    /// The call with its placeholders filled in.
     pub fn with(&self, values: &[(&str, &str)]) -> String {
-        values.iter().fold(self.text.clone(), |text, (slot, value)| text.replace(slot, value))
+        values
+            .iter()
+            .fold(self.text.clone(), |text, (placeholder, value)| text.replace(placeholder, value))
     }
 
     /// The call as a message shows it, such as `heap_init(heap, size, 0)`.
@@ -122,13 +126,27 @@ impl Call {
 }
 
 /// Whether the function's first argument is the handle, which points at the allocator's state. An init
-/// that returns a pointer is taken to make the handle, and so does not get it.
+/// Whether a function's first parameter is the handle. An init that returns the handle does not take
+/// one, unless it fills in its caller's state and returns that same pointer.
 pub fn takes_handle(function: &Function, role: Role, has_handle: bool) -> bool {
-    has_handle && !(role == Role::Init && function.result.is_pointer())
+    let makes_handle = role == Role::Init && function.result.is_pointer();
+    let is_given_its_state = match &function.parameters[..] {
+        [first, rest @ ..] => {
+            first.kind == Type::Pointer
+                && first.spelt == function.result.spelt
+                && rest.iter().any(is_memory)
+        }
+        [] => false,
+    };
+    has_handle && (!makes_handle || is_given_its_state)
 }
 
-/// The slots of a role, in the order in which these parameters want them.
-fn slots(role: Role, parameters: &[Value], result: &Value) -> Option<&'static [&'static str]> {
+/// The placeholders of a role, in the order in which these parameters want them.
+fn placeholders(
+    role: Role,
+    parameters: &[Value],
+    result: &Value,
+) -> Option<&'static [&'static str]> {
     let first_number = parameters.iter().find(|each| each.is_integer());
     let starts_with_size =
         parameters.first().is_some_and(|first| first.is_integer() && !is_address(first));
@@ -157,28 +175,28 @@ fn slots(role: Role, parameters: &[Value], result: &Value) -> Option<&'static [&
     })
 }
 
-fn is_pointer_slot(slot: &str) -> bool {
-    ["$region", "$heap", "$result"].iter().any(|name| slot.contains(name))
+fn is_pointer_placeholder(placeholder: &str) -> bool {
+    ["$region", "$heap", "$result"].iter().any(|name| placeholder.contains(name))
 }
 
-fn can_take(parameter: &Value, slot: &str, role: Role) -> bool {
-    if is_source_place(parameter) {
+fn can_take(parameter: &Value, placeholder: &str, role: Role) -> bool {
+    if is_source_place(parameter) || role == Role::Init && is_string(parameter) {
         false
-    } else if is_pointer_slot(slot) {
+    } else if is_pointer_placeholder(placeholder) {
         parameter.is_pointer() || role == Role::Init && is_address(parameter)
     } else {
         parameter.is_integer() && !(role == Role::Init && counts_other_units(parameter))
     }
 }
 
-/// The slot, with the cast that C++ or a numeric address needs.
-fn cast_for(parameter: &Value, slot: &str) -> String {
-    if !is_pointer_slot(slot) || parameter.spelt.starts_with("void") {
-        slot.into()
-    } else if slot.starts_with('$') {
-        format!("({}){slot}", parameter.spelt)
+/// The placeholder, with the cast that C++ or a numeric address needs.
+fn cast_for(parameter: &Value, placeholder: &str) -> String {
+    if !is_pointer_placeholder(placeholder) || parameter.spelt.starts_with("void") {
+        placeholder.into()
+    } else if placeholder.starts_with('$') {
+        format!("({}){placeholder}", parameter.spelt)
     } else {
-        format!("({})({slot})", parameter.spelt)
+        format!("({})({placeholder})", parameter.spelt)
     }
 }
 
@@ -190,8 +208,7 @@ fn filler(parameter: &Value, role: Role, follows_file: bool) -> Option<Filler> {
         || parameter.is_integer() && parameter.is_named(&ADDRESS_WORDS)
         || role == Role::Init && counts_other_units(parameter) && is_size(parameter);
     // An init's `char *` may be memory that it writes to, so only a constant one gets a string.
-    let takes_a_string =
-        is_text(parameter) && (role != Role::Init || parameter.spelt.contains("const"));
+    let takes_a_string = is_string(parameter) || is_text(parameter) && role != Role::Init;
 
     if is_text(parameter) && parameter.is_named(&["func"]) {
         Some(Filler::Known("__func__"))
@@ -224,6 +241,11 @@ fn largest_value(kind: Type) -> u64 {
     }
 }
 
+/// A `const char *`, such as a heap's name.
+fn is_string(parameter: &Value) -> bool {
+    is_text(parameter) && parameter.spelt.contains("const *")
+}
+
 fn is_text(parameter: &Value) -> bool {
     parameter.kind == Type::Memory && parameter.spelt.starts_with("char")
 }
@@ -236,7 +258,7 @@ fn is_source_place(parameter: &Value) -> bool {
 
 /// Whether an init could be given its heap through this parameter.
 pub fn is_memory(parameter: &Value) -> bool {
-    parameter.kind == Type::Memory || is_address(parameter)
+    parameter.kind == Type::Memory && !is_string(parameter) || is_address(parameter)
 }
 
 /// A kernel's allocator is often given its memory as a number, and not as a pointer.

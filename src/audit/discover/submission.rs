@@ -84,7 +84,7 @@ impl Submission {
         {
             // An adapter includes the allocator's source, which has header folders of its own.
             let mut more = match path.parent() {
-                Some(parent) if is_unit(&path) => usual_folders(parent),
+                Some(parent) if is_source_file(&path) => usual_folders(parent),
                 _ => Vec::new(),
             };
             more.push(folder);
@@ -96,7 +96,7 @@ impl Submission {
 
     /// The other sources that may be part of the same program, nearest first.
     pub fn neighbours(&self, with_cxx: bool) -> Vec<(PathBuf, Code)> {
-        let units = self.files.iter().map(|(path, _)| path).filter(|path| is_unit(path));
+        let units = self.files.iter().map(|(path, _)| path).filter(|path| is_source_file(path));
         let homes = units.filter_map(|path| path.parent()).chain([&*self.folder]);
         let has_usual_name = |folder: &&PathBuf| {
             INCLUDE_FOLDERS.iter().chain(&HELPER_FOLDERS).any(|name| folder.ends_with(name))
@@ -146,7 +146,7 @@ fn levels(folder: &Path) -> impl Iterator<Item = Vec<PathBuf>> + use<> {
 }
 
 /// Whether a file is a C or C++ source, and not a header.
-pub fn is_unit(path: &Path) -> bool {
+pub fn is_source_file(path: &Path) -> bool {
     (ends_in(path, &C_ENDINGS) || is_cxx(path)) && !ends_in(path, &["h", "hpp"])
 }
 
@@ -161,7 +161,11 @@ fn entries(folder: &Path) -> Vec<PathBuf> {
 
 fn sources_in(folder: &Path) -> impl Iterator<Item = (PathBuf, Code)> + use<> {
     let read = |path: PathBuf| Some((path.clone(), Code::of(&c_text::read(&path).ok()?)));
-    entries(folder).into_iter().filter(|path| is_unit(path)).take(MOST_FILES).filter_map(read)
+    entries(folder)
+        .into_iter()
+        .filter(|path| is_source_file(path))
+        .take(MOST_FILES)
+        .filter_map(read)
 }
 
 /// Why a file may be the allocator: it defines a course's function, or one with "malloc" or "alloc" in

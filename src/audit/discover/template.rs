@@ -30,9 +30,9 @@ pub fn draft_adapter(source_name: &str, functions: &[&Function]) -> String {
     };
     let free =
         best_named(functions, Role::Free, &stem).or(functions.iter().find(is_like_free).copied());
-    let required = |function: Option<&Function>, role: Role, slot: &str| match function {
+    let required = |function: Option<&Function>, role: Role, placeholder: &str| match function {
         Some(function) => draft_call(function, role, has_handle),
-        None => Call::assumed(FILL_IN, slot, Type::Void),
+        None => Call::assumed(FILL_IN, placeholder, Type::Void),
     };
     let interface = Interface {
         inits: call(Role::Init).into_iter().collect(),

@@ -38,7 +38,7 @@ pub struct History {
     /// Whether any region so far was smaller than `LARGE`.
     has_small_region: bool,
     /// This is false while every call so far was a successful allocation of `TINY` bytes or less.
-    is_used: bool,
+    is_past_tiny_grants: bool,
     /// Whether a region was ever granted or freed below a live one.
     out_of_order: bool,
     /// The size of the largest region that was freed since the last grant.
@@ -72,7 +72,7 @@ impl History {
         self.live_bytes = self.live_bytes.saturating_add(region.size);
         self.peak_bytes = self.peak_bytes.max(self.live_bytes);
         self.has_small_region |= region.size < LARGE;
-        self.is_used |= region.size > TINY;
+        self.is_past_tiny_grants |= region.size > TINY;
         self.out_of_order |= is_below_a_live_one(region, judge);
         self.just_freed = 0;
         self.refused.clear();
@@ -95,7 +95,7 @@ impl History {
 
     fn withdrawn(&mut self, region: &Region, judge: &RegionJudge) {
         self.live_bytes = self.live_bytes.saturating_sub(region.size);
-        self.is_used = true;
+        self.is_past_tiny_grants = true;
         self.out_of_order |= is_below_a_live_one(region, judge);
     }
 
@@ -121,7 +121,7 @@ impl History {
             self.leak(size, judge),
             self.not_merged(size, system_refused, judge),
         ];
-        self.is_used = true;
+        self.is_past_tiny_grants = true;
         self.refused.push(size);
         // The first fault is taken, or if there is none, the first warning.
         let mut gravest =
@@ -138,7 +138,7 @@ impl History {
         let held = judge.live.len() as u64;
         let heap_size = judge.terms.heap_size;
         let fair_number = (heap_size / FAIR_SHARE).min(PLENTY);
-        if self.is_used || size > TINY || held == 0 || held >= fair_number {
+        if self.is_past_tiny_grants || size > TINY || held == 0 || held >= fair_number {
             return None;
         }
         let level = if judge.terms.is_own_heap && held < BARE_MINIMUM {

@@ -64,7 +64,7 @@ impl RegionJudge {
     }
 
     /// Judges how many bytes the subject has taken from the system in all.
-    pub fn supply(&mut self, taken: u64) -> Result<(), Violation> {
+    pub fn judge_supply(&mut self, taken: u64) -> Result<(), Violation> {
         if !self.terms.demands.one_slab || taken == 0 {
             return Ok(());
         }
@@ -81,7 +81,7 @@ impl RegionJudge {
     }
 
     /// Judges a calloc that was granted. No memory can hold a product that is over `SIZE_MAX`.
-    pub fn product(&self, region: &Region, count: u64, size: u64) -> Result<(), Violation> {
+    pub fn judge_product(&self, region: &Region, count: u64, size: u64) -> Result<(), Violation> {
         let size_max = self.terms.size_max;
         if count.checked_mul(size).is_some_and(|product| product <= size_max) {
             return Ok(());
@@ -323,8 +323,8 @@ pub(super) mod tests {
     #[test]
     fn a_slab_may_hold_a_header_more_but_there_is_no_second() {
         let mut judge = judge(Demands { one_slab: true, ..Demands::LENIENT }, 1024);
-        assert_eq!(symptom(judge.supply(1024)), None);
-        assert_eq!(symptom(judge.supply(1024 + MOST_OVERHEAD)), None);
-        assert_eq!(symptom(judge.supply(2048)), Some(Symptom::SecondSlab));
+        assert_eq!(symptom(judge.judge_supply(1024)), None);
+        assert_eq!(symptom(judge.judge_supply(1024 + MOST_OVERHEAD)), None);
+        assert_eq!(symptom(judge.judge_supply(2048)), Some(Symptom::SecondSlab));
     }
 }

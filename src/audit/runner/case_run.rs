@@ -127,7 +127,7 @@ impl<'a, 'h> CaseRun<'a, 'h> {
             self.result.longest_call = self.result.longest_call.max(reply.work - self.result.work);
             self.result.work = reply.work;
         }
-        self.judge.supply(reply.taken)?;
+        self.judge.judge_supply(reply.taken)?;
         if reply.event == expected { Ok(reply) } else { Err(self.ending(reply)) }
     }
 
@@ -176,7 +176,7 @@ impl<'a, 'h> CaseRun<'a, 'h> {
         let hung = format!("hung (the timeout is {} s)", self.setup.options.timeout.as_secs_f64());
         // A subject may assert or panic on purpose when the system has no more memory. That is harsh,
         // but it is a choice of design, and so only a warning.
-        let on_purpose = if self.was_just_refused() { Level::Warning } else { Level::Fault };
+        let on_purpose = if self.system_just_refused() { Level::Warning } else { Level::Fault };
         let violation = match reply.event {
             Event::BadWrite => self.judge.bad_write(reply.address),
             Event::Signal => self.crash(&reply),
@@ -188,7 +188,7 @@ impl<'a, 'h> CaseRun<'a, 'h> {
             }
             Event::Stall => Violation::new(Symptom::Stall, hung),
             Event::Hang => Violation::new(Symptom::Hang, hung),
-            Event::Exit if self.was_just_refused() => return Halt::OutOfMemory,
+            Event::Exit if self.system_just_refused() => return Halt::OutOfMemory,
             Event::Exit => Violation::new(Symptom::Exit, "ended the program"),
             Event::Returned | Event::Held | Event::File | Event::Remark | Event::Stack => {
                 Violation::new(Symptom::Crash, "overwrote the audit's own memory")
@@ -213,11 +213,11 @@ impl<'a, 'h> CaseRun<'a, 'h> {
     }
 
     /// Whether the system refused the subject memory during the last call.
-    pub fn was_just_refused(&self) -> bool {
+    pub fn system_just_refused(&self) -> bool {
         self.refusal.as_ref().is_some_and(|refusal| refusal.calls == self.transcript.commands.len())
     }
 
-    pub fn was_ever_refused(&self) -> bool {
+    pub fn system_ever_refused(&self) -> bool {
         self.refusal.is_some()
     }
 
@@ -246,7 +246,9 @@ impl<'a, 'h> CaseRun<'a, 'h> {
         if let Some((rule, level)) = self.unusual
             && (is_general || !violation.is_warning)
         {
-            violation = violation.under(rule).at_level(level);
+            // The level can make a fault a warning, but a warning stays one.
+            let is_warning = violation.is_warning || level != Level::Fault;
+            violation = Violation { rule, is_warning, ..violation };
         } else if let Some(rule) = self.rule_of_call
             && is_general
         {
@@ -261,7 +263,7 @@ impl<'a, 'h> CaseRun<'a, 'h> {
         let mut finding = Finding::new(violation, self.transcript.clone());
         finding.stack = locator.locate(stack);
         finding.system_refusal = self.refusal.as_ref().map(|refusal| SystemRefusal {
-            in_last_call: self.was_just_refused(),
+            in_last_call: self.system_just_refused(),
             asked_at: locator.locate(&refusal.stack).into_iter().next(),
         });
         self.result.findings.push(finding);

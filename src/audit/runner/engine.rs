@@ -235,12 +235,12 @@ impl<S: Subject> Examination<'_, S> {
         self.count(&result);
         self.timeouts += usize::from(result.shows(Symptom::Hang));
         for first in &result.findings {
-            if self.engine.options.skips(first.violation.rule) || self.is_known(first) {
+            if self.engine.options.skips(first.violation.rule) || self.absorbs(first) {
                 continue;
             }
             // Shrinking may show that the finding is a known one after all.
             if let Some(finding) = self.investigate(case, first, result.cost())?
-                && !self.is_known(&finding)
+                && !self.absorbs(&finding)
             {
                 self.findings.retain(|known| !finding.covers(known));
                 self.findings.push(Finding { case: case.name.clone(), ..finding });
@@ -252,7 +252,7 @@ impl<S: Subject> Examination<'_, S> {
     /// Whether the report can do without this finding: a known one covers it, or there are too many
     /// warnings already. A report has only one `huge` warning, so if that covers the finding, the name
     /// of the finding's function is added to it.
-    fn is_known(&mut self, finding: &Finding) -> bool {
+    fn absorbs(&mut self, finding: &Finding) -> bool {
         let call = &finding.transcript.last_call;
         if let Some(known) = self.findings.iter_mut().find(|known| known.covers(finding)) {
             let are_huge =

@@ -15,7 +15,7 @@ use std::time::Duration;
 use tempfile::TempDir;
 
 use crate::audit::c_harness::protocol::{
-    self, BatchHeader, Event, Operation, Origin, Packet, Query, RawRequest, Record, ReplyHeader,
+    self, CaseHeader, Event, Operation, Origin, Packet, Query, RawRequest, Record, ReplyHeader,
 };
 use crate::audit::model::AuditError;
 use crate::audit::process::{Ending, Process, TICK, signal_name};
@@ -175,9 +175,9 @@ impl<'a> Harness<'a> {
     }
 
     /// Starts a case. `fill` is whether its regions are filled with data.
-    pub fn send(&mut self, header: BatchHeader, requests: &[Request], fill: bool) {
-        let mut bytes = Vec::with_capacity(BatchHeader::BYTES + requests.len() * RawRequest::BYTES);
-        BatchHeader { requests: requests.len() as u64, ..header }.write(&mut bytes);
+    pub fn send(&mut self, header: CaseHeader, requests: &[Request], fill: bool) {
+        let mut bytes = Vec::with_capacity(CaseHeader::BYTES + requests.len() * RawRequest::BYTES);
+        CaseHeader { requests: requests.len() as u64, ..header }.write(&mut bytes);
         for request in requests {
             let raw = RawRequest {
                 operation: request.operation as u64,

@@ -181,7 +181,7 @@ impl<'r, 'a, 'h> HeapCalls<'r, 'a, 'h> {
             Err(Halt::Error(error)) => return Err(error.into()),
             // No course has a heap so small that the init runs out of memory, so an init need not
             // survive that.
-            Err(_) if self.run.was_just_refused() => false,
+            Err(_) if self.run.system_just_refused() => false,
             Err(halt) => return Err(halt),
         };
         let may_decline =
@@ -248,7 +248,7 @@ impl<'r, 'a, 'h> HeapCalls<'r, 'a, 'h> {
         }
 
         if let Kind::Zeroed { count } = kind {
-            self.run.judge.product(&region, count as u64, size as u64)?;
+            self.run.judge.judge_product(&region, count as u64, size as u64)?;
         }
         self.admit(&region, kind)?;
         let held = self.run.expect(Event::Held)?;
@@ -274,7 +274,7 @@ impl<'r, 'a, 'h> HeapCalls<'r, 'a, 'h> {
     ) -> Result<Halt, Halt> {
         match halt {
             Halt::OutOfMemory => self.judge_refusal(region, kind)?,
-            Halt::Broken { .. } if self.run.was_just_refused() && kind == Kind::Plain => {
+            Halt::Broken { .. } if self.run.system_just_refused() && kind == Kind::Plain => {
                 if let Some(violation) =
                     self.wrong_refusal(region.size, "needed more memory for")?
                 {
@@ -495,8 +495,8 @@ impl<'r, 'a, 'h> HeapCalls<'r, 'a, 'h> {
     /// A refusal is wrong if the calls so far show that the memory must be there, and if a new heap
     /// grants the same size. `verb` says what the subject did about the request.
     fn wrong_refusal(&mut self, size: u64, verb: &str) -> Result<Option<Violation>, Halt> {
-        let was_refused = self.run.was_just_refused();
-        let Some(violation) = self.history.refusal(size, was_refused, &self.run.judge) else {
+        let system_refused = self.run.system_just_refused();
+        let Some(violation) = self.history.refusal(size, system_refused, &self.run.judge) else {
             return Ok(None);
         };
         if !(self.new_heap_grants)(size as usize)? {

@@ -10,7 +10,7 @@ use super::heap_calls::{self, HeapCalls};
 use super::hole_calls::{self, HoleCalls};
 use super::map_tracker::MapTracker;
 use crate::audit::build::{self, BuildPlan};
-use crate::audit::c_harness::protocol::{BatchHeader, Event, Origin};
+use crate::audit::c_harness::protocol::{CaseHeader, Event, Origin};
 use crate::audit::cases::Case;
 use crate::audit::discover::courses::{AdapterKind, MemorySource, Model};
 use crate::audit::judge::regions::{RegionJudge, Terms};
@@ -64,7 +64,7 @@ pub struct Observation {
     /// Whether the case came to its end, and its last step was a request that was granted.
     pub is_granted: bool,
     /// Whether the system refused the subject memory at any point.
-    pub was_refused: bool,
+    pub system_refused: bool,
     /// Where the memory of the last result came from, and the size of that area.
     pub origin: Origin,
     pub area_size: usize,
@@ -147,11 +147,11 @@ impl<'a> SourceSubject<'a> {
         self.resized.get(&heap_size).unwrap_or(&self.harnesses)
     }
 
-    fn batch_header(&self, heap_size: usize, work_limit: Option<u64>) -> BatchHeader {
+    fn case_header(&self, heap_size: usize, work_limit: Option<u64>) -> CaseHeader {
         let supply_limit = self.supply_limit(heap_size) as u64;
         // A sanitizer's library reserves more memory than any limit would allow.
         let is_sanitized = self.build_plan.context.flags.has_sanitizer();
-        BatchHeader {
+        CaseHeader {
             requests: 0,
             heap_size: heap_size as u64,
             supply_limit,
@@ -171,7 +171,7 @@ impl<'a> SourceSubject<'a> {
     ) -> Result<Option<Reply>, AuditError> {
         let harnesses = self.harnesses(heap_size);
         let mut harness = harnesses.take()?;
-        harness.send(self.batch_header(heap_size, None), requests, false);
+        harness.send(self.case_header(heap_size, None), requests, false);
         let mut returned = Vec::new();
         while returned.len() < requests.len() {
             let reply = harness.next_reply()?;
@@ -192,7 +192,7 @@ impl<'a> SourceSubject<'a> {
             _ => 0,
         };
         let interface = &self.build_plan.interface;
-        let header = self.batch_header(heap_size, trial.work_limit);
+        let header = self.case_header(heap_size, trial.work_limit);
         let harnesses = self.harnesses(heap_size);
         let mut harness = harnesses.take()?;
         let setup = self.setup(harnesses, trial);
@@ -277,7 +277,7 @@ impl Observation {
         Ok(Self {
             has_started: false,
             is_granted: false,
-            was_refused: run.was_ever_refused(),
+            system_refused: run.system_ever_refused(),
             origin: run.origin,
             area_size: (run.judge.area.end - run.judge.area.start) as usize,
             result: run.finish(ending)?,

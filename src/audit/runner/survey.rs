@@ -165,7 +165,10 @@ impl<'s, 'a> Survey<'s, 'a> {
         let largest = largest_heap(self.subject.facts.size_max);
         let mut size = self.subject.facts.own_heap;
         let mut first = self.try_first_request(size)?;
-        while may_need_more && !first.is_granted && first.was_refused && 4 * size as u64 <= largest
+        while may_need_more
+            && !first.is_granted
+            && first.system_refused
+            && 4 * size as u64 <= largest
         {
             size *= 4;
             first = self.try_first_request(size)?;

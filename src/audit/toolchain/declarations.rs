@@ -36,7 +36,8 @@ pub fn declaration_of(name: &str, preprocessed: &str) -> Declaration {
     };
     if !declaration.after.starts_with('(') {
         let is_array = declaration.after.starts_with('[');
-        let only_address = uses.iter().all(|mention| mention.before.ends_with('&'));
+        let only_address =
+            uses.iter().all(|mention| mention.before.trim_end_matches(['(', ' ']).ends_with('&'));
         if is_array || only_address { Declaration::AddressOnly } else { Declaration::Other }
     } else if declarations.iter().any(says_noreturn) {
         Declaration::NeverReturns
@@ -122,7 +123,7 @@ mod tests {
             __attribute__((format(printf, 1, 2))) extern void note(const char *, ...);
             void stop(void) __attribute__((__noreturn__)); void *page(void); int say(char *); int try_lock(void);
             void *f(int n) { extern char inner; lock(&n); if (n > 1) say(\"a\"); else (void)say(\"b\");
-              while (!try_lock()) undeclared(); n = count; return n ? page() : (char *)&edge + (long)&inner; }";
+              while (!try_lock()) undeclared(); n = count; return n ? page() : (char *)&edge + (long)&(inner); }";
         let expected = [
             ("start", AddressOnly),
             ("end", AddressOnly),

@@ -61,7 +61,7 @@ pub struct Arguments {
     #[arg(short, long, value_name = "MAP", help_heading = ASSIGNMENT)]
     #[arg(groups = [COMMAND, "+export", "+links", "+force"])]
     pub import: Option<PathBuf>,
-    /// Where -i writes; alone, check MAP or create it
+    /// Save the map that -i loads; alone, check or make MAP
     #[arg(short, long, value_name = "MAP", help_heading = ASSIGNMENT)]
     pub export: Option<PathBuf>,
     /// Allocate -b bytes, and print the region's address
@@ -101,7 +101,7 @@ pub struct Arguments {
     /// The file whose bytes --write stores
     #[arg(long, value_name = "FILE", help_heading = MAPS)]
     pub from: Option<PathBuf>,
-    /// Write links as chunk, data or crossed [the map's own]
+    /// Convert the map's links to chunk, data or crossed
     #[arg(long, value_name = "STYLE", value_parser = values::link_style(), hide_possible_values = true, help_heading = MAPS)]
     pub links: Option<LinkStyle>,
 
@@ -132,7 +132,7 @@ pub struct Arguments {
     /// Fail on a warning too
     #[arg(long, help_heading = AUDIT)]
     pub strict: bool,
-    /// Save the adapter there, and a program for each fault
+    /// Save a program for each fault, and the adapter
     #[arg(long, value_name = "FOLDER", help_heading = AUDIT)]
     pub keep: Option<PathBuf>,
     /// Also audit with this trace, and shrink it if it fails
@@ -147,7 +147,7 @@ pub struct Arguments {
     /// The seed of the audit's random runs
     #[arg(long, value_name = "N", default_value = "1", value_parser = values::whole::<u64>, help_heading = AUDIT)]
     pub seed: u64,
-    /// The number of random runs
+    /// The number of random runs on each heap
     #[arg(long, value_name = "N", value_parser = values::whole::<u32>, help_heading = AUDIT)]
     pub runs: Option<u32>,
     /// How long one call may take
