@@ -5,8 +5,8 @@ use std::{fmt, io};
 use byteorder::{ByteOrder, LittleEndian};
 
 use crate::global::layout::{BITMAP, Field, Geometry, MAX_GLOBAL_HEAP, SIGNATURE, seal};
-use crate::input::packing;
 use crate::input::text::count;
+use crate::input::unpacking_advice;
 use crate::memmanager::MAP_SIZE;
 
 /// An error that lists the heaps in a dump stops after this many.
@@ -150,11 +150,11 @@ pub fn find(dump: &[u8], pick: Pick) -> Result<Site, DumpError> {
     }
     let list: String = sites.iter().map(|site| format!("\n  {site}")).collect();
     match (&sites[..], pick) {
-        ([], _) => Err(DumpError::NoHeap(match (near_miss, packing(dump)) {
+        ([], _) => Err(DumpError::NoHeap(match (near_miss, unpacking_advice(dump)) {
             (Some((offset, reason)), _) => {
                 format!(": the signature at offset {offset:#x} {reason}")
             }
-            (_, Some(packing)) => format!(": {packing}"),
+            (_, Some(packing)) => format!(": {unpacking_advice}"),
             _ => format!(". {NEVER_USED}"),
         })),
         ([only], Pick::Only | Pick::Around(_)) => Ok(*only),

@@ -20,7 +20,7 @@ const WRITER_TIMEOUT: Timespec = Timespec { tv_sec: 2, tv_nsec: 0 };
 
 /// Opens a file without blocking, whereas a plain `open` of a named pipe waits until the other end is
 /// open. The returned file is still in non-blocking mode.
-pub fn open_at_once(path: &Path, writable: bool) -> io::Result<File> {
+pub fn open_nonblocking(path: &Path, writable: bool) -> io::Result<File> {
     let flags = (OFlags::NONBLOCK | OFlags::NOCTTY).bits().cast_signed();
     OpenOptions::new().read(true).write(writable).custom_flags(flags).open(path)
 }
@@ -29,7 +29,7 @@ pub fn open_at_once(path: &Path, writable: bool) -> io::Result<File> {
 /// Returns the reader and the length in bytes, which is 0 for a pipe. Fails if the path is a terminal,
 /// or a pipe that still has no writer after 2 seconds.
 pub fn open_stream(path: &Path) -> io::Result<(impl Read + use<>, u64)> {
-    let file = open_at_once(path, false)?;
+    let file = open_nonblocking(path, false)?;
     if file.is_terminal() {
         return Err(io::Error::other("it is a terminal; give a file"));
     }
@@ -51,7 +51,7 @@ pub fn open_stream(path: &Path) -> io::Result<(impl Read + use<>, u64)> {
 
 /// Recognises a compressed file by its first bytes. Returns advice for an error message, which names the
 /// format and the command that unpacks it, or `None` if no format is recognised.
-pub fn packing(start: &[u8]) -> Option<String> {
+pub fn unpacking_advice(start: &[u8]) -> Option<String> {
     let (name, command) = match start {
         _ if start.starts_with(b"\x1f\x8b") => ("gzip", "gzip -dc <"),
         _ if start.starts_with(b"\xfd7zXZ\0") => ("xz", "xz -dc <"),

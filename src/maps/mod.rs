@@ -30,7 +30,7 @@ use std::os::unix::fs::FileTypeExt;
 use std::path::Path;
 
 use crate::dump::holds_a_heap;
-use crate::input::open_at_once;
+use crate::input::open_nonblocking;
 use crate::memmanager::bytes::arena::Image;
 use crate::memmanager::bytes::links::{Direction, headers};
 use crate::memmanager::{LinkStyle, MAP_SIZE, Memory};
@@ -98,7 +98,7 @@ fn open_regular(path: &Path, writable: bool) -> Result<File, Cause> {
     // Check before opening too, because merely opening a device can have an effect.
     require_regular(&fs::metadata(path)?)?;
     // The path may have become a pipe since that check, so the open must not block.
-    let file = open_at_once(path, writable)?;
+    let file = open_nonblocking(path, writable)?;
     require_regular(&file.metadata()?)?;
     Ok(file)
 }

@@ -4,8 +4,8 @@
 use std::path::Path;
 
 use super::{as_text, resembles_a_map};
-use crate::input::packing;
 use crate::input::text::quoted;
+use crate::input::unpacking_advice;
 use crate::memmanager::bytes::arena::Image;
 use crate::memmanager::{MAP_SIZE, Memory};
 use crate::replay::Trace;
@@ -53,7 +53,7 @@ pub fn diagnose(bytes: &[u8], name: &Path) -> Option<Symptom> {
     if bytes.is_empty() {
         return Some(Symptom::Empty);
     }
-    if let Some(advice) = packing(bytes) {
+    if let Some(advice) = unpacking_advice(bytes) {
         return Some(Symptom::Compressed(advice));
     }
     if let Some(symptom) = input_of_another_command(bytes, name) {

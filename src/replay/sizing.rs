@@ -1,5 +1,6 @@
 //! Finds the smallest heap in which a trace does not fail. No formula gives that size, because a
 //! heap's size changes where best fit places regions. So the search runs the trace many times.
+//! For a long trace it cannot try every size, and finds one that works while 8 bytes less fails.
 
 use std::alloc::Layout;
 use std::io::{self, ErrorKind};
@@ -14,7 +15,8 @@ use crate::memmanager::{Heap, MAP_SIZE, MAX_HEAP_SIZE, MIN_HEAP_SIZE, Policy};
 
 /// The sizes that are tried are multiples of this.
 const STEP: usize = 8;
-/// Every size below the first one that works is tried, if that takes at most this many operations.
+/// Every size below the first one that works is tried, if all those runs together replay at most
+/// this many operations.
 const SCAN_BUDGET: usize = 10_000_000;
 /// Making a heap takes about as long as this many operations.
 const COST_OF_A_HEAP: usize = 500;
@@ -27,15 +29,15 @@ const MOST_START_ADDRESSES: usize = 8;
 pub enum Advice {
     /// The trace was replayed in a heap of this size, and no request failed.
     Suffices(usize),
-    /// The trace needs more than this. No search was possible: the trace cannot be read again, or
-    /// the system is out of memory.
+    /// The trace needs more than this. The search for a size failed, as when the trace cannot be
+    /// read again.
     Above(usize),
     /// The trace does not fit in the largest heap.
     Never,
 }
 
 impl Advice {
-    /// The advice when all that is known is one size that is too small.
+    /// The advice when all that is known is one size that is too small. It is rounded down to a KB.
     pub fn lower_bound(too_small: usize) -> Self {
         if too_small >= MAX_HEAP_SIZE {
             Self::Never
@@ -53,7 +55,7 @@ pub struct Heaps {
     pub under_all: Option<usize>,
 }
 
-/// The smallest `N` of each form of the firmware heap. Each is `None` if not even 1 GB works.
+/// The smallest `N` of the firmware heap, at each of its two alignments. Each is `None` if not even 1 GB works.
 pub struct GlobalHeaps {
     /// For `GlobalHeap<N>`.
     pub align_4: Option<usize>,
@@ -61,14 +63,15 @@ pub struct GlobalHeaps {
     pub align_8: Option<usize>,
 }
 
-/// How close to a size that fails the search must come.
+/// How large a gap the search may leave between a size that works and one that fails.
 #[derive(Clone, Copy)]
 enum Precision {
     Exact,
     HalfPercent,
 }
 
-/// A round size within 1% of [`smallest_heaps`], which takes fewer runs to find.
+/// A size within 1% of [`smallest_heaps`], which takes fewer runs to find. It is rounded up to a whole
+/// MB or KB if that adds at most 0.4%.
 pub fn advise(spool: &mut Spool, policies: &[Policy]) -> io::Result<Advice> {
     let Some(size) = search_heaps(spool, policies, Precision::HalfPercent)?.under_all else {
         return Ok(Advice::Never);
@@ -82,12 +85,13 @@ pub fn advise(spool: &mut Spool, policies: &[Policy]) -> io::Result<Advice> {
     Ok(Advice::Suffices(size))
 }
 
-/// Each size that this returns works, and 8 bytes less does not.
+/// The smallest 32-bit `Heap` for the trace, under each of these policies.
 pub fn smallest_heaps(spool: &mut Spool, policies: &[Policy]) -> io::Result<Heaps> {
     search_heaps(spool, policies, Precision::Exact)
 }
 
 fn search_heaps(spool: &mut Spool, policies: &[Policy], precision: Precision) -> io::Result<Heaps> {
+    // A 32-bit heap has tags of 4 bytes, and chunks in steps of 8.
     let sizes = peak_chunk_bytes(spool, 4, 8)?.max(MIN_HEAP_SIZE)..=MAX_HEAP_SIZE;
     let mut find = |policies: &[Policy], mut guess: Option<usize>| {
         // First fit is slow to run. But it places regions alike in any heap that is large enough,
@@ -109,10 +113,10 @@ fn search_heaps(spool: &mut Spool, policies: &[Policy], precision: Precision) ->
     Ok(Heaps { by_policy, under_all })
 }
 
-/// Each size that this returns works, and 8 bytes less does not.
+/// The smallest `GlobalHeap` for the trace.
 pub fn smallest_global_heaps(spool: &mut Spool) -> io::Result<GlobalHeaps> {
     // Above 64 KB the tags are wider, so that range needs a search of its own. One search serves
-    // both forms there, since they are the same heap.
+    // both forms there, since above 64 KB every chunk is a multiple of 8 in either.
     let align_4 = search_global_heaps(spool, MIN_GLOBAL_HEAP..=MAP_SIZE, 4)?;
     let align_8 = search_global_heaps(spool, MIN_GLOBAL_HEAP..=MAP_SIZE, 8)?;
     let wide = if align_4.is_none() || align_8.is_none() {
@@ -172,7 +176,7 @@ fn search(
         }
         return Ok(Some(enough));
     }
-    // If the guess worked at once, go down from it until a size fails.
+    // If the guess worked at once, `too_small` is still below `least`. Go down until a size fails.
     while too_small < least && enough - too_small > stride {
         let lower = enough - stride;
         if works(lower)? {

@@ -250,7 +250,10 @@ fn a_read_in_front_of_memory_from_the_system_is_a_fault() {
             &format!("s/faults/reads-before-heap.c --skip capacity --keep kept --cflags='{flags}'"),
             1,
         );
-        assert_eq!(failures(&report)[0]["fault"], "sfree read in front of the heap, at offset -8");
+        // Which half of the tag is read first is the compiler's choice.
+        let fault = failures(&report)[0]["fault"].as_str().unwrap();
+        let offset = fault.strip_prefix("sfree read in front of the heap, at offset ");
+        assert!(matches!(offset, Some("-8" | "-16")), "{fault}");
         assert_eq!(failures(&report)[0]["location"], format!("reads-before-heap.c:{line}"));
         kept_programs_fail(&folder, &report);
     }

@@ -27,25 +27,25 @@ macro_rules! rules {
 }
 
 rules! {
-    Start "start" false: "it starts, and grants a first small request",
+    Start "start" false: "the allocator starts, and grants a first small request",
     Crash "crash" false: "no crash, failed assert or exit",
     Hang "hang" false: "every call ends within `--timeout`",
-    Bounds "bounds" false: "results and writes stay inside the heap, and no read is in front of it",
+    Bounds "bounds" false: "every region and every write lies inside the heap, and nothing before the heap's start is read",
     Overlap "overlap" false: "live regions never overlap",
     Data "data" false: "live data stays intact",
-    Alignment "alignment" true: "results are aligned, even in a heap whose ends are not",
-    Realloc "realloc" true: "realloc keeps the data and copies no other, treats NULL and 0 as C does, and keeps the region when it fails",
-    Calloc "calloc" true: "calloc gives zeros, in reused memory too, and survives running out",
+    Alignment "alignment" true: "every region is aligned, even if the heap's own start or end is not",
+    Realloc "realloc" true: "realloc behaves as C's does: it keeps the region's data, even when it fails, and it handles NULL and 0",
+    Calloc "calloc" true: "calloc returns zeros, even in reused memory, and does not crash when the heap is full",
     Aligned "aligned" true: "an aligned request gets its alignment",
     Reuse "reuse" true: "freed memory is granted again",
-    Merging "merging" true: "once everything is freed, it is granted in one piece",
-    Capacity "capacity" true: "a new heap holds a fair number of small regions",
-    Huge "huge" true: "a size near `SIZE_MAX` or a large power of two, or a product that wraps, is refused",
-    Restart "restart" true: "a second init makes a used heap new",
-    SelfCheck "self-check" true: "its own check accepts the heap after every call",
+    Merging "merging" true: "once every region is freed, their memory can be granted as one large region",
+    Capacity "capacity" true: "a new heap holds many small regions, and not just a few",
+    Huge "huge" true: "a request for far more than the heap holds is refused, even if its size wraps around in arithmetic",
+    Restart "restart" true: "calling the init again resets the heap",
+    SelfCheck "self-check" true: "the allocator's own check finds the heap sound",
     Undefined "undefined" true: "no shift is out of range, and a sanitizer in `--cflags` reports nothing",
     Map "map" false: "a CMPT201 map is sound, and each fit, split and merge is right",
-    Holes "holes" false: "a COP4600 manager agrees with `HoleManager`",
+    Holes "holes" false: "a COP4600 manager gives the same answers as ours",
 }
 
 /// How grave it is for one subject to break a rule.

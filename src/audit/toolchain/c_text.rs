@@ -7,7 +7,7 @@ use std::path::Path;
 
 use encoding_rs::Encoding;
 
-use crate::input::open_at_once;
+use crate::input::open_nonblocking;
 
 const LARGEST_SOURCE: u64 = 4 << 20;
 
@@ -20,7 +20,7 @@ pub fn read(path: &Path) -> io::Result<Vec<u8>> {
         return Err(io::Error::other("a source may have 4 MB at most"));
     }
     let mut bytes = Vec::new();
-    open_at_once(path, false)?.take(LARGEST_SOURCE).read_to_end(&mut bytes)?;
+    open_nonblocking(path, false)?.take(LARGEST_SOURCE).read_to_end(&mut bytes)?;
     let unmarked = crate::input::text::unmarked_utf16(&bytes);
     match Encoding::for_bom(&bytes).map(|(encoding, _)| encoding).or(unmarked) {
         Some(encoding) if encoding != encoding_rs::UTF_8 => {

@@ -18,7 +18,7 @@ use super::error::Problem;
 use super::notes::{NoteKind, Notes};
 use super::{Op, TraceError};
 use crate::input::lines::{Lines, LongLine};
-use crate::input::packing;
+use crate::input::unpacking_advice;
 use crate::memmanager::MAP_SIZE;
 pub use list::List;
 use script::Script;
@@ -80,7 +80,7 @@ impl Output {
 /// # Errors
 /// `TraceError::OtherKind` if the file is recognisably something else, such as a map.
 pub fn detect(head: &[u8], lenient: bool) -> Result<Box<dyn Format>, TraceError> {
-    if let Some(advice) = packing(head) {
+    if let Some(advice) = unpacking_advice(head) {
         return Err(TraceError::OtherKind(advice));
     }
     // A map is the file that holds a 64 KB memory. It always has a 16-bit word of 0, and text never
