@@ -154,7 +154,7 @@ pub fn find(dump: &[u8], pick: Pick) -> Result<Site, DumpError> {
             (Some((offset, reason)), _) => {
                 format!(": the signature at offset {offset:#x} {reason}")
             }
-            (_, Some(packing)) => format!(": {unpacking_advice}"),
+            (_, Some(advice)) => format!(": {advice}"),
             _ => format!(". {NEVER_USED}"),
         })),
         ([only], Pick::Only | Pick::Around(_)) => Ok(*only),
