@@ -12,7 +12,11 @@
 //!
 //! A *chunk* is a block of memory with a *tag* at each end. A tag holds the chunk's size, plus 1 if
 //! the chunk is in use. The *region* is the part of a chunk in use that belongs to the user, and an
-//! [`Address`] is the offset of its first byte. A *map* is the 65,536 bytes in the drawing.
+//! [`Address`] is the offset of its first byte. A *bin* is a list of the free chunks in one range
+//! of sizes, joined by their forward and backward *links*.
+//!
+//! A *map* is the 65,536 bytes in the drawing, in the format of the CMPT201 memory manager
+//! assignment. A map is *sound* if it keeps the six rules in docs/format.md.
 //!
 //! Requests go in as sizes, and come out as addresses. [`Manager`] holds the operations. It comes
 //! in three forms, which all choose the same chunk for a request:
@@ -23,7 +27,8 @@
 //! | [`TunedMemory`] | 16 bits | an index | constant time |
 //! | `Heap` (feature `alloc`) | 32 bits | an index | constant time; logarithmic from 32 KB |
 //!
-//! `GlobalHeap` (feature `global`) is the same allocator behind Rust's `GlobalAlloc`.
+//! `GlobalHeap` (feature `global`) implements `GlobalAlloc` with this allocator. Comments call it
+//! the *firmware heap*.
 //!
 //! ```
 //! use memmanager::{Address, Memory};
@@ -44,7 +49,8 @@
 //! # Reading the source
 //!
 //! Start with `bytes/tag.rs` and `placement.rs`, and then read `free_lists/bin_lists.rs`. Those
-//! three are the assignment's allocator.
+//! three are the assignment's allocator. In the comments, *in front* means at a lower address, and
+//! *behind* means at a higher one.
 //!
 //! | Part | Job |
 //! |---|---|

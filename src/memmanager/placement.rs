@@ -59,8 +59,9 @@ impl<A: Arena, F: Finder<A>> Manager<A, F> {
     }
 
     /// Allocates a chunk whose region is aligned in real memory. The padding in front of it becomes
-    /// a free chunk. `request` is the size of a `Layout`, and so is at most `isize::MAX`. A chunk
-    /// that starts at offset `s` has its region at the real address `s + region_base`.
+    /// a free chunk. `request` is the size of a `Layout`, and so is at most `isize::MAX`.
+    ///
+    /// A chunk that starts at offset `s` has its region at the real address `s + region_base`.
     #[cfg(feature = "global")]
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn place_aligned(
@@ -70,9 +71,10 @@ impl<A: Arena, F: Finder<A>> Manager<A, F> {
         region_base: usize,
         search: Search,
     ) -> Option<Span> {
-        // A request that is too large for this heap fails in the finder. This test only keeps out
-        // sizes that the finder cannot take: less than a chunk, or more than the trees' 32 bits.
-        // Where a grain holds a chunk, the first cannot arise and there are no trees.
+        // A request that is too large for this heap fails in the finder. This test only rejects
+        // what the finder cannot handle: a request of 0 makes too small a chunk, and a huge one
+        // overflows the 32-bit sizes of `SizeTree`. With `GRAIN_HOLDS_A_CHUNK`, even 0 makes a
+        // whole chunk and the heap has no `SizeTree`, so the test is left out.
         if !A::GRAIN_HOLDS_A_CHUNK && (request == 0 || request > i32::MAX as usize) {
             return None;
         }
@@ -94,8 +96,8 @@ impl<A: Arena, F: Finder<A>> Manager<A, F> {
         Some(self.split(room, Self::size_to_take(room, size, alignment)).taken)
     }
 
-    /// How many bytes to skip from `address` to an aligned one. It is 0, or enough for a free
-    /// chunk.
+    /// How many bytes to skip from `address` to an aligned one. The result is either 0 or large
+    /// enough to become a free chunk.
     #[cfg(feature = "global")]
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn padding(address: usize, alignment: usize) -> usize {
@@ -114,8 +116,9 @@ impl<A: Arena, F: Finder<A>> Manager<A, F> {
         if A::GRAIN_HOLDS_A_CHUNK { alignment - A::GRAIN } else { alignment + A::GRAIN }
     }
 
-    /// Where a grain is 4 bytes, the chunk of a request that is aligned to 8 or more is rounded up
-    /// to 8. The chunk behind it is then aligned too, and the next such request needs no padding.
+    /// Rounds `size` up to a multiple of 8, if the grain is 4 bytes and `alignment` is 8 or more.
+    /// The region of the chunk behind is then aligned to 8 too, so a later request for that
+    /// alignment needs no padding there.
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn rounded_for_alignment(size: usize, alignment: usize) -> usize {
         if A::GRAIN < 8 && alignment > A::GRAIN { (size + 7) & !7 } else { size }
@@ -227,8 +230,9 @@ impl<A: Arena, F: Finder<A>> Manager<A, F> {
         placed
     }
 
-    /// Like `split`, where `room` is a resized region's `old` chunk plus the neighbours it
-    /// absorbed.
+    /// Like `split`, for a resize. `room` is the region's `old` chunk plus the free neighbours that
+    /// it absorbed. A leftover that includes bytes of `old` is returned as `vacated`, and not as
+    /// `rest`.
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn split_after_resize(&mut self, old: Span, room: Span, size: usize) -> Placed {
         if room.start != old.start {

@@ -46,8 +46,9 @@ pub trait Arena {
     /// Writes the word at `offset`, which must lie in the arena.
     fn set_word(&mut self, offset: usize, value: usize);
 
-    /// Reads the link at `offset`, in the free chunk that starts at `_holder`, in order to follow
-    /// it. A firmware heap with run-time checks overrides this, to verify the link first.
+    /// Reads a link that the caller is about to follow. The link is at `offset`, in the free chunk
+    /// that starts at `_holder`. A firmware heap with run-time checks overrides this, to verify the
+    /// link first.
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn link(&self, _holder: usize, offset: usize) -> usize {
         self.word(offset)
@@ -95,7 +96,7 @@ pub trait Arena {
 /// An arena that can give out its bytes as a slice. The firmware heap cannot, because its users
 /// hold pointers into those bytes.
 pub trait Bytes: Arena {
-    /// Everything: headers, tags and regions.
+    /// All of the arena's bytes: headers, tags and regions.
     fn bytes(&self) -> &[u8];
     /// The same bytes, for writing.
     fn bytes_mut(&mut self) -> &mut [u8];

@@ -4,7 +4,8 @@
 
 use super::arena::Arena;
 
-/// Bins 0 to 6 hold chunks of 2 to 8 grains.
+/// Bins 0 to 6 hold chunks of 2 to 8 grains. A grain is the step between chunk sizes: 4 bytes in a
+/// map.
 pub const EXACT_BINS: usize = 7;
 const FEWEST_GRAINS: usize = 2;
 const MOST_EXACT_GRAINS: usize = 8;

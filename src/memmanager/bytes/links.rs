@@ -1,4 +1,5 @@
-//! Where a map keeps its links, and the three ways in which programs write them.
+//! Where a map keeps its links, and what they point at. Implementations of the assignment disagree
+//! on what a link points at, so there are three [`LinkStyle`]s.
 //!
 //! Each bin is a circular, doubly linked list. A *node* is a member of such a list: the bin's
 //! header or a free chunk. A node is named by its offset.
@@ -87,7 +88,8 @@ pub enum LinkStyle {
     Chunk,
     /// A chunk's user data, or the start of a header.
     Data,
-    /// The link that points back: forward links at backward links, and the reverse.
+    /// The neighbour's opposite link. A forward link points at the next node's backward link, and a
+    /// backward link points at the previous node's forward link.
     Crossed,
 }
 
@@ -103,7 +105,8 @@ impl LinkStyle {
         }
     }
 
-    /// Whether the neighbour that `node` links to in the direction `way` links back to `node`.
+    /// Whether following the `way` link of `node`, and then the opposite link, leads back to
+    /// `node`.
     pub(crate) fn is_mirrored(self, map: &Image, way: Direction, node: usize) -> bool {
         let neighbour = self.follow(map, way, node);
         neighbour.and_then(|other| self.follow(map, way.opposite(), other)) == Some(node)
@@ -118,7 +121,8 @@ impl LinkStyle {
         }
     }
 
-    /// What this style adds to a node's offset to make a link: for a header, and for a chunk.
+    /// A link is its target's offset plus a *bias*. Returns the bias of a link to a header, and the
+    /// bias of a link to a chunk.
     pub(crate) fn biases(self, way: Direction) -> (usize, usize) {
         (self.encode(way, 0), self.encode(way, Image::FIRST) - Image::FIRST)
     }

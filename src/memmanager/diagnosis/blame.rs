@@ -1,6 +1,6 @@
 //! Tells which mistake of a program most likely damaged a chunk. The firmware heap's run-time
-//! checks, the dump reader and dmm.h each find damage in their own way, and all blame it by this
-//! rule.
+//! checks, the reader of RAM dumps and the C heap in dmm.h each find damage in their own way. They
+//! all name its cause from the word that was overwritten:
 //!
 //! ```text
 //! chunk in use   | leading tag | region             | trailing tag |

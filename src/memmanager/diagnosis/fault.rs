@@ -22,8 +22,8 @@ pub struct Fault {
 /// What is wrong, with the details that its sentence needs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Problem {
-    /// These bytes cannot be read as chunks. `other_tag` is the word where the leading tag says
-    /// that the trailing tag should be, if that is a possible place.
+    /// These bytes cannot be read as chunks. `other_tag` is the trailing tag, located by the size
+    /// in the leading tag. It is `None` if no chunk here could have that size.
     Unreadable {
         bytes: Span,
         other_tag: Option<Tag>,

@@ -25,15 +25,15 @@ pub struct Walker<'a, A> {
 
 /// A part of the tuned finder whose links can be checked.
 pub trait Walk<A> {
-    /// Visits each chunk of this part. They must all have at least `least` bytes.
+    /// Visits each chunk of this part. `least` is the smallest size that belongs in the part.
     ///
     /// An error is the *holder* of the first wrong link: the start of the chunk that the link is
     /// stored in, or `NONE` if it is stored in the index.
     fn walk(&self, walker: &mut Walker<'_, A>, least: usize) -> Result<(), usize>;
 }
 
-// chain.rs has these two functions as well. But in a heap with run-time checks, those panic at a
-// wrong link, and this file has to report it.
+// `chain::next` and `chain::previous` panic at a wrong link in a heap with run-time checks. This
+// file must report the link instead, so it has its own versions.
 
 fn next<A: Arena>(arena: &A, start: usize) -> usize {
     arena.word(Forward.in_chunk::<A>(start))

@@ -100,7 +100,8 @@ impl<B, R: FnMut(ListEvent) -> ControlFlow<B>> Walk<'_, R> {
     /// Returns the node at which the walk goes on. `target` is where the forward link of `node`
     /// leads, and that link is reported if it is the wrong one.
     fn judge_forward(&mut self, node: usize, target: Option<usize>) -> ControlFlow<B, usize> {
-        // If some node's backward link points at `node`, believe that and not the forward link.
+        // A node whose backward link points at `node` is taken as its successor, even if the
+        // forward link of `node` disagrees.
         let unseen = self.unseen_members().map(|chunk| chunk.start);
         let successor = unseen.chain([self.header]).find(|&other| self.points_back(other, node));
         if successor.is_none()

@@ -1,9 +1,10 @@
 //! The checker and repair. Bytes that may be damaged go in, and faults or a sound map come out.
-//! Loading a map, `--check`, `--repair` and the audit all use this one checker.
+//! Loading a map, `--check`, `--repair` and the audit of other people's allocators all use this one
+//! checker.
 //!
-//! It first decides where the chunks are, even if tags are damaged. That answer is a [`Tiling`].
-//! Tags and lists are then compared with the tiling, so one wrong number gives one fault and not a
-//! cascade. Start at [`check`] below. docs/format.md numbers the six rules.
+//! The checker first decides where the chunks are, even if tags are damaged. That answer is a
+//! [`Tiling`]. Tags and lists are then compared with the tiling, so one wrong number gives one
+//! fault and not a cascade. Start at [`check`] below. docs/format.md numbers the six rules.
 //!
 //! | File | Job |
 //! |---|---|
@@ -45,10 +46,11 @@ pub(crate) use tiling::{Piece, Status, Tiling};
 #[cfg(feature = "cli")]
 pub(crate) use {offset_set::OffsetSet, recover::recover};
 
-/// Passes every fault of `map` to `report`, until that breaks. A sound map has none.
+/// Passes every fault of `map` to `report`, and stops early if `report` returns `Break`. A sound
+/// map has none.
 ///
-/// Faults of the tags come first, by address, since the lists depend on them. Those of the lists
-/// follow, bin by bin. On a sound map the cost is linear in the number of chunks.
+/// Faults in the tags come first, by address, since the lists are checked against the tags. Faults
+/// in the lists follow, bin by bin. On a sound map the cost is linear in the number of chunks.
 ///
 /// ```
 /// use core::ops::ControlFlow;
@@ -120,7 +122,8 @@ pub(crate) fn check_tags<B>(
     ControlFlow::Continue(())
 }
 
-/// What is wrong with the tags of one piece. Unless its status is unknown, at most one is wrong.
+/// The fault in the tags of one piece, if any. A piece with a known status was found from one of
+/// its two tags, so at most one of them is wrong.
 #[inline]
 pub(crate) fn tag_fault<A: Arena>(map: &A, Piece { span, status }: Piece) -> Option<Fault> {
     if status == Status::Unknown {

@@ -26,7 +26,8 @@ impl Bitmap for Vec<u64> {
     }
 }
 
-/// It can hold the offsets at which a chunk could start or end.
+/// A set of offsets at which a chunk could start or end. Any other offset among the chunks is
+/// rounded down to such an offset.
 #[derive(Clone)]
 pub struct OffsetSet<W = MapBitmap> {
     words: W,

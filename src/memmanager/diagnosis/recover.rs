@@ -32,9 +32,9 @@ pub fn recover<W: Bitmap>(
         return tiling;
     }
 
-    // A wrong tag may happen to match a stale one. The walk then accepts a false chunk, and only
-    // stops later. So try believing the tag that stopped the walk from the back, and then the one
-    // that stopped the walk from the front, and see whether either explains everything.
+    // A wrong tag may happen to match a stale one. A walk over the chunks then accepts a false
+    // chunk, and only stops later. So two more tilings are tried. One trusts the tag that stops a
+    // walk backwards from the end, and the other trusts the tag at `first_bad`.
     let stopped_at = walk_back(map, map.end()).last().unwrap_or(map.end());
     let candidates = [claimed_chunk_before(map, stopped_at), claimed_chunk_at(map, first_bad)];
     for assumed in candidates.into_iter().flatten() {
@@ -127,8 +127,9 @@ impl<'a, A: Arena, W: Bitmap> Evidence<'a, A, W> {
         chunks.filter(is_claimed).find(|&chunk| !self.risks_data(chunk, anchor))
     }
 
-    /// Whether believing in this chunk might free a region that is in use, as a stale "free" tag
-    /// would. `anchor` is the first certain boundary behind the chunk's start.
+    /// Whether believing in this chunk might free a region that is in use, which can happen if its
+    /// tag is a stale one that says "free". `anchor` is the first certain boundary behind the
+    /// chunk's start.
     fn risks_data(&self, chunk: Span, anchor: usize) -> bool {
         if self.status(chunk) != Status::Free {
             return false;

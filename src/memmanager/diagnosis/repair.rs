@@ -49,7 +49,7 @@ impl Change {
         self.offset
     }
 
-    /// Whether it concerns bytes that could not be read as chunks.
+    /// Whether the change is a guess, because it concerns bytes that could not be read as chunks.
     pub fn is_guess(&self) -> bool {
         matches!(self.action, Action::KeptInUse { .. } | Action::JoinedSliver)
     }
@@ -89,7 +89,8 @@ pub fn repair(map: &mut [u8; MAP_SIZE]) -> Vec<Change> {
     changes
 }
 
-/// For each chunk that the lists lead to, by its start, its position in the walk over them.
+/// Maps the start of each listed chunk to its position in a walk over the lists. Repair uses this
+/// to keep the order among chunks of equal size.
 fn list_ranks(map: &Image, tiling: &Tiling, style: LinkStyle) -> BTreeMap<usize, usize> {
     let mut ranks = BTreeMap::new();
     let ControlFlow::Continue(()) = check_lists::<Infallible>(map, tiling, style, |event| {
@@ -101,7 +102,8 @@ fn list_ranks(map: &Image, tiling: &Tiling, style: LinkStyle) -> BTreeMap<usize,
     ranks
 }
 
-/// The chunks that the repaired map will have. Adds to `changes` how they differ from the map's.
+/// The chunks that the repaired map will have. Each difference from the present chunks is added to
+/// `changes`.
 fn settle_chunks(map: &Image, tiling: &Tiling, changes: &mut Vec<Change>) -> Vec<Piece> {
     let is_sliver = |piece: &Piece| piece.span.size < Image::MIN_CHUNK;
     let mut chunks: Vec<Piece> = Vec::new();

@@ -7,7 +7,8 @@ use crate::memmanager::bytes::links::Direction::{Backward, Forward};
 use crate::memmanager::bytes::links::{LinkStyle, header_of, headers, is_header};
 use crate::memmanager::bytes::tag::Span;
 
-/// It has no fields, because the lists are entirely in the map. It needs 16-bit tags.
+/// The plain finder. It has no fields, because the lists are entirely in the map. It works only on
+/// an arena that is laid out as a map, with 16-bit words.
 #[derive(Clone, Copy)]
 pub struct BinLists;
 

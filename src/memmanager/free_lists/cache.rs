@@ -19,7 +19,9 @@ pub struct CachedChunk {
     size: u32,
 }
 
-/// `cached` has the newest free chunk, or borrows it from a heap's index. `older` has all the rest.
+/// Free lists with a one-chunk cache. `cached` has the newest free chunk, and `older` has all the
+/// rest. `H` is a [`CachedChunk`], or a handle to one that the firmware heap stores in its own
+/// bytes.
 #[derive(Clone, Default)]
 pub struct NewestCache<H, F> {
     pub cached: H,

@@ -4,6 +4,9 @@
 //!
 //! The first three words of the arena are a dummy chunk at offset `NONE`. So `join(last, NONE)` can
 //! write the dummy's backward link, which nothing reads, and needs no test for the list's end.
+//!
+//! `SortedList` uses the dummy as its head, so its first real chunk does have a valid backward
+//! link.
 
 use crate::memmanager::bytes::arena::Arena;
 use crate::memmanager::bytes::links::Direction::{Backward, Forward};
@@ -12,7 +15,7 @@ use crate::memmanager::bytes::tag::Span;
 /// The link that leads to no chunk.
 pub const NONE: usize = 0;
 
-/// The free chunk at `start`. Its tag has no status bit to mask off.
+/// The free chunk at `start`. The in-use bit of a free chunk is 0, so its tag is its size.
 #[cfg_attr(not(debug_assertions), inline(always))]
 pub fn free_chunk(arena: &impl Arena, start: usize) -> Span {
     Span { start, size: arena.word(start) }

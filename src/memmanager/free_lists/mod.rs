@@ -4,7 +4,7 @@
 //! They always choose the same chunk. Read this file first, and then `bin_lists.rs`.
 //!
 //! - The *plain* finder, in [`bin_lists`], is the assignment's 18 sorted lists.
-//! - The *tuned* finder, in [`size_lists`], has a list for each exact size, so it searches none.
+//! - The *tuned* finder, in [`size_lists`], has a list for each exact size, and never walks one.
 //!
 //! The other files are parts of the tuned finder:
 //!
@@ -51,7 +51,8 @@ pub trait FitOrder<A: Arena> {
         self.take_if(arena, size, |_| true)
     }
 
-    /// Takes out the best fit if `is_wanted` accepts it. If not, no other chunk is tried.
+    /// Takes out the best fit if `is_wanted` accepts it. Otherwise it returns `None`, and tries no
+    /// other chunk.
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn take_if(
         &mut self,

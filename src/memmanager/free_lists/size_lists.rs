@@ -18,7 +18,8 @@ pub struct SizeLists<T, B, L> {
     /// The chunks that are too large for the table: a `SortedList` or a `SizeTree`.
     pub large: B,
     /// A flag for each grain of the memory: whether a chunk in use starts there. Each is a whole
-    /// byte, which is faster to set than a bit. The firmware heap trusts its callers, and has `()`.
+    /// byte, which is faster to set than a bit. The firmware heap trusts the pointers that it is
+    /// given, so it keeps no flags and `L` is `()`.
     pub live: L,
 }
 
@@ -66,8 +67,9 @@ impl<A: Arena, T: Table, B: FitOrder<A>, L> FitOrder<A> for SizeLists<T, B, L> {
         let next = chain::next(arena, chunk.start);
         let is_head = head == chunk.start;
         if T::AVOIDS_BRANCHES {
-            // This does the work of both branches below. A head has no previous chunk, so it gets a
-            // pretended one at offset `WORD`, whose forward link is the dummy word of chain.rs.
+            // This does the work of both branches below. A head has no previous chunk, so offset
+            // `WORD` stands in for one. The forward link of a chunk at `WORD` is the same word as
+            // the backward link of the dummy chunk in chain.rs, so writing it is harmless.
             let previous =
                 select_unpredictable(is_head, A::WORD, chain::previous(arena, chunk.start));
             chain::join(arena, previous, next);

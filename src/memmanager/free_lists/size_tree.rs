@@ -28,7 +28,8 @@ pub struct Roots {
     pub trees: [u32; 32],
 }
 
-/// `R` is the [`Roots`], or borrows them from a heap's index.
+/// The trees of large free chunks. `R` is the [`Roots`], or a handle to roots that the firmware
+/// heap stores in its own bytes.
 #[derive(Clone, Default)]
 pub struct SizeTree<R>(pub R);
 
@@ -57,8 +58,9 @@ fn top_bit(size: usize) -> usize {
     (size as u32 | 1).ilog2() as usize
 }
 
-/// The path from `node` to a leaf that takes child `side` wherever there is one. With side 0 it
-/// passes the smallest size in the subtree, and with side 1 the largest.
+/// The nodes on a path from `node` down to a leaf. Each step goes to child `side` if it exists, and
+/// otherwise to the other child. With side 0 the path includes the smallest size in the subtree,
+/// and with side 1 the largest.
 fn edge<A: Arena>(arena: &A, node: usize, side: usize) -> impl Iterator<Item = usize> {
     let present = |node: usize| if node == NONE { None } else { Some(node) };
     core::iter::successors(present(node), move |&node| {
@@ -89,7 +91,7 @@ impl<R: BorrowMut<Roots>> SizeTree<R> {
     }
 
     /// The slot that links to the node of this size, and that node. If the tree has no such node,
-    /// it is the empty slot where one belongs, and `NONE`.
+    /// the result is the empty slot where one belongs, and `NONE`.
     #[inline]
     fn slot_of<A: Arena>(&self, arena: &A, size: usize) -> (Slot, usize) {
         let mut bit = top_bit(size);
@@ -104,7 +106,8 @@ impl<R: BorrowMut<Roots>> SizeTree<R> {
         }
     }
 
-    /// Puts `replacement` into `slot`, and gives it the children of `node`. Either may be `NONE`.
+    /// Puts `replacement` into `slot`, and gives it the children of `node`. Both `node` and
+    /// `replacement` may be `NONE`.
     #[inline]
     fn replace<A: Arena>(&mut self, arena: &mut A, slot: Slot, node: usize, replacement: usize) {
         if replacement != NONE {
@@ -122,7 +125,7 @@ impl<R: BorrowMut<Roots>> SizeTree<R> {
         let tree = top_bit(size);
         let size_of = |node: &usize| arena.word(*node);
         // Follow the path of `size`. The answer is either on that path, or is the smallest node of
-        // `larger`: the last subtree on side 1 that the path passed by.
+        // `larger`: the deepest child 1 that the path did not enter.
         let mut node = self.get(arena, Slot::Root(tree));
         let mut bit = tree;
         let mut best: Option<usize> = None;

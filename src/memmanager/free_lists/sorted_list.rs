@@ -6,7 +6,8 @@ use super::chain::{self, NONE, free_chunk};
 use crate::memmanager::bytes::arena::Arena;
 use crate::memmanager::bytes::tag::Span;
 
-/// It has no fields. The list's head is the forward link of the dummy chunk at `NONE`.
+/// A list of free chunks, from the smallest up. It has no fields, because the forward link of the
+/// dummy chunk at `NONE` leads to the first chunk.
 #[derive(Clone, Copy)]
 pub struct SortedList;
 

@@ -8,7 +8,8 @@
 //! words      00000000  00100100  00000000   a bit for each class that has a free chunk
 //! ```
 
-/// An implementation only stores the heads and the bitmap. It has at most `BITS * BITS` classes.
+/// The heads of the lists, and their bitmap. An implementation supplies only the storage, and the
+/// provided methods search and update the bitmap. A table has at most `BITS * BITS` classes.
 pub trait Table {
     /// How many bits of each word of the bitmap are used.
     const BITS: usize;
@@ -41,7 +42,8 @@ pub trait Table {
         }
     }
 
-    /// Clears the bit of a class, if its list `is_empty`. The bit must be set.
+    /// Clears the bit of a class if `is_empty` is true. The bit must be set before the call,
+    /// because it is cleared by inverting it.
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn unmark_if(&mut self, class: usize, is_empty: bool) {
         if Self::AVOIDS_BRANCHES || is_empty {

@@ -15,7 +15,8 @@ pub enum Error {
         /// The largest size for which the same call succeeds; 0 if there is none.
         largest: usize,
     },
-    /// No region in use starts there. [`Manager::locate`](crate::Manager::locate) tells what does.
+    /// No region in use starts there. [`Manager::locate`](crate::Manager::locate) tells what lies
+    /// at that offset.
     #[error("{0} is not the address of a region in use")]
     NotARegion(Address),
     /// The data does not fit in the region.
@@ -30,7 +31,7 @@ pub enum Error {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum LoadError {
-    /// There are this many bytes, and not [`MAP_SIZE`].
+    /// The length is not [`MAP_SIZE`]. The field is the actual length.
     #[error("not a map: it has {0} bytes, and a map has exactly {MAP_SIZE}")]
     WrongLength(usize),
     /// The first fault that [`check`](crate::check()) finds.

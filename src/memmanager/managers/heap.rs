@@ -18,11 +18,12 @@ pub const MIN_HEAP_SIZE: usize = Slab::MIN_CHUNK;
 /// The largest heap: 1 GB.
 pub const MAX_HEAP_SIZE: usize = 1 << 30;
 
-/// The table has the chunks below 32 KB, and the trees have the rest.
+/// The finder of a [`Heap`]. `FullTable` lists the free chunks below 32 KB, and `SizeTree` has the
+/// rest.
 ///
 /// There are two caches. The outer one holds the newest free chunk of any size. The inner one holds
-/// the newest large chunk, which is usually the untouched end of the heap, and so keeps it out of
-/// the trees while small chunks pass through the outer one.
+/// the newest large chunk, which is usually the untouched end of the heap. That chunk therefore
+/// stays out of the trees when a small chunk displaces it from the outer cache.
 type Index = NewestCache<
     CachedChunk,
     SizeLists<Box<FullTable<u32>>, NewestCache<CachedChunk, SizeTree<Roots>>, Box<[bool]>>,
@@ -31,8 +32,8 @@ type Index = NewestCache<
 /// A heap of any size up to 1 GB, with 32-bit tags. Regions are aligned to 8 in real memory, and
 /// the smallest chunk is 16 bytes.
 ///
-/// Its index takes 17 KB, plus one byte for every 8 bytes of the heap. The heap and those bytes
-/// come from the system as zeroed pages, which cost no RAM until they are used.
+/// Its index takes 17 KB, plus one byte for every 8 bytes of the heap. The heap and that second
+/// part of the index come from the system as zeroed pages, which cost no RAM until they are used.
 pub type Heap = Manager<Slab, Index>;
 
 /// Why a [`Heap`] could not be made.

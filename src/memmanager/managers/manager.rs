@@ -7,8 +7,9 @@ use crate::memmanager::bytes::tag::Span;
 use crate::memmanager::free_lists::Finder;
 use crate::memmanager::{Address, Chunk, Error, Place, Policy};
 
-/// A memory and its allocator. Name it through [`Memory`](crate::Memory),
-/// [`TunedMemory`](crate::TunedMemory) or `Heap`; the parameters are not part of the interface.
+/// A memory and its allocator. Use it through the aliases [`Memory`](crate::Memory),
+/// [`TunedMemory`](crate::TunedMemory) or `Heap`; the type parameters are not part of the
+/// interface.
 ///
 /// No call panics, and a call that returns an error has changed nothing.
 ///
@@ -18,10 +19,10 @@ use crate::memmanager::{Address, Chunk, Error, Place, Policy};
 /// of that address.
 #[derive(Clone)]
 pub struct Manager<A, F> {
-    /// Its chunks cover it without gaps, each has two equal tags, and no two free ones are
-    /// neighbours.
+    /// The bytes of the memory. The chunks cover them without gaps, each chunk has two equal tags,
+    /// and no two free chunks are neighbours.
     pub(crate) arena: A,
-    /// Always holds exactly the free chunks of `arena`.
+    /// The free lists, which always hold exactly the free chunks of `arena`.
     pub(crate) finder: F,
 }
 
@@ -100,8 +101,9 @@ impl<A: Arena, F: Finder<A>> Manager<A, F> {
 impl<A: Bytes, F: Finder<A>> Manager<A, F> {
     /// Makes a region hold at least `size` bytes, keeps its data, and returns its address.
     ///
-    /// It stays in place if it shrinks or if the free chunk behind it suffices. Otherwise it moves
-    /// to the best fit or, failing that, slides into the free chunk in front of it. A move costs
+    /// The region stays in place if it shrinks, or if it can grow into a free chunk that follows
+    /// it. Otherwise it moves to the best fit. If no free chunk is large enough, the region merges
+    /// with its free neighbours, and its data slides to the start of the merged chunk. A move costs
     /// a copy of the data.
     ///
     /// # Errors

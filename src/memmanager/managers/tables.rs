@@ -1,4 +1,5 @@
-//! The two printed tables that the assignment asks for. `-s` and memManager.h both use them.
+//! The two printed tables that the assignment asks for. The command `memMapMgr -s` and the C
+//! interface in memManager.h both print them.
 
 use core::fmt;
 

@@ -11,13 +11,15 @@ use crate::memmanager::free_lists::sorted_list::SortedList;
 use crate::memmanager::free_lists::table::FullTable;
 use crate::memmanager::{LinkStyle, Manager, Memory};
 
-/// The table has the chunks below 16 KB, so the sorted list never has more than three.
+/// The finder of a [`TunedMemory`]. `FullTable` lists the free chunks below 16 KB, and `SortedList`
+/// has the rest. At most three of those larger chunks fit in a map.
 type Index = SizeLists<FullTable<u16>, SortedList, [bool; MAP_SIZE / Image::GRAIN]>;
 
 /// A 64 KB memory that allocates and frees in constant time, at the same addresses as [`Memory`].
 ///
-/// The price is an index outside the map, and that the 18 lists are only written when the map is
-/// asked for, by [`to_memory`](Self::to_memory). Map and index are stored inline.
+/// It keeps an index outside the map, and does not maintain the lists of the 18 bins. To get a
+/// sound map, call [`to_memory`](Self::to_memory), which writes those lists. The map and the index
+/// are stored inline.
 pub type TunedMemory = Manager<SoundMap<1>, Index>;
 
 impl TunedMemory {

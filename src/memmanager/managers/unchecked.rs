@@ -10,12 +10,12 @@ use crate::memmanager::{Address, Manager};
 ///
 /// Its words are read and written unchecked, which makes allocate and free about a tenth faster.
 /// That is safe because a manager takes offsets from three sources only: the headers, a start that
-/// `is_live` has confirmed, and the tags and links of real chunks. Users can reach none of those,
-/// since all that they get is the bytes between the tags of a chunk in use. Debug builds, and so
-/// the tests, assert every offset.
+/// `is_live` has confirmed, and the tags and links of real chunks. Users cannot overwrite headers,
+/// tags or links, since they only get the bytes between the tags of a chunk in use. Debug builds,
+/// and so the tests, assert every offset.
 ///
-/// `GUARDS` is 0 or 1. With 1, the second field is a guard tag behind the map, and the owner keeps
-/// another in front of the first chunk.
+/// `GUARDS` is 0 or 1. With 1, the second field is a guard tag behind the map, and `TunedMemory`
+/// writes another in front of the first chunk.
 #[derive(Clone)]
 #[repr(C)]
 pub struct SoundMap<const GUARDS: usize = 0>(pub(super) Image, pub(super) [[u8; 2]; GUARDS]);
@@ -75,8 +75,8 @@ impl Arena for Slab {
     const FIRST: usize = 3 * Self::WORD;
     const GUARDED_BEHIND: bool = true;
 
-    /// Chunks start and end in the middle of a `u64`. The second half of the last `u64` is the
-    /// guard.
+    /// A region starts on a multiple of 8, after a 4-byte tag, so chunks start and end in the
+    /// middle of a `u64`. The second half of the last `u64` holds the guard tag.
     #[inline]
     fn end(&self) -> usize {
         size_of_val(&*self.0) - Self::WORD
@@ -114,7 +114,8 @@ impl<A: Arena, F: Finder<A>> Manager<A, F> {
     /// Frees a region without making sure that it is one.
     ///
     /// On [`Memory`](crate::Memory) this saves the walk over the chunks in front of the region,
-    /// which is nearly all of the cost of [`free`](Self::free). On the tuned forms it saves little.
+    /// which is nearly all of the cost of [`free`](Self::free). On `TunedMemory` and `Heap` it
+    /// saves little.
     ///
     /// # Safety
     /// `address` must be a region in use of this memory. Any other value wrecks the tags and
