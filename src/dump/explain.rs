@@ -9,7 +9,8 @@ use crate::memmanager::bytes::tag::{Span, Tag};
 use crate::memmanager::diagnosis::blame::{BadWrite, Part};
 use crate::memmanager::diagnosis::{Problem, Status};
 
-// A heap has guards and no bins, so rules 1 and 4 read differently from those of a map.
+// docs/format.md numbers the six rules of a sound map. Two need other words for a firmware heap, which
+// lacks a map's bins, and has a *guard* (a word of fixed value) at each end of its chunks.
 const RULE_1: &str = "the chunks tile the heap, between its two guards";
 const RULE_4: &str = "the lists hold each free chunk once, and nothing else";
 
@@ -22,7 +23,7 @@ struct Overrun {
     end: usize,
 }
 
-/// If `overrun` ends at `offset`, the fault that damage at `offset` follows from.
+/// If `overrun` ends at `offset`, it probably did the damage there too. Returns its `first_fault` then.
 fn cause_at(overrun: Option<Overrun>, offset: usize) -> Option<usize> {
     match overrun {
         Some(Overrun { first_fault, end }) if end == offset => Some(first_fault),
@@ -179,7 +180,8 @@ fn list_fault(
         );
     }
     // Damaged tags can break a list. Unreadable bytes may hide a listed chunk, and a write over a
-    // free chunk's leading tag usually reaches its links too.
+    // free chunk's leading tag usually reaches its links too. If the index is at fault and no region
+    // is, any earlier fault counts as the cause.
     let explains_it = |other: &&DescribedFault| {
         let is_unreadable = other.rule == 1 && other.region.is_some();
         is_unreadable || fault.region.is_none() || other.region == fault.region

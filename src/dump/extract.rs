@@ -1,5 +1,6 @@
 //! `--extract`: copies a dumped heap with 16-bit tags into a map, so that the map commands work on
-//! it. The chunks are copied as they are, damage included, and the 18 lists are built anew.
+//! it. The chunks are copied as they are, damage included, and the map's 18 free lists are built
+//! anew. A *filler* chunk takes up the rest of the map.
 //!
 //! ```text
 //! heap   | index      | guard | chunk | chunk | guard |
@@ -30,7 +31,8 @@ pub struct Extracted {
 /// `pick` is the offset or the address of the heap that is wanted, if the dump has several.
 pub fn extract(dump: &[u8], pick: Option<u64>) -> Result<Extracted, DumpError> {
     let site = find(dump, pick.map_or(Pick::Only, Pick::Start))?;
-    // Test the tags and not the size: a LinkerHeap with a large N has 32-bit tags in any memory.
+    // A small heap can have 32-bit tags too: a `LinkerHeap<N>` keeps the layout for `N` bytes even if
+    // it is given less memory. So this tests the width of the tags, and not the heap's size.
     if site.geometry.word != 2 {
         return Err(DumpError::TooLarge(site));
     }
@@ -43,12 +45,13 @@ pub fn extract(dump: &[u8], pick: Option<u64>) -> Result<Extracted, DumpError> {
     Ok(Extracted { site, image, pointer_offset: heap.pointer(0), notes })
 }
 
+/// A dumped heap with 16-bit tags, which therefore fits in a map.
 struct SmallHeap<'a> {
     bytes: &'a [u8],
     site: Site,
     /// The part of `bytes` between the two guards.
     chunks: Span,
-    /// A chunk's offset in the heap, less its offset in the map.
+    /// A chunk's offset in the heap, minus its offset in the map.
     shift: usize,
 }
 
@@ -62,15 +65,15 @@ impl SmallHeap<'_> {
         self.site.address.wrapping_add((map_offset + self.shift) as u64)
     }
 
-    /// A map with the heap's chunks and the filler, whose lists are all empty.
+    /// Returns a map with the heap's chunks and the filler. Its free lists are still empty.
     fn copy_chunks(&self) -> Box<Image> {
         let mut image: Box<Image> = Box::new([0; MAP_SIZE]);
         let filler = Span::between(self.chunks.end() - self.shift, MAP_SIZE);
         image[Image::FIRST..filler.start]
             .copy_from_slice(&self.bytes[self.chunks.start..self.chunks.end()]);
         image.set_tags(filler, true);
-        // The filler's leading tag takes the place of the last guard, so it shows an overrun of
-        // that.
+        // The filler's leading tag takes the place of the last guard. If that guard is overwritten,
+        // its value is copied, so that the map shows the damage too.
         let last_guard = self.word(self.chunks.end());
         if last_guard != Tag::GUARD.0 {
             image.set_word(filler.start, last_guard);
@@ -79,11 +82,13 @@ impl SmallHeap<'_> {
         image
     }
 
-    /// Lists the map's free chunks, with equal sizes in the order that the heap had them in.
-    /// Returns the offset in the heap at which the heap's own lists are broken, if they are.
+    /// Builds the map's free lists. Chunks of equal size keep the order that the heap's lists gave them.
+    /// If the heap's lists are broken, returns the heap offset of the chunk that holds the first wrong
+    /// link, or 0 if the index holds it.
     fn rebuild_lists(&self, image: &mut Image) -> Option<usize> {
         let mut free: Vec<Span> = find_chunks(image, LinkStyle::Chunk).free_chunks().collect();
-        // Damaged tags may describe a chunk that the map allows and the heap does not.
+        // Damaged tags may describe a chunk that reaches into the filler, or is misaligned for the
+        // heap. `follow_lists` would panic on such a chunk.
         let is_boundary = |offset: usize| {
             offset <= self.chunks.end()
                 && (offset - self.chunks.start).is_multiple_of(self.site.geometry.grain)

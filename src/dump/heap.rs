@@ -22,10 +22,11 @@ pub struct DumpedHeap {
     pub findings: Vec<DescribedFault>,
 }
 
-/// A heap's bytes as an arena whose offsets are the device's addresses. The links in it still count
-/// from the start of the heap.
+/// A heap's bytes as an [`Arena`], the trait through which the checker reads them. Its offsets are the
+/// device's addresses, but the free-list links stored in it still count from the start of the heap.
 struct OnDevice<const WORD: usize, const GRAIN: usize> {
     bytes: Vec<u8>,
+    /// The device's address of `bytes[0]`.
     base: usize,
     chunks: Span,
 }
@@ -33,6 +34,7 @@ struct OnDevice<const WORD: usize, const GRAIN: usize> {
 impl<const WORD: usize, const GRAIN: usize> Arena for OnDevice<WORD, GRAIN> {
     const WORD: usize = WORD;
     const GRAIN: usize = GRAIN;
+    // `FIRST` and `BINS` are placeholders. `whole` says where the chunks start, and there are no bins.
     const FIRST: usize = WORD;
     const BINS: usize = 0;
 
@@ -54,11 +56,13 @@ impl<const WORD: usize, const GRAIN: usize> Arena for OnDevice<WORD, GRAIN> {
 }
 
 impl<const WORD: usize, const GRAIN: usize> OnDevice<WORD, GRAIN> {
-    /// Finds the chunks, even if tags are damaged, and the faults of those tags.
+    /// Finds the chunks, even if some tags are damaged. Also returns the faults in the tags.
     fn examine(bytes: &[u8], site: Site) -> (Snapshot, Vec<Fault>) {
         let base = site.address as usize;
         let chunks = Span::between(base + site.geometry.first(), base + site.geometry.end());
         let heap = Self { bytes: bytes.into(), base, chunks };
+        // A tiling is one way to divide the bytes into chunks. `recover` prefers a tiling whose only
+        // fault is one chunk with unequal tags, which breaks rule 2.
         let has_one_fault = |tiling: &Tiling<Vec<u64>>| matches!(heap.faults(tiling)[..], [only] if only.rule() == 2);
         let tiling = Tiling::of_sound_tags(&heap)
             .unwrap_or_else(|first_bad| recover(&heap, first_bad, heap.linked_to(), has_one_fault));
@@ -76,8 +80,9 @@ impl<const WORD: usize, const GRAIN: usize> OnDevice<WORD, GRAIN> {
         faults
     }
 
-    /// The chunks that are probably free: those that a word of the index, or the forward link of an
-    /// undamaged free chunk, points at. The lists cannot be followed until the chunks are known.
+    /// The chunks that are probably free: those that something links to. The lists cannot be followed
+    /// until the chunks are known. So this takes as a link every word of the index (the bytes in front
+    /// of the chunks), and the forward link of every undamaged free chunk.
     fn linked_to(&self) -> OffsetSet<Vec<u64>> {
         let free = (self.chunks.start..self.end())
             .step_by(Self::GRAIN)
@@ -112,8 +117,8 @@ impl DumpedHeap {
         LittleEndian::read_u32(&self.snapshot.bytes[Field::Failures as usize..])
     }
 
-    /// The most bytes that were in use at once. Only a firmware with the `peak` feature counts
-    /// them.
+    /// The most bytes that were in use at once. Returns `None` if the count is 0, as it always is in
+    /// a firmware without the `peak` feature.
     pub fn peak_bytes(&self) -> Option<u32> {
         let peak = LittleEndian::read_u32(&self.snapshot.bytes[Field::Peak as usize..]);
         if peak > 0 { Some(peak) } else { None }

@@ -1,5 +1,9 @@
 //! Reads the firmware heaps in a *dump*: a copy of a device's RAM. A file goes in. Out comes a
-//! [`DumpedHeap`] with its chunks and its faults, or a map that was extracted from it.
+//! [`DumpedHeap`], which lists a heap's chunks and its *faults*, the places where it is damaged.
+//! `--extract` copies the heap into a *map* instead: the 64 KB file that the other commands work on.
+//!
+//! A *region* is the bytes that an allocation gives to the program. A *chunk* is a region with a *tag*
+//! at each end, which holds the chunk's size and whether it is in use. `global/layout.rs` draws a heap.
 //!
 //! Read `heap.rs` first. A dump passes through the files in this order:
 //!
@@ -9,7 +13,7 @@
 //! | `sites.rs` | finds the heaps by their signature, and picks one |
 //! | `heap.rs` | runs the checker of `memmanager/diagnosis/` on that heap |
 //! | `explain.rs` | says which region each fault points to |
-//! | `snapshot.rs` | holds the result in the form that reports use for maps too |
+//! | `snapshot.rs` | holds the result, in types that let one report serve both dumps and maps |
 //! | `extract.rs` | for `--extract`, copies the heap into a 64 KB map instead |
 
 mod explain;

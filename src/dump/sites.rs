@@ -1,4 +1,5 @@
-//! Finds the firmware heaps in a dump of a device's RAM.
+//! Finds the firmware heaps in a dump of a device's RAM. Each heap's header holds a *signature*, seven
+//! fixed bytes that can be searched for. `global/layout.rs` describes the header.
 
 use std::{fmt, io};
 
@@ -11,6 +12,7 @@ use crate::memmanager::MAP_SIZE;
 
 /// An error that lists the heaps in a dump stops after this many.
 const MOST_LISTED: usize = 20;
+/// Ends the message that a dump holds no heap.
 pub const NEVER_USED: &str = "One that was never used is all zeros, and cannot be found";
 
 #[derive(Debug, thiserror::Error)]
@@ -50,7 +52,7 @@ pub enum Pick {
     Only,
     /// The heap that starts at this offset in the dump, or at this address on the device.
     Start(u64),
-    /// The heap that contains this address, or else the only one.
+    /// The heap that contains this address. A dump's only heap is picked even if it does not contain it.
     Around(u64),
 }
 
@@ -84,7 +86,7 @@ impl fmt::Display for Site {
     }
 }
 
-/// Why no heap can be read at a signature. Each prints as the end of a sentence about it.
+/// Why no heap can be read at a signature. Each message completes "the signature at offset X".
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 enum Unreadable {
     #[error("is of a heap whose start is cut off")]
@@ -112,8 +114,8 @@ pub fn has_signature(bytes: &[u8]) -> bool {
     signatures(bytes).next().is_some()
 }
 
-/// Whether the bytes hold a heap, and so are a dump. A heap of a later version counts too, so that
-/// a dump of exactly 64 KB is never taken for a damaged map and "repaired".
+/// Whether the bytes hold a heap, and so are a dump. A heap in an unknown format version counts
+/// too, so that a dump of exactly 64 KB is never taken for a damaged map and "repaired".
 pub fn holds_a_heap(bytes: &[u8]) -> bool {
     signatures(bytes).any(|signature| {
         matches!(site_at(bytes, signature), Ok(_) | Err(Unreadable::UnknownVersion))
@@ -136,8 +138,8 @@ pub fn find(dump: &[u8], pick: Pick) -> Result<Site, DumpError> {
         if site.is_picked_by(pick) {
             return Ok(site);
         }
-        // A heap that overlaps the previous one cannot be a copy. Skipping those, and all after the
-        // list is full, keeps a dump with thousands of headers from taking minutes to compare.
+        // Comparing thousands of heaps would take minutes. So a heap is not compared once the list is
+        // full, nor if it overlaps the previous heap, which a copy cannot do.
         let may_be_copy = heaps < MOST_LISTED
             && sites.last().is_some_and(|last| site.offset - last.offset >= site.geometry.size);
         if may_be_copy && sites.iter().any(|&earlier| site.is_copy_of(earlier, dump)) {
@@ -173,9 +175,12 @@ pub fn find(dump: &[u8], pick: Pick) -> Result<Site, DumpError> {
 /// Reads the header around the signature at this offset.
 fn site_at(dump: &[u8], signature: usize) -> Result<Site, Unreadable> {
     let offset = signature.checked_sub(Field::Signature as usize).ok_or(Unreadable::StartCutOff)?;
+    // The header ends where the bitmap starts.
     let header = dump.get(offset..offset + BITMAP).ok_or(Unreadable::HeaderCutOff)?;
     let field = |field: Field| LittleEndian::read_u32(&header[field as usize..]);
     let version = header[Field::Signature as usize + SIGNATURE.len()];
+    // The seal's high half is a checksum. Its low half is the number of size classes (free lists), plus
+    // `WIDE` if the tags have 32 bits.
     let stored_classes = field(Field::Seal) as u16;
     let is_wide = usize::from(stored_classes) >= Geometry::WIDE;
     let word = if is_wide { 4 } else { 2 };

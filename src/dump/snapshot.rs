@@ -1,4 +1,4 @@
-//! A map or a dumped heap as the checker saw it. Reports and pages are made from this alone.
+//! A map or a dumped heap as the checker saw it. Reports and HTML pages are made from this alone.
 
 use byteorder::{ByteOrder, LittleEndian};
 
@@ -8,24 +8,27 @@ use crate::memmanager::diagnosis::Piece;
 /// The bytes of a map or a heap, and where its chunks are. In a dumped heap, every *offset* here is
 /// an address on the device.
 pub struct Snapshot {
-    /// The bytes in a tag: 2 or 4.
+    /// The width of a tag or a free-list link, in bytes: 2 or 4.
     pub word: usize,
     /// The device's address of the first byte. It is `None` for a map.
     pub address: Option<usize>,
     pub bytes: Vec<u8>,
+    /// The chunks, and any runs of bytes too damaged to be read as chunks, by address.
     pub pieces: Vec<Piece>,
 }
 
 /// A fault, with the sentence that describes it.
 #[derive(Clone)]
 pub struct DescribedFault {
+    /// The number of the broken rule, among the six in docs/format.md.
     pub rule: u8,
     pub rule_text: &'static str,
     pub offset: usize,
+    /// The value of the word at `offset`.
     pub found: usize,
     pub expected: Option<usize>,
     pub message: String,
-    /// The region that is to blame, in a dump.
+    /// In a dump, the address of the region that is to blame.
     pub region: Option<usize>,
     /// If this fault is only a consequence of an earlier one, the offset of that one.
     pub follows_from: Option<usize>,

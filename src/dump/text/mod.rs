@@ -13,6 +13,7 @@ use crate::input::lines::{Lines, LongLine};
 use crate::memmanager::MAP_SIZE;
 use rows::{DigitOrder, Row};
 
+/// The name, in messages, of the form that `rows.rs` parses.
 const ROWS: &str = "rows of hex values";
 
 /// Bytes at consecutive addresses.
@@ -34,8 +35,8 @@ struct Contents {
     unreadable_line: Option<u64>,
 }
 
-/// Returns `None` if the file is not a dump in text. Lines without data, such as a debugger's
-/// banner and commands, are skipped.
+/// Returns the bytes of the RAM, or `None` if the file is not a dump in text. Lines without data, such
+/// as a debugger's banner and commands, are skipped.
 ///
 /// # Errors
 /// If a line is damaged, if the text holds no heap, or if a part of a heap is missing.
@@ -46,7 +47,7 @@ pub fn decode(file: &[u8]) -> Result<Option<Vec<u8>>, DumpError> {
     };
     let unreadable_line = contents.unreadable_line;
     let mut bytes = join(contents.segments)?;
-    // Rows do not say which order they use, but only the right order spells a heap's signature.
+    // Rows do not say which `DigitOrder` they use, but only the right one yields a heap's signature.
     if form == ROWS && !super::has_signature(&bytes) {
         bytes = join(read(file, DigitOrder::AsPrinted)?.segments)?;
     }
@@ -88,7 +89,7 @@ fn read(file: &[u8], order: DigitOrder) -> Result<Contents, DumpError> {
             continue;
         }
         let row = rows::parse(line, order);
-        // hexdump's last line has only an address, at which a repetition may end.
+        // The rows that a `*` stands for end at the next address. hexdump's last line has only that.
         let address =
             row.as_ref().map_or_else(|| rows::lone_address(line), |row| Some(row.address));
         if repeats && let (Some(repeated), Some(end)) = (&previous_row, address) {
@@ -163,7 +164,8 @@ fn join(mut segments: Vec<Segment>) -> Result<Vec<u8>, DumpError> {
             gaps.push(Gap { offset: joined.len(), after_line: end_line });
             end_address = address;
         }
-        // A session may show some memory twice. The segment that starts later then wins.
+        // A debugger's log may show some memory twice. The segment with the higher start address then
+        // wins, or the one later in the file if both start at the same address.
         let overlap = bytes.len().min((end_address - address) as usize);
         let offset = joined.len() - (end_address - address) as usize;
         joined[offset..][..overlap].copy_from_slice(&bytes[..overlap]);

@@ -1,8 +1,8 @@
 //! Intel HEX and Motorola S-records. In both, each line is one record: a start character, and then
 //! bytes in hex that hold a length, an address, data and a checksum.
 //!
-//! Each function returns the record's data, which is empty for a record such as "end of file". An
-//! error says what is wrong with the line.
+//! `intel_hex` and `s_record` return a record's data, which is empty for a record such as "end of
+//! file". Their errors say what is wrong with the line.
 
 use super::rows::Row;
 use crate::input::text::from_hex;
@@ -22,7 +22,8 @@ pub fn digits_after(start: char, line: &str) -> Option<&str> {
     if is_record { Some(digits) } else { None }
 }
 
-/// A record has only a 16-bit address. Other records set `base`, which is added to it.
+/// Parses an Intel HEX record. A data record has only a 16-bit address, so `base` is added to it. Two
+/// other types of record set `base`.
 pub fn intel_hex(digits: &str, base: &mut u64) -> Result<Row, &'static str> {
     match &verified_bytes(digits, 5, 0)?[..] {
         [_length, high, low, INTEL_DATA, data @ .., _checksum] => {
@@ -35,7 +36,7 @@ pub fn intel_hex(digits: &str, base: &mut u64) -> Result<Row, &'static str> {
     Ok(Row::default())
 }
 
-/// The first digit is the record's type. Only S1, S2 and S3 hold data.
+/// Parses an S-record. The first digit is the record's type. Only S1, S2 and S3 hold data.
 pub fn s_record(digits: &str) -> Result<Row, &'static str> {
     let (kind, digits) = digits.split_at(1);
     let record = verified_bytes(digits, 1, 0xff)?;
@@ -51,8 +52,8 @@ pub fn s_record(digits: &str) -> Result<Row, &'static str> {
     Ok(Row { address: big_endian(address), bytes: data.into() })
 }
 
-/// Decodes a record, and verifies it. Its first byte must count all but `uncounted` of its bytes,
-/// and all of its bytes must add up to `sum`, modulo 256.
+/// Decodes a record, and verifies it. Its first byte plus `uncounted` must equal its length in bytes.
+/// All of its bytes must add up to `sum`, modulo 256.
 fn verified_bytes(digits: &str, uncounted: usize, sum: u8) -> Result<Vec<u8>, &'static str> {
     let bytes = from_hex(digits)
         .filter(|bytes| usize::from(bytes[0]) + uncounted == bytes.len())

@@ -59,7 +59,8 @@ pub fn without_prompts(mut line: &str) -> &str {
 /// Returns `None` if the line is not a row. A row has at least one byte.
 pub fn parse(line: &str, order: DigitOrder) -> Option<Row> {
     let (address, after_address) = split_address(line)?;
-    // gdb puts a tab in front of each value. Without a 0x, its values are decimal or octal.
+    // gdb puts a tab in front of each value. A value of gdb's without a 0x is decimal or octal, and
+    // must not be read as hex.
     let is_from_gdb = after_0x(line).is_some() && after_address.starts_with('\t');
     if is_from_gdb && after_0x(after_address.trim_start()).is_none() {
         return None;
@@ -69,6 +70,7 @@ pub fn parse(line: &str, order: DigitOrder) -> Option<Row> {
     Some(Row { address, bytes })
 }
 
+/// Parses text that is nothing but an address in hex, without a `0x`.
 pub fn lone_address(line: &str) -> Option<u64> {
     if line.len() >= FEWEST_ADDRESS_DIGITS { u64::from_str_radix(line, 16).ok() } else { None }
 }
@@ -98,7 +100,8 @@ fn parse_values(mut text: &str, order: DigitOrder) -> Option<Vec<u8>> {
         let rest = text.trim_start();
         let gap = text.len() - rest.len();
         let word = rest.split_whitespace().next().unwrap_or_default();
-        // A text column may itself look like values, as `12 34` does. A wider gap comes before it.
+        // A text column may itself look like values, as `12 34` does. It is recognized by a wider gap
+        // in front of it, and by showing the bytes that were read so far.
         if gap > previous_gap && spells(rest, &bytes) {
             break;
         }
