@@ -13,8 +13,8 @@ struct AbortOnDrop;
 
 impl Drop for AbortOnDrop {
     fn drop(&mut self) {
-        // A second panic would abort too, but std would first print a backtrace, and would hang if
-        // the heap had no room for that. A target that can unwind has a C library.
+        // This calls C's `abort`, which every target that can unwind has. A second panic would abort
+        // too, but std would first print a backtrace, and would hang if the heap had no room for that.
         #[cfg(panic = "unwind")]
         {
             unsafe extern "C" {

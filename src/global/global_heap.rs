@@ -20,7 +20,8 @@ use super::storage::{HeapBytes, Storage, global_allocator};
 /// ```
 ///
 /// Every region is aligned to at least `ALIGN`, which is 4 or 8. A request for a larger alignment
-/// works too. 8 takes fewer instructions and less flash, and 4 packs small regions more tightly.
+/// works too. An `ALIGN` of 8 takes fewer instructions and less flash, and an `ALIGN` of 4 packs
+/// small regions more tightly. In bytes, a request costs:
 ///
 /// | Heap | A request takes its size plus | rounded up to |
 /// |---|---|---|
@@ -28,9 +29,10 @@ use super::storage::{HeapBytes, Storage, global_allocator};
 /// | `GlobalHeap<N>` | 4 | 4, or 8 if it asks for an alignment of 8 or more |
 /// | either, with `N` above 65,536 | 8 | 8 |
 ///
-/// The heap is exact best fit. It needs no init call, and is all zeros until it is first used, so
-/// its bytes take no flash. It must not move once it is used, which a `static` never does. Calls
-/// lock through the `critical-section` crate, whose implementation the program picks.
+/// The heap is exact best fit: a request gets the smallest free chunk that is large enough. The heap
+/// needs no init call, and is all zeros until it is first used, so its bytes take no flash. It must
+/// not move once it is used, so keep it in a `static`. Calls lock through the `critical-section`
+/// crate, whose implementation the program picks.
 ///
 /// A request that fails returns null, and never panics. Under `debug_assertions` or the `checked`
 /// feature, a double free, a stray pointer, an overrun or a write after free does panic, without

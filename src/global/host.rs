@@ -10,7 +10,7 @@ use crate::memmanager::bytes::tag::Span;
 use crate::memmanager::diagnosis::index::{FreeChunkAt, broken_link};
 use crate::memmanager::diagnosis::tags::is_boundary;
 
-/// Places regions exactly as `GlobalHeap` does. They hold no data, so a resize copies none.
+/// Places regions exactly as `GlobalHeap` does. The regions hold no data, so a resize copies none.
 /// Each region is named by a *slot*, a small number that the caller chooses.
 pub struct SimulatedHeap {
     /// Owns the bytes. Moving a `Box` would invalidate the pointers into it, so this is a `Vec`.
@@ -77,11 +77,12 @@ impl SimulatedHeap {
 pub struct ListWalk {
     /// The free chunks, in the order in which the lists led to them.
     pub order: Vec<Span>,
-    /// The start of the chunk that holds the first wrong link, or 0 if the index holds it.
+    /// The start of the chunk that holds the first wrong link, or 0 if the index holds that link.
+    /// It is `None` if every link is right.
     pub broken_at: Option<usize>,
 }
 
-/// Follows the lists in the bytes of a dumped heap. `free` has its free chunks, by address.
+/// Follows the lists in the bytes of a dumped heap. `free` is its free chunks, sorted by address.
 pub fn follow_lists(dump: &[u8], geometry: Geometry, free: &[Span]) -> ListWalk {
     assert!(geometry.has_room());
     // The dump's bytes may not be aligned, so walk a copy.

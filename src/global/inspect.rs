@@ -12,8 +12,8 @@ use crate::memmanager::diagnosis::index::{Walk, broken_link};
 use crate::memmanager::diagnosis::tags::{confirmed_chunks, free_chunk_at};
 use crate::memmanager::free_lists::FitOrder;
 
-/// How much of a [`GlobalHeap`](crate::GlobalHeap) is in use. Bytes are of whole chunks, tags
-/// included, unless stated.
+/// How much of a [`GlobalHeap`](crate::GlobalHeap) is in use. A *chunk* is an allocated or a free
+/// piece of the heap, with a tag at each end. The sizes include the tags, except in `largest_request`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Usage {
@@ -21,8 +21,8 @@ pub struct Usage {
     pub used_bytes: usize,
     /// The bytes in free chunks.
     pub free_bytes: usize,
-    /// The largest request that would succeed, in user bytes, if its alignment is at most the
-    /// heap's `ALIGN`, or at most 8 in a heap of over 64 KB.
+    /// The size of the largest request that would succeed. This assumes an alignment of at most the
+    /// heap's `ALIGN`, or of at most 8 in a heap of over 64 KB.
     pub largest_request: usize,
     /// The number of requests that were answered with null.
     pub failures: usize,
@@ -102,7 +102,8 @@ where
         Ok(())
     }
 
-    /// Chunks whose tags agree must reach the last guard, with no two free ones side by side.
+    /// Checks that each chunk's two tags agree, that no two free chunks are side by side, and that the
+    /// last guard is intact.
     fn check_chunks(&self) -> Result<(), Damage> {
         let arena = &self.arena;
         let mut previous = Span { start: arena.whole().start, size: 0 };

@@ -6,7 +6,15 @@
 //!  <--------------------- the index -------------------->
 //! ```
 //!
-//! The bitmap and the heads are the table of `free_lists/table.rs`. There are three layouts:
+//! - A *word* is one tag or one link. Chunk sizes go in steps of one *grain*, and a chunk's *class* is
+//!   its size in grains.
+//! - The *table* (`free_lists/table.rs`) has the head of a free list for each small class, and a bitmap
+//!   of the lists that are not empty.
+//! - The *dummy chunk* (`free_lists/chain.rs`) is where the last link of a list leads, so that
+//!   unlinking needs no test for the list's end.
+//! - A *guard* is a tag that reads as in use, so that no merge runs past the first or the last chunk.
+//!
+//! There are three layouts. The word and the grain are given in bytes:
 //!
 //! | Heap | Word | Grain | Chunks too large for the table | Version |
 //! |---|---|---|---|---|
@@ -29,14 +37,14 @@ pub const fn assert_parameters(size: usize, align: usize) {
     assert!(align == 4 || align == 8, "a heap's ALIGN is 4 or 8; either serves any request");
 }
 
-/// The bytes by which a heap is found in a dump. The version is the byte behind them.
+/// The bytes by which a heap is found in a dump. The next byte is the format's version.
 pub const SIGNATURE: [u8; 7] = *b"\x89mmHeap";
 
-/// The offsets of the header's fields, each of which has 32 bits and is little-endian. The 12 bytes
-/// in front are the dummy chunk of `free_lists/chain.rs`.
+/// The offsets of the header's fields, each of which has 32 bits and is little-endian. The heap's
+/// first 12 bytes are kept for the dummy chunk.
 #[derive(Clone, Copy)]
 pub enum Field {
-    /// The upper level of the bitmap.
+    /// The upper level of the bitmap: one bit for each word of the lower level that is not 0.
     Summary = 12,
     Signature = 16,
     /// The last three bytes of the signature, and the version.
@@ -47,9 +55,11 @@ pub enum Field {
     AddressHigh = 32,
     /// See [`seal`].
     Seal = 36,
+    /// The number of requests that were answered with null.
     Failures = 40,
-    /// Only the `peak` feature keeps this field and the next.
+    /// The bytes in chunks in use. Only the `peak` feature updates this field and the next.
     Used = 44,
+    /// The most that `Used` has been.
     Peak = 48,
 }
 
@@ -76,11 +86,11 @@ pub struct Geometry {
 }
 
 impl Geometry {
-    /// A heap with 32-bit tags adds this to the number of classes in its seal.
+    /// The flag in the seal's number of classes that marks a heap with 32-bit tags.
     pub const WIDE: usize = 1 << 15;
 
-    /// The layout of a `GlobalHeap<size, align>`. The table grows with the heap. With 16-bit tags
-    /// it is large enough that at most 63 free chunks can be too large for it.
+    /// The layout of a `GlobalHeap<size, align>`. The table grows with the heap. With 16-bit tags,
+    /// at most 63 free chunks can be too large for the table, so their sorted list stays short.
     pub const fn of(size: usize, align: usize) -> Self {
         if size <= MAP_SIZE {
             Self { word: 2, grain: align, classes: round_classes(size / 128, 256), size }
@@ -94,19 +104,19 @@ impl Geometry {
         if self.grain == 2 * self.word { 1 } else { 2 }
     }
 
-    /// The number of classes as the seal has it.
+    /// The number of classes as the seal stores it, with `WIDE` added for 32-bit tags.
     pub const fn stored_classes(self) -> u16 {
         (self.classes + if self.word == 2 { 0 } else { Self::WIDE }) as u16
     }
 
-    /// Two tags and two links.
+    /// The size of the smallest chunk, which holds two tags and two links when it is free.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub const fn min_chunk(self) -> usize {
         4 * self.word
     }
 
-    /// Where the head of class 0 would be. No chunk is in a class below that of the smallest chunk,
-    /// so the unused heads of those classes overlap the end of the bitmap.
+    /// Where the head of class 0 would be. The lowest classes are too small for any chunk, so their
+    /// heads are never used. To save room, those heads overlap the end of the bitmap.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub const fn heads(self) -> usize {
         let unused_heads = self.min_chunk() / self.grain;

@@ -1,4 +1,4 @@
-//! The same heap, over memory that a linker script or the program supplies.
+//! A heap like `GlobalHeap`, over memory that a linker script or the program supplies.
 
 use core::cell::Cell;
 use core::ptr::{self, NonNull};
@@ -10,9 +10,9 @@ use super::raw::CHECKED;
 use super::storage::{HeapBytes, Storage, global_allocator};
 
 /// A [`GlobalHeap`](crate::GlobalHeap) over the memory between two addresses, of which it uses
-/// `N` bytes at most. `N` sets the width of the tags and the size of the index, so give the
-/// smallest `N` that covers the memory. If the memory has no room for the index, every request
-/// fails. `ALIGN` is 4 or 8, as for `GlobalHeap`.
+/// `N` bytes at most. `N` sets the width of the tags and the size of the index (the heap's own
+/// bookkeeping), so give the smallest `N` that covers the memory. If the memory has no room for the
+/// index, every request fails. `ALIGN` is 4 or 8, as for `GlobalHeap`.
 ///
 /// ```no_run
 /// unsafe extern "C" {
@@ -55,7 +55,7 @@ impl<const N: usize, const ALIGN: usize> LinkerHeap<N, ALIGN> {
     /// until the first call.
     ///
     /// # Safety
-    /// That memory must be valid, and used by nothing else, for as long as the heap is.
+    /// That memory must be valid, and used by nothing else, for as long as the heap is in use.
     pub const unsafe fn new(start: *mut u8, end: *mut u8) -> Self {
         const { assert_parameters(N, ALIGN) };
         Self {

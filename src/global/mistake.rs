@@ -33,9 +33,11 @@ impl<const WORD: usize, const GRAIN: usize> Raw<WORD, GRAIN> {
         abort_on_panic(|| panic!("{message} {:#x}", self.address(region)))
     }
 
-    /// Stops the heap because the chunk that should start at `start` is not there. It walks the
-    /// chunks up to `start` to look for the cause. If it finds none, it reports what the caller
-    /// `suspected` of `region`.
+    /// Stops the heap because the chunk that should start at `start` is not there.
+    ///
+    /// The cause may be a damaged tag at a lower address, so this walks the chunks up to `start` and
+    /// reports the first such tag. If there is none, it reports the `suspected` mistake at `region`.
+    /// A stray pointer that lies in a free chunk is reported as a double free.
     #[cold]
     pub fn find_cause_and_stop(&self, start: usize, suspected: Mistake, region: usize) -> ! {
         let first = self.geometry().first();
@@ -53,7 +55,7 @@ impl<const WORD: usize, const GRAIN: usize> Raw<WORD, GRAIN> {
             }
         }
         // The two tags of the chunk at `at` disagree. If the leading one has a possible size, blame
-        // the other. Neither can be trusted for the chunk's status, so take it to be in use.
+        // the trailing one. Neither tag's in-use bit can be trusted, so assume that the chunk is in use.
         let part =
             if claimed_chunk_at(self, at).is_some() { Part::TrailingTag } else { Part::LeadingTag };
         self.stop(Mistake::Write(BadWrite::that_damaged(part, true)), at + WORD)

@@ -3,8 +3,8 @@
 //!
 //! # The invariant that makes this safe
 //!
-//! No offset is bounds-checked in a release build, though `word`, `set_word` and their like are
-//! safe functions: they implement traits that the safe arenas share. So this must always hold:
+//! No offset is bounds-checked in a release build. Yet `word`, `set_word` and their like cannot be
+//! `unsafe fn`, because their traits also serve heaps that do check bounds. So this must always hold:
 //!
 //! **Every offset that is passed to a [`Raw`] lies inside the heap, is aligned for its word, and
 //! is outside the bytes that a user owns.**
@@ -33,7 +33,8 @@ use crate::memmanager::free_lists::table::Table;
 /// Whether this build has the run-time checks of `runtime_checks.rs`.
 pub const CHECKED: bool = cfg!(any(debug_assertions, feature = "checked"));
 
-/// A heap's bytes as an [`Arena`]. The two parameters and the last two fields are its geometry.
+/// A heap's bytes as an [`Arena`], the trait through which the allocator reads and writes tags and
+/// links. `WORD`, `GRAIN`, `classes` and `size` are the four numbers of the heap's [`Geometry`].
 #[derive(Clone, Copy)]
 pub(super) struct Raw<const WORD: usize, const GRAIN: usize> {
     base: *mut u8,
@@ -65,7 +66,7 @@ impl<const WORD: usize, const GRAIN: usize> Raw<WORD, GRAIN> {
         unsafe { NonNull::new_unchecked(self.at::<1>(0, offset)) }
     }
 
-    /// The real address of `offset`, which may be any number.
+    /// The address in memory of `offset`. Nothing is read, so `offset` may lie outside the heap.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn address(&self, offset: usize) -> usize {
         self.base.addr().wrapping_add(offset)
@@ -76,8 +77,8 @@ impl<const WORD: usize, const GRAIN: usize> Raw<WORD, GRAIN> {
         pointer.addr().wrapping_sub(self.base.addr())
     }
 
-    /// A pointer to the `WIDTH` bytes at `table + offset`. `table` is the constant part, which is
-    /// added separately so that the compiler can fold it into the load or store.
+    /// A pointer to the `WIDTH` bytes at `table + offset`. `table` is a constant start, such as
+    /// `BITMAP`. It is added separately, so that the compiler can fold it into the load or store.
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn at<const WIDTH: usize>(&self, table: usize, offset: usize) -> *mut u8 {
         debug_assert!(table + offset + WIDTH <= self.size);
@@ -146,7 +147,7 @@ impl<const WORD: usize, const GRAIN: usize> Raw<WORD, GRAIN> {
 impl<const WORD: usize, const GRAIN: usize> Arena for Raw<WORD, GRAIN> {
     const WORD: usize = WORD;
     const GRAIN: usize = GRAIN;
-    /// Only a lower bound, since the real start depends on the geometry. `whole` has that.
+    /// Only a lower bound. The first chunk's real start depends on the geometry, and `whole` gives it.
     const FIRST: usize = WORD;
     const BINS: usize = 0;
     const GUARDED_IN_FRONT: bool = true;
@@ -233,7 +234,7 @@ macro_rules! borrow_from_index {
         impl Borrow<$part> for RawIndex<4, 8> {
             #[cfg_attr(not(debug_assertions), inline(always))]
             fn borrow(&self) -> &$part {
-                // SAFETY: it is part of the index, aligned, and reached in no other way.
+                // SAFETY: this part lies in the index, is aligned, and is reached in no other way.
                 unsafe { &*self.0.at::<4>(self.0.geometry().$offset(), 0).cast() }
             }
         }

@@ -8,7 +8,7 @@ use super::abort::abort_on_panic;
 
 /// Starts each line, so that the replay can find the line amid other output.
 pub const MARK: &str = "mmHeap(";
-/// The length of a realloc's line, if every number in it takes all of its 64 bits.
+/// Enough bytes for the longest line, which is a realloc's when every number takes all 64 bits.
 const LONGEST_LINE: usize = 88;
 
 /// Wraps any global allocator, and hands one line for each call to a function of yours.
@@ -29,8 +29,8 @@ const LONGEST_LINE: usize = 88;
 /// aborts, because an allocator must not unwind.
 ///
 /// The function is called from whatever thread or interrupt allocates, outside the allocator's
-/// lock. So another thread may log the old address of a realloc before the realloc's own line is
-/// out. The replay then prints a note.
+/// lock. So another thread may be given the address that a realloc has just freed, and log it
+/// before the realloc is logged. The replay then prints a note.
 #[derive(Debug)]
 pub struct Recorded<A> {
     inner: A,

@@ -46,7 +46,8 @@ impl<const WORD: usize, const GRAIN: usize> Raw<WORD, GRAIN> {
         };
         let end = chunk.end() - WORD;
         let spare = (chunk.size - Self::OVERHEAD).wrapping_sub(size);
-        // No chunk has `MIN_CHUNK` spare bytes, so more than that means that `size` is wrong.
+        // A chunk always has fewer than `MIN_CHUNK` spare bytes. A larger `spare` means that the
+        // caller's `size` is wrong, and then the filler cannot be checked.
         // SAFETY: the spare bytes are inside a confirmed chunk, and are not the user's.
         if spare < Self::MIN_CHUNK && !unsafe { self.holds_only(FILLER, end - spare, end) } {
             self.stop(OVERRUN, offset);
@@ -61,8 +62,9 @@ impl<const WORD: usize, const GRAIN: usize> Raw<WORD, GRAIN> {
         }
     }
 
-    /// For a chunk that was just allocated or resized, whose bytes from `from` on were free until
-    /// now: verifies that those are still zeros, and fills them with `FILLER`.
+    /// Verifies that a chunk holds only zeros from the offset `from` up to its trailing tag, and fills
+    /// those bytes with `FILLER`. The chunk was just allocated or resized, so any other byte there
+    /// shows a write after free.
     pub fn verify_and_fill(&self, chunk: Span, from: usize) {
         let end = chunk.end() - WORD;
         // SAFETY: the bytes are inside the chunk, and the user has not been given them yet.
@@ -75,8 +77,9 @@ impl<const WORD: usize, const GRAIN: usize> Raw<WORD, GRAIN> {
     }
 }
 
-/// Wraps a finder. In a checked heap, it verifies each chunk that leaves the lists, and zeroes that
-/// chunk's tags and links. In an unchecked heap it only passes the calls on.
+/// Wraps a *finder*, which keeps the free lists. In a checked heap, the wrapper verifies each chunk
+/// that leaves the lists, and zeroes that chunk's tags and links. In an unchecked heap it only passes
+/// the calls on.
 pub(super) struct Checked<F>(pub F);
 
 impl<const WORD: usize, const GRAIN: usize, F: FitOrder<Raw<WORD, GRAIN>>>
@@ -105,7 +108,7 @@ impl<const WORD: usize, const GRAIN: usize, F: FitOrder<Raw<WORD, GRAIN>>>
         if next != NONE && arena.word(backward_link) == chunk.start {
             arena.set_word(backward_link, NONE);
         }
-        // The leading tag and two links, and in a tree two children as well.
+        // Zero the leading tag and the two links. A chunk in a tree also has links to two children.
         let is_in_tree = WORD == 4 && chunk.size >= arena.geometry().classes * GRAIN;
         let words = if is_in_tree { 5 } else { 3 };
         // SAFETY: those words are inside a free chunk.
@@ -141,8 +144,8 @@ impl<const WORD: usize, const GRAIN: usize, F: FitOrder<Raw<WORD, GRAIN>>>
     }
 }
 
-/// A firmware heap keeps no record of its live chunks. It trusts a free, or verifies it by the
-/// tags.
+/// A firmware heap keeps no separate record of which chunks are in use. An unchecked heap trusts the
+/// pointer that is freed, and a checked heap verifies that pointer by the chunk's tags.
 impl<const WORD: usize, const GRAIN: usize, F: FitOrder<Raw<WORD, GRAIN>>> Finder<Raw<WORD, GRAIN>>
     for Checked<F>
 {

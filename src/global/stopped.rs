@@ -10,13 +10,13 @@ use super::raw::{CHECKED, Raw};
 use crate::memmanager::bytes::arena::Arena;
 use crate::memmanager::free_lists::chain::NONE;
 
-// The heap's state is one of these. It is kept in the tag of the dummy chunk at `NONE`, which has
-// no other use.
+// These constants are the states of a checked heap. The state is kept in the heap's first word, at the
+// offset `NONE`. That word is the dummy chunk's tag, which nothing else uses.
 const CHECKING: usize = 0;
-/// For the command's simulated heap, which has no user to check.
+/// The state of a `SimulatedHeap`, whose regions no program writes to.
 #[cfg(feature = "cli")]
 const UNCHECKED: usize = 1;
-/// A stopped heap holds this number plus the bytes that `allocate_for_panic` has given out.
+/// A stopped heap's state is this number plus the bytes that `allocate_for_panic` has taken from it.
 const STOPPED: usize = 2;
 
 impl<const WORD: usize, const GRAIN: usize> Raw<WORD, GRAIN> {
@@ -55,7 +55,8 @@ impl<const WORD: usize, const GRAIN: usize> Raw<WORD, GRAIN> {
         use crate::memmanager::bytes::tag::Span;
         use crate::memmanager::diagnosis::tags::{confirmed_chunk_at, confirmed_chunk_before};
 
-        // The last chunk is likely the largest, and may lie behind the damage.
+        // The walk from the front ends at the first damaged tag. The last chunk is likely the largest,
+        // so it is found from the heap's end as well.
         let mut last = confirmed_chunk_before(self, self.end());
         let mut spare = Span { start: 0, size: 0 };
         let mut at = self.geometry().first();

@@ -18,8 +18,9 @@ pub struct HeapBytes {
     pub size: usize,
 }
 
-/// Takes the lock, and evaluates `$action` with `$heap` as a view of `$storage.$bytes()`. If the
-/// heap has no bytes, the result is `$otherwise`.
+/// Takes the lock, and evaluates `$action` with `$heap` as a `View` of the heap. `$bytes` is the
+/// method that supplies the memory: `bytes` or `prepared_bytes`. If that method returns `None`, the
+/// result is `$otherwise`.
 macro_rules! locked {
     ($storage:ident.$bytes:ident, $otherwise:expr, |$heap:ident| $action:expr) => {
         critical_section::with(
@@ -42,11 +43,12 @@ macro_rules! locked {
     };
 }
 
-/// Supplies the bytes of a heap, and gets the allocator's calls in return.
+/// A type that supplies the bytes of a heap. The provided methods build an allocator on those bytes.
 ///
 /// # Safety
 /// Once `bytes` returns `Some`, it always returns the same bytes, and they meet the conditions of
-/// `Raw::new`. The index and the last guard started as zeros. In a checked heap, every byte did.
+/// `Raw::new`. The index and the last guard must start as zeros. In a checked heap, all the bytes
+/// between them must too.
 pub unsafe trait Storage {
     /// The layout of a heap of `N` bytes. A `LinkerHeap` that is given less memory keeps this
     /// layout, with a smaller size.
@@ -58,8 +60,9 @@ pub unsafe trait Storage {
     /// Like `bytes`, but first makes them ready. `None` means that they have no room for a heap.
     fn prepared_bytes(&self, lock: CriticalSection<'_>) -> Option<HeapBytes>;
 
-    /// Chooses a path. The alignment is usually a constant at the call, so this compiles to a jump.
-    /// All paths give the same address, and a checked heap needs only the slow one.
+    /// Chooses the fast or the slow path. The alignment is usually a constant at the call, so the
+    /// compiler makes the choice. Both paths give the same address, so a checked heap can always take
+    /// the slow one, which is the only one that handles a stopped heap (see `stopped.rs`).
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn allocate(&self, layout: Layout) -> *mut u8 {
         if !CHECKED && layout.align() <= Self::GEOMETRY.grain {
@@ -73,13 +76,14 @@ pub unsafe trait Storage {
 
     // The next five functions are never inlined, so that each is in flash once.
 
-    /// `ALIGNMENT` is 4 for a request that needs no padding, and otherwise 8.
+    /// Serves an alignment of up to 8. `ALIGNMENT` is 4 if the heap's grain already gives the
+    /// requested alignment. It is 8 if the grain is 4 and the request asks for 8.
     #[inline(never)]
     fn allocate_fast<const ALIGNMENT: usize>(&self, layout: Layout) -> *mut u8 {
         match locked!(self.bytes, None, |heap| heap.allocate_fast(layout.size(), ALIGNMENT)) {
             Some(region) => region,
             None => {
-                // Making the layout anew spares a register for the old alignment.
+                // A new layout is built here, so that no register has to keep `layout.align()`.
                 let size = layout.size().min(MAX_GLOBAL_HEAP);
                 // SAFETY: a size of up to 1 GB is valid with this alignment. A request that was cut
                 // to 1 GB still fails, since no heap has room for that and its index.
@@ -143,12 +147,12 @@ pub unsafe trait Storage {
     }
 }
 
-/// Gives a [`Storage`] its public calls.
+/// Implements `usage`, `check`, `Debug` and `GlobalAlloc` for a heap type that is a [`Storage`].
 macro_rules! global_allocator {
     ($heap:ident) => {
         impl<const N: usize, const ALIGN: usize> $heap<N, ALIGN> {
             /// How much is in use and free. It walks every chunk, under the lock. If a tag is
-            /// damaged, everything behind that tag counts as used.
+            /// damaged, everything after that tag counts as used.
             pub fn usage(&self) -> $crate::Usage {
                 Storage::usage(self)
             }

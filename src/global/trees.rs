@@ -6,7 +6,8 @@ use crate::memmanager::diagnosis::index::{Walk, Walker};
 use crate::memmanager::free_lists::FitOrder;
 use crate::memmanager::free_lists::size_tree::SizeTree;
 
-/// Calls the trees with a *copy* of the arena: that is what `{ *arena }` makes.
+/// The size trees, which keep the large free chunks. The calls that an allocation or a free makes
+/// pass them a *copy* of the `Raw` handle, written `{ *arena }`. The heap's bytes are not copied.
 ///
 /// The trees' code is not inlined. If it were given a reference to the caller's arena, the compiler
 /// would have to keep that arena on the stack, and could no longer treat its geometry as constants.

@@ -14,9 +14,9 @@ use crate::memmanager::free_lists::FitOrder;
 use crate::memmanager::free_lists::size_lists::SizeLists;
 use crate::memmanager::placement::Search;
 
-/// A [`Manager`] over a heap's bytes, made for the length of one call. It is only a pointer and
-/// constants, so making one costs nothing. `Large` keeps the chunks that are too large for the
-/// table.
+/// The allocator, a [`Manager`], over a heap's bytes. A view lasts for one call. It is only a pointer
+/// and constants, so making one costs nothing. `Large` keeps the free chunks that are too large for
+/// the table.
 pub(super) type View<const WORD: usize, const GRAIN: usize, Large> =
     Manager<Raw<WORD, GRAIN>, Checked<SizeLists<RawIndex<WORD, GRAIN>, Large, ()>>>;
 
@@ -58,11 +58,11 @@ where
         Self { arena, finder: Checked(SizeLists { table: RawIndex(arena), large, live: () }) }
     }
 
-    /// Whether the heap is still all zeros. Such a heap has no free chunk, so its first request
-    /// finds none. Only a request that has failed needs to ask this.
+    /// Whether the heap has not been initialized yet. Its index is then all zeros, so its first request
+    /// finds no free chunk. A request that succeeds therefore never pays for this test.
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn is_new(&self) -> bool {
-        // Two words far apart, so that one overrun with zeros does not make the heap look new.
+        // The two words are far apart, so that one overrun with zeros cannot make the heap look new.
         self.arena.field(Field::Size) == 0 && self.arena.word(self.arena.end()) == 0
     }
 
@@ -89,8 +89,9 @@ where
         self.add_free(whole);
     }
 
-    /// The common case: an alignment of at most 8. A failure is null. After `None`, the caller
-    /// tries the slow path: the heap is new, or the best fit has no room for the padding.
+    /// Serves the common case, an alignment of at most 8. `Some(null)` means that the request failed.
+    /// `None` means that the caller must try the slow path, because the heap is new, or because the
+    /// request may need padding and the best fit did not serve it.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn allocate_fast(&mut self, size: usize, alignment: usize) -> Option<*mut u8> {
         // The heap starts on a multiple of 8, so its address does not affect this padding.
@@ -101,7 +102,8 @@ where
         }
     }
 
-    /// Any request. A failure is null. `None` means that the heap must be initialized first.
+    /// Serves any request. `Some(null)` means that the request failed. `None` means that the heap must
+    /// be initialized first.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn allocate_slow(&mut self, layout: Layout) -> Option<*mut u8> {
         if self.arena.is_stopped() {
@@ -124,7 +126,7 @@ where
         self.refuse()
     }
 
-    /// Counts a failed request and returns null, unless it failed only because the heap is new.
+    /// Counts a failed request and returns `Some(null)`. A new heap counts nothing and returns `None`.
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn refuse(&mut self) -> Option<*mut u8> {
         if self.is_new() {
