@@ -1,4 +1,7 @@
-//! What `--audit` prints for one subject, as text and as JSON.
+//! What `--audit` prints for one allocator, the *subject*, as text and as JSON.
+//!
+//! A subject is either a source file whose functions are called, or a program that is run with
+//! commands. A *finding* is a broken rule with the calls that show it, and is a fault or a warning.
 
 use std::fmt;
 
@@ -10,11 +13,13 @@ use crate::input::text::{count, shown};
 use crate::maps::diff::side_by_side;
 use crate::memmanager::{Chunk, Fault};
 
-/// Later faults get only their headlines, since they often follow from the first ones.
+/// The text shows this many faults in full. Later ones get only their headlines, since they often
+/// follow from the first ones.
 const FAULTS_IN_FULL: usize = 3;
-/// A case that could not be shrunk may be long. The text shows its end, and `--json` has all of it.
+/// The audit cannot always shorten a finding's list of calls. The text shows this many from the end of
+/// the list, and `--json` has them all.
 const MOST_COMMANDS_SHOWN: usize = 60;
-/// Of a deeper stack, the text shows half of this number from each end.
+/// If a stack has more callers than this, the text leaves out the ones in the middle.
 const MOST_CALLERS_SHOWN: usize = 8;
 
 impl fmt::Display for Audit {
@@ -88,6 +93,7 @@ impl Audit {
 
     /// Writes all that follows a finding's headline.
     fn write_details(&self, f: &mut fmt::Formatter<'_>, finding: &Finding) -> fmt::Result {
+        // Only a program has a `-p` option, so `pointer` is `None` for a source.
         let is_program = self.pointer.is_some();
         write_callers(f, &finding.stack)?;
         if let Some(refusal) = &finding.system_refusal {
@@ -159,22 +165,22 @@ pub(super) fn headline(finding: &Finding) -> String {
     format!("{place}{}{how_often} [{}]", finding.message(), finding.violation.rule.name())
 }
 
-/// The rules that a user could rightly skip to be rid of this finding.
+/// The rules to suggest for `--skip`, in case the finding is not a bug in the user's eyes.
 fn skippable_rules(finding: &Finding) -> Vec<&'static str> {
     let rule = finding.violation.rule;
     let mut names = Vec::new();
     if rule.may_be_by_design() {
         names.push(rule.name());
     }
-    // A course may not ask for realloc, and an unfinished one can break any rule.
+    // A course may not ask for realloc, and an unfinished realloc can break any rule.
     if finding.transcript.has_realloc && rule != Rule::Realloc {
         names.push(Rule::Realloc.name());
     }
     names
 }
 
-/// Writes the function in which the harm was done, and its callers. With no callers, the headline
-/// has said it all.
+/// Writes the innermost function of `stack`, and its callers. It writes nothing if there are no callers,
+/// because the headline already gives the place.
 fn write_callers(f: &mut fmt::Formatter<'_>, stack: &[Frame]) -> fmt::Result {
     let [innermost, callers @ ..] = stack else {
         return Ok(());

@@ -1,4 +1,5 @@
-//! What `--audit` prints for several subjects: each one's report, and then a row for each.
+//! What `--audit` prints for several allocators, or *subjects*: each one's full report, and then a
+//! table with one row for each.
 
 use std::fmt;
 
@@ -26,6 +27,7 @@ impl fmt::Display for Batch<'_> {
     }
 }
 
+/// A subject's row in the closing table: its verdict and first finding, or why it was not audited.
 fn summary(outcome: &Result<Audit, AuditError>) -> String {
     match outcome {
         Ok(audit) => match audit.findings.first() {

@@ -1,4 +1,7 @@
 //! What `--check` prints.
+//!
+//! The report lists *root* faults, which no other fault explains. The faults that follow from a root
+//! are its *consequences*. The text only counts them, and `--json` lists them.
 
 use std::fmt;
 use std::path::Path;
@@ -23,8 +26,10 @@ pub struct CheckReport<'a> {
 }
 
 impl<'a> CheckReport<'a> {
+    /// Reads and checks the map or dump at `path`. If a dump has several heaps, `pick` chooses one.
     pub fn of(path: &'a Path, pick: Pick) -> Self {
         let outcome = map_or_dump::open(path, pick).and_then(|opened| match opened {
+            // The wrong byte order is reported once, and not as a fault in every word.
             MapOrDump::Map { map: Err(Cause::BigEndian), .. } => Err(Cause::BigEndian),
             MapOrDump::Map { image, .. } => Ok(CheckResult::of_map(&image)),
             MapOrDump::Dump(heap) => Ok(CheckResult::of_dump(heap)),
@@ -47,7 +52,7 @@ impl fmt::Display for CheckReport<'_> {
             Ok(map) => map,
         };
         writeln!(f, "damaged, {} ({})", count(map.roots.len(), "fault"), map.kind)?;
-        // A dump of 64 KB of RAM has a map's length, so it ends up here if its heap is not found.
+        // A dump of 64 KB of RAM has a map's length, so it is checked as a map if no heap is found in it.
         if let MemoryKind::Map(_) = map.kind
             && !resembles_a_map(&map.snapshot.bytes)
         {
@@ -65,6 +70,7 @@ impl fmt::Display for CheckReport<'_> {
     }
 }
 
+/// Writes one root fault, with the words of memory around it.
 fn write_root(f: &mut fmt::Formatter<'_>, result: &CheckResult, root: &RootFault) -> fmt::Result {
     let RootFault { fault, consequences } = root;
     let snapshot = &result.snapshot;

@@ -1,4 +1,4 @@
-//! What `--extract` prints.
+//! What `--extract` prints after it has copied a heap out of a dump and into a map.
 
 use std::fmt;
 use std::path::Path;

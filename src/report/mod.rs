@@ -32,7 +32,8 @@ fn chunk_json(chunk: Chunk) -> Value {
     json!({"start": chunk.start, "size": chunk.size, "address": chunk.address.0, "in_use": chunk.in_use})
 }
 
-/// One cell of a table that has the chunks of two maps side by side.
+/// One cell of a table that has the chunks of two maps side by side. `None` means that no chunk
+/// starts at the row's offset in this map.
 fn chunk_cell(chunk: Option<Chunk>) -> String {
     let describe = |chunk: Chunk| {
         format!("{} bytes, {}", chunk.size, if chunk.in_use { "in use" } else { "free" })

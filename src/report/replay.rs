@@ -19,12 +19,14 @@ pub struct ReplayReport {
     pub title: String,
     /// The word for a position in the trace: "line" or "item".
     pub unit: &'static str,
-    /// One score for each policy.
+    /// One score for each placement policy, such as best fit.
     pub scores: Vec<Score>,
     pub leaks: Leaks,
-    /// What was assumed or left out. The command also prints these on standard error.
+    /// What was assumed or left out in reading the trace. `--json` lists them all, and the text
+    /// repeats those that make a heap size doubtful.
     pub notes: Vec<Note>,
-    /// The most bytes that were asked for at once, whether or not they were granted.
+    /// The most bytes that were asked for at once, whether or not they were granted. The report
+    /// does not show this. The command uses it as a lower bound for `advice`.
     pub peak_demand: u128,
     /// A heap size to try next. It is given only if a request failed.
     pub advice: Option<Advice>,
@@ -34,9 +36,9 @@ pub struct ReplayReport {
 
 /// What `--smallest` found.
 pub struct SmallestSizes {
-    /// The smallest 32-bit heaps.
+    /// The smallest values of `--heap-size` that work. That option makes a heap with 32-bit tags.
     pub heaps: Heaps,
-    /// The smallest firmware heaps.
+    /// The smallest `N` that works for the firmware's `GlobalHeap<N>`.
     pub global_heaps: GlobalHeaps,
     /// How many requests had no alignment in the log, and were assumed to need 8.
     pub assumed_alignments: usize,
@@ -156,7 +158,7 @@ impl ReplayReport {
         self.write_caveats(f, "This size")
     }
 
-    /// Says why the sizes just written may be wrong, if they may. `sizes` begins the sentence.
+    /// Writes the caveats, if there are any. `sizes` is the subject of their heading, such as "This size".
     fn write_caveats(&self, f: &mut fmt::Formatter<'_>, sizes: &str) -> fmt::Result {
         let caveats = self.caveats();
         if !caveats.is_empty() {

@@ -1,4 +1,5 @@
-//! What `-i` and `-s` print of a map.
+//! What `-i` (a one-line summary) and `-s` (statistics) print of a map. `dump.rs` reuses the totals and
+//! the usage bar.
 
 use std::fmt;
 use std::path::Path;
@@ -12,6 +13,7 @@ use crate::maps::Map;
 use crate::memmanager::managers::tables::{BinTable, MemoryTable};
 use crate::memmanager::{Chunk, MAP_SIZE, Statistics};
 
+/// A [`UsageBar`] has at most this many marks. Each mark stands for one *cell* of the memory.
 const CELLS: usize = 256;
 const CELLS_PER_ROW: usize = 64;
 

@@ -1,4 +1,4 @@
-// Marks the faults of a damaged map or dump. Its lists cannot be trusted, so they are not drawn.
+// Marks the faults of a damaged map or dump. The bins' lists cannot be trusted, so they are not drawn.
 
 /** @param {HeapView} view @param {Damage} damage */
 function markFaults(view, damage) {
@@ -14,7 +14,10 @@ function markFaults(view, damage) {
   view.part(".faults").replaceChildren(...items);
 }
 
-/** The rows of a chunk's table, with the words as they are. @type {(damage: Damage, chunk: Chunk) => string[][]} */
+/**
+ * The rows of a chunk's table in a damaged heap. The tags are shown as they were found, right or wrong.
+ * @type {(damage: Damage, chunk: Chunk) => string[][]}
+ */
 function describeDamaged(damage, chunk) {
   const status = damage.unreadable.includes(chunk.start) ? "Unreadable" : chunk.used ? "In use" : "Free";
   const [leading, trailing] = damage.tags[chunk.start];

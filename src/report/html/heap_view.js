@@ -23,7 +23,10 @@ class HeapView {
     this.data = data;
     this.panel = panel;
     this.timeline = new Timeline(data, run);
-    /** Each chunk's element. A step replaces only those of the chunks that it changes. @type {Map<Chunk, HTMLElement>} */
+    /**
+     * The element that draws each chunk. It is kept between steps, so only new chunks need new elements.
+     * @type {Map<Chunk, HTMLElement>}
+     */
     this.boxes = new Map();
     this.part("h2").textContent = run.policy ? `${run.policy} fit` : data.kind;
   }
@@ -33,7 +36,10 @@ class HeapView {
     return this.panel.querySelector(selector);
   }
 
-  /** @param {number} step @param {number} plotTop */
+  /**
+   * Draws the heap as it is after `step`. `plotTop` is the number of bytes at the plot's upper edge.
+   * @param {number} step @param {number} plotTop
+   */
   show(step, plotTop) {
     const timeline = this.timeline;
     timeline.seek(step);
@@ -97,14 +103,19 @@ class HeapView {
       });
       const hidden = list.length - members.length;
       const note = list.length === 0 ? "empty" : hidden > 0 ? `and ${grouped(hidden)} more` : "";
+      // Bins 0 to 6 hold one size each, and the others hold a range of sizes.
       const name = element("span", "bin-name", `${bin}: ${bin < 7 ? "" : "≤ "}${grouped(this.data.limits[bin])}`);
       return element("div", "bin", name, element("div", "bin-list", ...members, note));
     });
+    // A bin is left out if its chunks would be larger than the whole heap.
     const reachable = (/** @type {number} */ bin) => bin === 0 || this.data.limits[bin - 1] < this.timeline.capacity;
     this.part(".bins").replaceChildren(...rows.filter((_, bin) => reachable(bin)));
   }
 
-  /** Marks the chunk at `start` and its list neighbours, and returns its table. @type {(start: number) => HTMLElement} */
+  /**
+   * Highlights the chunk at `start` and its neighbours in its bin. Returns its table of details.
+   * @type {(start: number) => HTMLElement}
+   */
   select(start) {
     const chunk = this.timeline.chunks[this.timeline.indexAt(start)];
     const { rows, linked } = this.data.damage

@@ -21,7 +21,7 @@ use crate::replay::simulation::Effect;
 pub use recorder::{MOST_OPERATIONS, PageRecorder};
 
 /// The data for the page's scripts. To keep the page small, a chunk is just two numbers in a flat
-/// list: its start and its tag.
+/// list: its start and its tag. A tag is the chunk's size, plus 1 if the chunk is in use.
 pub struct Page {
     /// What does not change from step to step, such as the title and the bins' limits.
     setup: Value,
@@ -30,8 +30,9 @@ pub struct Page {
 }
 
 struct PageStep {
+    /// The position of the operation in the trace: a line's number, or an item's.
     line: u64,
-    /// The operation as a script would have it, such as "a 7 100".
+    /// The operation as a course's trace spells it. "a 7 100" allocates 100 bytes for id 7.
     operation: String,
 }
 
@@ -50,13 +51,16 @@ struct PolicyRun {
     chunks: Vec<usize>,
     /// The starts of the free chunks before the first step, in the order of the bins' lists.
     list_order: Vec<usize>,
-    /// For each step, the chunks that it made. The script drops the ones that these overlap.
+    /// For each step, the chunks that it made. The chunks that it removed are not stored, because
+    /// `timeline.js` can find them: they are the old chunks that the new ones overlap.
     made: Vec<Vec<usize>>,
     /// For each step, the size of the largest free chunk after it.
     largest_free: Vec<usize>,
+    /// The steps whose request failed. The page's first step is number 1.
     failed_steps: Vec<usize>,
 }
 
+/// A chunk as the page stores it: its start and its tag.
 fn numbers(chunk: Span, in_use: bool) -> [usize; 2] {
     [chunk.start, Tag::new(chunk.size, in_use).0]
 }
@@ -67,7 +71,8 @@ impl Page {
         Self::new(title, &[PanelStart { policy: None, memory }], Some(links))
     }
 
-    /// `links` is `None` for a 32-bit heap, whose links have no stored form to show.
+    /// A page with no steps yet. `links` is the style in which a map file would store the links. It is
+    /// `None` for a 32-bit heap, which is never saved as a file.
     fn new<A: Arena, F: Finder<A>>(
         title: &str,
         panels: &[PanelStart<'_, A, F>],
@@ -131,6 +136,7 @@ impl Page {
                 "tags": Value::from_iter(snapshot.pieces.iter().map(tags)),
             });
         }
+        // A piece is a chunk, or a run of unreadable bytes. The page counts such a run as in use.
         let chunks = snapshot
             .pieces
             .iter()
@@ -142,7 +148,7 @@ impl Page {
         }
     }
 
-    /// Adds what the current step did in one of the runs.
+    /// Adds what the current step did in one of the runs. The step must already be in `self.steps`.
     fn record(&mut self, run: usize, effect: Effect, largest_free_chunk: usize) {
         let taken = effect.taken.map(|span| numbers(span, true));
         let freed = effect.freed.into_iter().flatten().map(|span| numbers(span, false));

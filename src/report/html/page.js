@@ -10,13 +10,14 @@ const views = data.runs.map((run) => {
   const panel = byId("runs").appendChild(byId("run").content.firstElementChild.cloneNode(true));
   return new HeapView(data, run, panel);
 });
+/** The most bytes in use in any panel. All plots share this scale, so that they can be compared. */
 const plotTop = views.flatMap((view) => view.timeline.usedBytes).reduce((most, bytes) => Math.max(most, bytes), 1);
 const failedSteps = data.runs.flatMap((run) => run.failedSteps).sort((a, b) => a - b);
 
 let step = 0;
-/** The interval that plays the steps, or 0. */
+/** The id of the timer that plays the steps, or 0 while paused. */
 let player = 0;
-/** A clicked chunk's table stays up until the next click. */
+/** Whether a chunk was clicked. Its table then stays up until the next click or step. */
 let pinned = false;
 
 /** @param {number} wanted */
@@ -65,6 +66,7 @@ function onKey(event) {
   event.preventDefault();
 }
 
+/** `#step=N` counts from the start of the trace, but `step` counts from the start of the page. */
 const stepInAddress = () => Number(/^#step=(\d+)$/.exec(location.hash)?.[1] ?? data.stepsBefore + 1) - data.stepsBefore;
 
 document.title = byId("title").textContent = data.title;

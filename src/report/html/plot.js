@@ -1,10 +1,11 @@
-// The two canvases: use and fragmentation over time, and the heap to scale.
+// Draws a panel's two canvases. The plot shows the bytes in use and the fragmentation at each step.
+// The strip shows the heap to scale.
 
 /** @type {(name: string) => string} */
 const themeColour = (name) => getComputedStyle(document.documentElement).getPropertyValue(name);
 
 /**
- * Clears a canvas, and makes it sharp at its present size.
+ * Clears a canvas, and gives it one pixel for each of the screen's, so that it is not blurred.
  * @type {(canvas: HTMLCanvasElement) => {pen: CanvasRenderingContext2D, width: number, height: number}}
  */
 function freshCanvas(canvas) {

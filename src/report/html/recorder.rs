@@ -1,4 +1,7 @@
-//! Applies a trace's steps to the replays, and records for the page those that `--steps` picks.
+//! Records a replay for the page.
+//!
+//! There is one replay for each policy, and every step of the trace is applied to all of them. Only the
+//! steps in the *window*, the range that `--steps` picks, go on the page.
 
 use std::ops::RangeInclusive;
 
@@ -22,6 +25,7 @@ pub enum WindowError {
 
 pub struct PageRecorder<'a> {
     title: &'a str,
+    /// The word for a position in the trace: "line" or "item".
     unit: &'static str,
     links: Option<LinkStyle>,
     /// The steps to record, counted from 1.
@@ -54,6 +58,8 @@ impl<'a> PageRecorder<'a> {
         page
     }
 
+    /// Applies `step` to every replay, and records it if it is in the window. Fails if the page would
+    /// get more than [`MOST_OPERATIONS`] steps.
     pub fn apply<A: Bytes, F: Finder<A>>(
         &mut self,
         step: Step,
@@ -79,6 +85,7 @@ impl<'a> PageRecorder<'a> {
         Ok(())
     }
 
+    /// Returns the page. Fails if the window begins after the end of the trace.
     pub fn finish<A: Bytes, F: Finder<A>>(
         mut self,
         replays: &[Replay<A, F>],

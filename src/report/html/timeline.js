@@ -2,16 +2,25 @@
 
 /**
  * @typedef {{start: number, size: number, used: boolean, born: number, id?: string}} Chunk
- *   `born` counts up as chunks are made. Among free chunks of one size, the newest is first in its list.
+ *   `born` is higher for a newer chunk. A bin's list needs it, since the newest chunk of a size is first.
+ *   `id` is the trace's name for the region.
  * @typedef {{index: number, removed: Chunk[], added: Chunk}} Edit
  *   At `index` in the array of chunks, `added` took the place of `removed`.
  * @typedef {{policy: ?string, chunks: number[], listOrder: number[], made: number[][], largestFree: number[],
  *   failedSteps: number[]}} PolicyRun
+ *   One panel's data. `PolicyRun` in mod.rs describes the fields.
  * @typedef {{name: string, toHeader: number[], toChunk: number[]}} Links
+ *   A map stores a link as its target's offset plus a constant: `toHeader` if the target is a bin's
+ *   header, or else `toChunk`. Each is a pair, for the forward link and the backward link.
  * @typedef {{faults: {offset: number, start: ?number, message: string}[], unreadable: number[],
  *   tags: Object<number, number[]>}} Damage
+ *   `start` is the start of the chunk that holds the fault. `unreadable` has the start of each run of
+ *   bytes that cannot be read as chunks. `tags` maps a chunk's start to its leading and trailing tags.
  * @typedef {{title: string, kind: ?string, isDump?: boolean, word: number, limits: number[], links: ?Links, stepsBefore: number,
  *   unit: string, steps: [number, string][], runs: PolicyRun[], damage?: Damage}} PageData
+ *   `word` is the size of a tag in bytes, and `limits` has the largest chunk size of each bin.
+ *   `stepsBefore` counts the trace's steps before the page's first. A step is its position in the trace,
+ *   which `unit` calls a "line" or an "item", and its operation, such as "a 7 100".
  */
 
 /** @type {(chunk: Chunk) => number} */
@@ -39,12 +48,13 @@ class Timeline {
     this.capacity = endOf(this.chunks[this.chunks.length - 1]) - this.chunks[0].start;
 
     const largestAtFirst = this.chunks.reduce((most, chunk) => (chunk.used ? most : Math.max(most, chunk.size)), 0);
-    /** These three have an entry for each step, and entry 0 is the state before the first. */
+    // `largestFree`, `usedBytes` and `edits` have an entry for each step. Entry 0 is the start.
     this.largestFree = [largestAtFirst, ...run.largestFree];
     this.usedBytes = [bytesIn(this.chunks, true)];
     /** @type {Edit[][]} */
     this.edits = [[]];
 
+    // Every step is played once here to find its edits, which `seek` can then undo and redo.
     let births = 0;
     run.made.forEach((numbers, step) => {
       const id = data.steps[step][1].split(" ")[1];

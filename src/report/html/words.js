@@ -1,6 +1,7 @@
 // The page's sentences: what an operation asks for, what it did, and what a chunk holds.
+// "In front" means at a lower address, and "behind" at a higher one.
 
-/** @type {(number: number | bigint) => string} */
+/** A number with commas, such as "65,536". @type {(number: number | bigint) => string} */
 const grouped = (number) => number.toLocaleString("en-US");
 
 /** An offset in a map, or a device's address. @type {(offset: number) => string} */
@@ -31,6 +32,8 @@ function describeEffect(timeline) {
   const edits = timeline.edits[step];
   if (edits.length === 0) return step === 0 ? "Nothing has happened yet." : "There is no region, so nothing changes.";
 
+  // The page does not store what kind of change a step made, so that is worked out from the edits.
+  // `old` is the region's chunk before the step. A new allocation has none.
   const made = edits[0].added;
   const old = edits.flatMap((edit) => edit.removed).find((chunk) => chunk.used);
   if (!old) return describeSplit(edits);
@@ -81,8 +84,9 @@ function describeChunk(data, timeline, chunk) {
   const linked = [1, -1].map((offset) => list[list.indexOf(chunk) + offset]);
   const links = linked.map((other, way) => {
     const target = other ? `the chunk at ${other.start}` : `the header of bin ${bin}`;
-    // The 32-bit heap has no stored form, so its links have no values to show.
+    // A 32-bit heap is never saved as a file, so its links have no stored values to show.
     if (!data.links) return [["Next in its bin", "Previous in its bin"][way], other ? target : "none"];
+    // In a map, a bin's header has 4 bytes, and a tag or a link has 2. `way` is 0 for the forward link.
     const value = other ? other.start + data.links.toChunk[way] : 4 * bin + data.links.toHeader[way];
     return [`${["Forward", "Backward"][way]} link at ${chunk.start + 2 + 2 * way}`, `${value} (${target})`];
   });
