@@ -1,6 +1,7 @@
 //! The heap that holds its own bytes.
 
 use core::cell::UnsafeCell;
+use core::mem::MaybeUninit;
 
 use critical_section::CriticalSection;
 
@@ -38,7 +39,10 @@ use super::storage::{HeapBytes, Storage, global_allocator};
 /// feature, a double free, a stray pointer, an overrun or a write after free does panic, without
 /// unwinding. docs/embedded.md has the cost of each call.
 #[repr(C, align(8))]
-pub struct GlobalHeap<const N: usize, const ALIGN: usize = 4>(UnsafeCell<[u8; N]>);
+pub struct GlobalHeap<const N: usize, const ALIGN: usize = 4>(
+    /// A user may leave bytes uninitialised in a region, such as a struct's padding.
+    UnsafeCell<MaybeUninit<[u8; N]>>,
+);
 
 // SAFETY: the heap touches its bytes only within a critical section.
 unsafe impl<const N: usize, const ALIGN: usize> Sync for GlobalHeap<N, ALIGN> {}
@@ -57,7 +61,7 @@ impl<const N: usize, const ALIGN: usize> GlobalHeap<N, ALIGN> {
     /// ```
     pub const fn new() -> Self {
         const { assert_parameters(N, ALIGN) };
-        Self(UnsafeCell::new([0; N]))
+        Self(UnsafeCell::new(MaybeUninit::zeroed()))
     }
 }
 

@@ -229,3 +229,10 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn where_a_log_shows_memory_twice_the_later_lines_count() {
+    let folder = with_raw();
+    folder.write("text", format!("20000100 = {}\n{}", ["FF"; 16].join(" "), j_link()));
+    assert_reads_like_raw(&folder, "an older row in front");
+}

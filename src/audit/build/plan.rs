@@ -232,7 +232,10 @@ __attribute__((constructor)) static void audit_add_array_{number}(void) {{
         let mut flags: Vec<String> =
             self.harness_parts().iter().map(|part| format!("-DAUDIT_{}", part.switch)).collect();
         if is_standalone {
-            flags.push("-DAUDIT_STANDALONE".into());
+            // A kept program runs once, and under a debugger, so it is not optimised.
+            flags.extend(["-DAUDIT_STANDALONE".into(), "-O0".into()]);
+        } else {
+            flags.push("-O1".into());
         }
         let own_names = self.library_names_defined();
         if !own_names.is_empty() {
@@ -241,8 +244,7 @@ __attribute__((constructor)) static void audit_add_array_{number}(void) {{
         flags.extend(self.context.flags.machine());
         let language = self.context.language();
         flags.extend(
-            ["-O1", "-w", "-U_FORTIFY_SOURCE", "-fno-builtin", "-x", language, "-c"]
-                .map(String::from),
+            ["-w", "-U_FORTIFY_SOURCE", "-fno-builtin", "-x", language, "-c"].map(String::from),
         );
 
         let mut arguments: Vec<OsString> = flags.into_iter().map(Into::into).collect();

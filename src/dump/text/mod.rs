@@ -154,26 +154,30 @@ fn join(mut segments: Vec<Segment>) -> Result<Vec<u8>, DumpError> {
     }
 
     segments.sort_by_key(|segment| segment.address);
-    let mut joined = Vec::new();
+    let mut placed: Vec<(usize, Segment)> = Vec::new();
     let mut gaps = Vec::new();
-    // The address just behind the bytes joined so far, and the line that reached it.
+    // The length of the bytes placed so far, the address just behind them, and the line that reached it.
+    let mut length = 0;
     let mut end_address = 0;
     let mut end_line = 0;
-    for Segment { address, bytes, last_line } in segments {
-        if address > end_address {
-            gaps.push(Gap { offset: joined.len(), after_line: end_line });
-            end_address = address;
+    for segment in segments {
+        if segment.address > end_address {
+            gaps.push(Gap { offset: length, after_line: end_line });
+            end_address = segment.address;
         }
-        // A debugger's log may show some memory twice. The segment with the higher start address then
-        // wins, or the one later in the file if both start at the same address.
-        let overlap = bytes.len().min((end_address - address) as usize);
-        let offset = joined.len() - (end_address - address) as usize;
-        joined[offset..][..overlap].copy_from_slice(&bytes[..overlap]);
-        if overlap < bytes.len() {
-            joined.extend(&bytes[overlap..]);
-            end_address = address.saturating_add(bytes.len() as u64);
-            end_line = last_line;
+        let offset = length - (end_address - segment.address) as usize;
+        if offset + segment.bytes.len() > length {
+            length = offset + segment.bytes.len();
+            end_address = segment.address.saturating_add(segment.bytes.len() as u64);
+            end_line = segment.last_line;
         }
+        placed.push((offset, segment));
+    }
+    // A debugger's log may show some memory twice. The later lines then have the newer bytes.
+    placed.sort_by_key(|(_, segment)| segment.last_line);
+    let mut joined = vec![0; length];
+    for (offset, segment) in placed {
+        joined[offset..][..segment.bytes.len()].copy_from_slice(&segment.bytes);
     }
     for site in sites::all(&joined) {
         let next_gap = gaps.get(gaps.partition_point(|gap| gap.offset <= site.offset));
