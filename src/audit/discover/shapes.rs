@@ -1,8 +1,8 @@
 //! Works out how to call a function for a role, from the types and names of its parameters.
 //!
-//! Each role has *placeholders*: placeholders for the values that the function must get, such as `$size` for
-//! allocate. Each placeholder goes to the next parameter that can take it. Any other parameter gets a known
-//! value, such as `__LINE__`, or a guess. If no value would be safe, the function is ruled out.
+//! Each role has *placeholders* for the values that its function must get, such as `$size` for allocate.
+//! Each one goes to the next parameter that can take it. Any other parameter gets a known value, such as
+//! `__LINE__`, or a guess. If no value would be safe, the function is ruled out.
 
 use super::names::Role;
 use crate::audit::toolchain::signatures::{Function, Type, Value};
@@ -125,7 +125,6 @@ impl Call {
     }
 }
 
-/// Whether the function's first argument is the handle, which points at the allocator's state. An init
 /// Whether a function's first parameter is the handle. An init that returns the handle does not take
 /// one, unless it fills in its caller's state and returns that same pointer.
 pub fn takes_handle(function: &Function, role: Role, has_handle: bool) -> bool {
