@@ -1,10 +1,14 @@
-//! A manager of words and holes, after the University of Florida's COP4600.
+//! A memory manager that keeps a list of holes, modelled on the University of Florida's course COP4600.
 //!
-//! The manager owns one block of equal *words*, and a *hole* is a run of free words. In goes a size
-//! in bytes, and out comes the offset of a region, in words. The bookkeeping lives outside the block,
-//! so every word is usable. Start with [`HoleManager`].
+//! The manager owns one block of memory, divided into *words* whose size the caller sets. A *hole* is
+//! a run of free words, and a *region* is the run of words that one allocation holds. An allocation
+//! takes a size in bytes and returns the region's offset in words. The bookkeeping lives outside the
+//! block, so every word is usable. Start with [`HoleManager`].
 //!
 //! The caller chooses the hole, with [`best_fit`], [`worst_fit`], or a function of its own.
+//!
+//! This example divides 26 words of 8 bytes into regions of 10, 2, 2 and 6 words and a hole of 6. It
+//! then frees the first and third regions, which leaves words 10, 11 and 14 to 19 in use.
 //!
 //! ```
 //! use memmanager::holes::{HoleManager, best_fit};
@@ -70,7 +74,9 @@ pub enum Error {
     NotARegion(usize),
 }
 
-/// A block of words from `mmap`. It prints as its holes: `[0, 10] - [12, 2]`.
+/// An allocator over one block of words, which it gets from `mmap`.
+///
+/// The manager prints each of its holes as `[offset, length]`, in words: `[0, 10] - [12, 2]`.
 #[derive(Debug)]
 pub struct HoleManager {
     block: MmapMut,
@@ -78,12 +84,12 @@ pub struct HoleManager {
     words: usize,
     /// Sorted by offset. No two holes touch, because `free` merges them.
     holes: Vec<Hole>,
-    /// From the offset of each region in use to its length in words.
+    /// Maps the offset of each region in use to its length in words.
     regions: BTreeMap<usize, usize>,
 }
 
 impl HoleManager {
-    /// A zeroed block that is one hole.
+    /// Creates a manager of `words` words, each of `word_size` bytes. The block starts zeroed and free.
     ///
     /// # Errors
     /// [`Error::BadSize`] or [`Error::OutOfMemory`].
@@ -102,8 +108,9 @@ impl HoleManager {
 
     /// Allocates `bytes`, rounded up to words, and returns the region's offset in words.
     ///
-    /// `choose` gets the number of words and the holes. It may answer with any offset from which
-    /// the request lies within one hole. The cost is linear in the number of holes.
+    /// `choose` gets the number of words needed and the holes, and returns the new region's offset.
+    /// That offset may be in the middle of a hole, as long as the whole region fits in that hole.
+    /// The cost is linear in the number of holes.
     ///
     /// # Errors
     /// [`Error::ZeroSize`] or [`Error::NoFit`].
@@ -150,7 +157,7 @@ impl HoleManager {
         &self.holes
     }
 
-    /// One bit for each word, lowest bit first, set if the word is in use.
+    /// Returns one bit for each word, set if the word is in use. Word 0 is the lowest bit of byte 0.
     pub fn bitmap(&self) -> Vec<u8> {
         let mut bitmap = vec![0; self.words.div_ceil(8)];
         for word in self.regions.iter().flat_map(|(&offset, &words)| offset..offset + words) {
@@ -169,7 +176,7 @@ impl HoleManager {
         &self.block
     }
 
-    /// The whole block, to write to. No bookkeeping is in it, so any write is harmless.
+    /// The whole block, to write to. No bookkeeping is in it, so no write can corrupt the manager.
     pub fn memory_mut(&mut self) -> &mut [u8] {
         &mut self.block
     }
@@ -181,7 +188,7 @@ impl fmt::Display for HoleManager {
     }
 }
 
-/// Writes holes in the format of the course's dump: `[0, 10] - [12, 2]`.
+/// Formats each hole as `[offset, length]`, as the COP4600 course does: `[0, 10] - [12, 2]`.
 pub(crate) fn format_holes(holes: &[Hole]) -> String {
     let each = holes.iter().map(|hole| format!("[{}, {}]", hole.offset, hole.words));
     each.collect::<Vec<_>>().join(" - ")
