@@ -2,9 +2,9 @@
  *
  * In C++, the only change is the base class:  class Complex : public Pooled<Complex> { ... };
  *
- * The pool takes memory from the system in large pieces, called slabs, and cuts them into blocks. The
- * first slab has 32 blocks, and each later one twice as many. A slab has at most 1 MB, or a 32nd of the
- * pool if that is more. If the system refuses a slab, smaller ones are tried.
+ * The pool takes memory from the system in large pieces, called slabs, and cuts them into blocks.
+ * Slabs start at 32 blocks, and double in size up to a limit of 1 MB. Once the pool is larger than
+ * 32 MB, the limit is 1/32 of the pool's size. If the system refuses a slab, smaller ones are tried.
  *
  * Each free block holds a pointer to the next, and the block freed last is reused first. As with
  * malloc, a double free is undefined.

@@ -28,7 +28,7 @@ extern "C" fn memmanager_pool_destroy(pool: &mut RawPool) {
 #[unsafe(no_mangle)]
 extern "C" fn memmanager_pool_destroy_if_idle(pool: &mut RawPool) {
     guarded((), || {
-        if pool.is_idle() {
+        if pool.all_blocks_free() {
             pool.clear();
         }
     });

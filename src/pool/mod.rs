@@ -1,12 +1,15 @@
-//! A pool of equal blocks for one type, after IIT Bombay's C347.
+//! A memory pool, which stores values of one type in blocks of equal size. It is the memory manager
+//! of IIT Bombay's course C347.
 //!
-//! In goes a value, and out comes a [`Handle`] that owns it, like a `Box`. Start with [`Pool`]; the
-//! allocator behind it, which pool.h shares, is in `raw.rs`.
+//! [`Pool::allocate`] moves a value into the pool, and returns a [`Handle`] that owns the value as a
+//! `Box` would. Read this file first. `raw.rs` has the untyped allocator behind it, which C and C++
+//! use too, through include/pool.h.
 //!
 //! The pool takes memory from the system in large pieces, called *slabs*, and cuts them into blocks.
-//! The first slab has 32 blocks, and each later one twice as many. A slab has at most 1 MB, or a
-//! 32nd of the pool if that is more. Each free block holds a pointer to the next, and the block
-//! freed last is reused first.
+//! The free blocks form a linked list, the *free list*, and the block freed last is reused first.
+//!
+//! Slabs start at 32 blocks, and double in size up to a limit of 1 MB. Once the pool is larger than
+//! 32 MB, the limit is 1/32 of the pool's size. A slab always has at least one block.
 //!
 //! ```
 //! use memmanager::pool::Pool;
@@ -38,27 +41,31 @@ use core::ptr::NonNull;
 
 use raw::RawPool;
 
-/// A pool for values of type `T`, for one thread. Dropping it returns every slab to the system,
-/// even if handles were leaked.
+/// A pool for values of type `T`. It cannot be shared with another thread, or sent to one.
+///
+/// Dropping the pool frees every slab. A value whose handle was leaked with `mem::forget` is never
+/// dropped, but its block is freed with the others.
 pub struct Pool<T> {
     raw: RawPool,
-    values: PhantomData<fn(T) -> T>,
+    /// Rust requires a struct to mention its type parameter. A function type mentions `T` without
+    /// claiming to own one, which is right because the handles own the values.
+    value_type: PhantomData<fn(T) -> T>,
 }
 
 impl<T> Pool<T> {
     /// An empty pool. It takes no memory until the first allocation.
     pub const fn new() -> Self {
-        Self { raw: RawPool::new(Layout::new::<T>()), values: PhantomData }
+        Self { raw: RawPool::new(Layout::new::<T>()), value_type: PhantomData }
     }
 
-    /// Moves `value` into a block, in amortised constant time. Like `Box::new`, it aborts if the
-    /// system has no memory.
+    /// Moves `value` into a block, in amortised constant time. If the system has no memory, it
+    /// stops the program, as `Box::new` does.
     #[inline]
     pub fn allocate(&self, value: T) -> Handle<'_, T> {
         self.try_allocate(value).unwrap_or_else(|_| handle_alloc_error(Layout::new::<T>()))
     }
 
-    /// Like [`allocate`](Self::allocate), but does not abort.
+    /// Like [`allocate`](Self::allocate), but does not stop the program.
     ///
     /// # Errors
     /// Gives `value` back if the system has no memory.
@@ -69,7 +76,7 @@ impl<T> Pool<T> {
         };
         // SAFETY: the block is unused, and has the size and alignment of a `T`.
         unsafe { block.write(value) };
-        Ok(Handle { block, pool: self, value: PhantomData })
+        Ok(Handle { block, pool: self, owns_value: PhantomData })
     }
 }
 
@@ -87,23 +94,27 @@ impl<T> fmt::Debug for Pool<T> {
 
 /// Owns a value in a [`Pool`]. Dropping it drops the value and frees the block.
 pub struct Handle<'pool, T> {
-    /// Holds a `T`, to which nothing else refers.
+    /// Points to an initialised `T`, which only this handle may use.
     block: NonNull<T>,
     pool: &'pool Pool<T>,
-    value: PhantomData<T>,
+    /// Tells the compiler that dropping a handle drops a `T`.
+    owns_value: PhantomData<T>,
 }
 
 impl<T> Handle<'_, T> {
-    /// Moves the value out, and frees the block.
+    /// Moves the value out, and frees the block. It is called as `Handle::into_inner(handle)`, so
+    /// that it cannot hide a method of `T` with the same name.
     pub fn into_inner(handle: Self) -> T {
         // SAFETY: the handle is never used or dropped again.
-        unsafe { ManuallyDrop::new(handle).take() }
+        unsafe { ManuallyDrop::new(handle).take_and_free() }
     }
 
+    /// Moves the value out, and frees the block.
+    ///
     /// # Safety
-    /// Must be the last use of the handle.
+    /// The caller must not use or drop the handle afterwards.
     #[inline]
-    unsafe fn take(&mut self) -> T {
+    unsafe fn take_and_free(&mut self) -> T {
         // SAFETY: the block holds a value, and came from this pool.
         unsafe {
             let value = self.block.read();
@@ -116,8 +127,8 @@ impl<T> Handle<'_, T> {
 impl<T> Drop for Handle<'_, T> {
     #[inline]
     fn drop(&mut self) {
-        // SAFETY: nothing follows a drop.
-        drop(unsafe { self.take() });
+        // SAFETY: the handle is being dropped, so this is its last use.
+        drop(unsafe { self.take_and_free() });
     }
 }
 
@@ -132,7 +143,7 @@ impl<T> Deref for Handle<'_, T> {
 
 impl<T> DerefMut for Handle<'_, T> {
     fn deref_mut(&mut self) -> &mut T {
-        // SAFETY: as in `deref`, and the handle is its only owner.
+        // SAFETY: the block holds a value, and `&mut self` is the only way to reach it.
         unsafe { self.block.as_mut() }
     }
 }
