@@ -139,6 +139,46 @@ fn operations_are_told_in_words_and_highlighted() {
 
 #[test]
 #[ignore = "needs Chromium"]
+fn a_region_has_the_name_that_the_trace_uses() {
+    let folder = Folder::new();
+    let scenario = "press('End'); hover(all('.heap .used')[0]); return [text('#operation'), all('#details td')[0].textContent];";
+
+    folder.write("trace", "a 7 100\nf -1\n");
+    folder.ok("--replay trace --html page.html");
+    assert_eq!(
+        drive(&folder, scenario),
+        json!(["Step 2 of 2 (line 2): free NULL", "104 bytes at 72, for id 7"])
+    );
+
+    folder.write("log", "--1-- malloc(20) = 0x1000\n--1-- realloc(0x1000,100) = 0x2000\n");
+    folder.ok("--replay log --html page.html");
+    assert_eq!(
+        drive(&folder, scenario),
+        json!(["Step 2 of 2 (line 2): resize 0x1000 to 100 bytes", "104 bytes at 72, for 0x2000"])
+    );
+}
+
+#[test]
+#[ignore = "needs Chromium"]
+fn a_click_on_the_plot_goes_to_the_step_that_is_drawn_there() {
+    let folder = Folder::new();
+    folder.write("t", "a 0 8\nf 0\n".repeat(1000));
+    folder.ok("--replay t --html page.html");
+    // The curves begin and end 5 pixels from the edges, so these clicks are just past their ends.
+    let seen = drive(
+        &folder,
+        "const plot = all('.plot')[0];
+         const left = plot.getBoundingClientRect().left + plot.clientLeft;
+         return [plot.clientWidth - 4, 4].map((x) => {
+             plot.dispatchEvent(new MouseEvent('click', { clientX: Math.round(left + x) }));
+             return look().step;
+         });",
+    );
+    assert_eq!(seen, json!([2000, 0]));
+}
+
+#[test]
+#[ignore = "needs Chromium"]
 fn a_map_shows_its_real_tags_and_links_and_its_name_as_text() {
     let folder = Folder::new();
     let memory = busy(4);

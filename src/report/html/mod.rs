@@ -34,6 +34,9 @@ struct PageStep {
     line: u64,
     /// The operation as a course's trace spells it. "a 7 100" allocates 100 bytes for id 7.
     operation: String,
+    /// The new address of a region that a log's realloc moved. The log names the region by that
+    /// address from then on.
+    moved_to: Option<String>,
 }
 
 /// The memory that one panel of the page starts from.
@@ -172,7 +175,11 @@ impl Page {
             })
         });
         let mut data = self.setup;
-        data["steps"] = self.steps.iter().map(|step| json!([step.line, step.operation])).collect();
+        data["steps"] = self
+            .steps
+            .iter()
+            .map(|step| json!([step.line, step.operation, step.moved_to]))
+            .collect();
         data["runs"] = runs.collect();
         // Escape every `<`, so that a `</script>` in a file's name cannot end the data's element.
         let data = data.to_string().replace('<', "\\u003c");

@@ -81,7 +81,7 @@ byId("play").onclick = playOrPause;
 byId("next-failure").hidden = failedSteps.length === 0;
 byId("next-failure").onclick = () => goTo(failedSteps.find((failed) => failed > step) ?? failedSteps[0]);
 for (const plot of views.map((view) => view.part(".plot"))) {
-  plot.onclick = (/** @type {MouseEvent} */ event) => goTo((event.offsetX / plot.clientWidth) * lastStep);
+  plot.onclick = (/** @type {MouseEvent} */ event) => goTo(stepAt(plot, event.offsetX, lastStep));
 }
 document.addEventListener("keydown", onKey);
 document.addEventListener("mouseover", (event) => pinned || showDetails(event.target));

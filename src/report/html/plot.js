@@ -1,6 +1,9 @@
 // Draws a panel's two canvases. The plot shows the bytes in use and the fragmentation at each step.
 // The strip shows the heap to scale.
 
+/** The pixels left blank on each side of the plot, so that a mark at its first or last step is whole. */
+const PLOT_MARGIN = 5;
+
 /** @type {(name: string) => string} */
 const themeColour = (name) => getComputedStyle(document.documentElement).getPropertyValue(name);
 
@@ -21,11 +24,10 @@ function freshCanvas(canvas) {
 function drawPlot(canvas, timeline, top) {
   const { pen, width, height } = freshCanvas(canvas);
   const steps = timeline.usedBytes.length - 1;
-  const left = 5;
   const upper = 14;
   const lower = height - 3;
   /** @type {(step: number) => number} */
-  const xOf = (step) => left + (step / Math.max(steps, 1)) * (width - 2 * left);
+  const xOf = (step) => PLOT_MARGIN + (step / Math.max(steps, 1)) * (width - 2 * PLOT_MARGIN);
 
   /** @type {(colour: string, dashes: number[], share: (step: number) => number) => void} */
   const curve = (colour, dashes, share) => {
@@ -52,6 +54,9 @@ function drawPlot(canvas, timeline, top) {
   for (const x of new Set([...timeline.failedSteps].map((step) => Math.round(xOf(step))))) pen.fillText("×", x, 11);
   pen.fillRect(xOf(timeline.step) - 0.5, 0, 1, height);
 }
+
+/** The step that a plot of `steps` steps draws at `x`. @type {(canvas: HTMLElement, x: number, steps: number) => number} */
+const stepAt = (canvas, x, steps) => ((x - PLOT_MARGIN) / (canvas.clientWidth - 2 * PLOT_MARGIN)) * steps;
 
 /** @type {(canvas: HTMLCanvasElement, timeline: Timeline, changed: Set<Chunk>) => void} */
 function drawStrip(canvas, timeline, changed) {

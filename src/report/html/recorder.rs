@@ -7,8 +7,8 @@ use std::ops::RangeInclusive;
 
 use super::{Page, PageStep, PanelStart};
 use crate::memmanager::LinkStyle;
-use crate::replay::Step;
 use crate::replay::simulation::{Bytes, Finder, Replay};
+use crate::replay::{Op, Step};
 
 /// A longer replay gives a page that a browser is slow to open.
 pub const MOST_OPERATIONS: u64 = 50_000;
@@ -74,7 +74,13 @@ impl<'a> PageRecorder<'a> {
             if page.steps.len() as u64 == MOST_OPERATIONS {
                 return Err(WindowError::TooMany);
             }
-            page.steps.push(PageStep { line: step.line, operation: step.op.to_string() });
+            let moved_to = match step.op {
+                Op::Returned { old, new, .. } if old != 0 && new != 0 && new != old => {
+                    Some(format!("{new:#x}"))
+                }
+                _ => None,
+            };
+            page.steps.push(PageStep { line: step.line, operation: step.op.to_string(), moved_to });
         }
         for (run, replay) in replays.iter_mut().enumerate() {
             let effect = replay.apply(step);

@@ -17,10 +17,10 @@
  *   `start` is the start of the chunk that holds the fault. `unreadable` has the start of each run of
  *   bytes that cannot be read as chunks. `tags` maps a chunk's start to its leading and trailing tags.
  * @typedef {{title: string, kind: ?string, isDump?: boolean, word: number, limits: number[], links: ?Links, stepsBefore: number,
- *   unit: string, steps: [number, string][], runs: PolicyRun[], damage?: Damage}} PageData
+ *   unit: string, steps: [number, string, ?string][], runs: PolicyRun[], damage?: Damage}} PageData
  *   `word` is the size of a tag in bytes, and `limits` has the largest chunk size of each bin.
- *   `stepsBefore` counts the trace's steps before the page's first. A step is its position in the trace,
- *   which `unit` calls a "line" or an "item", and its operation, such as "a 7 100".
+ *   `stepsBefore` counts the trace's steps before the page's first. A step has the three fields of
+ *   `PageStep` in mod.rs. The first is its position in the trace, which `unit` calls a "line" or an "item".
  */
 
 /** @type {(chunk: Chunk) => number} */
@@ -57,7 +57,8 @@ class Timeline {
     // Every step is played once here to find its edits, which `seek` can then undo and redo.
     let births = 0;
     run.made.forEach((numbers, step) => {
-      const id = data.steps[step][1].split(" ")[1];
+      const [, operation, movedTo] = data.steps[step];
+      const id = movedTo ?? operation.split(" ")[1];
       const edits = decodeChunks(numbers).map((chunk) => this.place({ ...chunk, id, born: ++births }));
       const gains = edits.map((edit) => bytesIn([edit.added], true) - bytesIn(edit.removed, true));
       this.usedBytes.push(gains.reduce((sum, gain) => sum + gain, this.usedBytes[step]));

@@ -10,6 +10,15 @@ const place = (offset) => (data.isDump ? `0x${offset.toString(16)}` : String(off
 /** @type {(chunk: Chunk) => string} */
 const sizeAndPlace = (chunk) => `${grouped(chunk.size)} bytes at ${place(chunk.start)}`;
 
+/**
+ * A log names a region by its address, and a course's trace by an id, where -1 stands for NULL.
+ * @type {(id: string) => string}
+ */
+function regionName(id) {
+  if (id === "-1") return "NULL";
+  return id.startsWith("0x") ? id : `id ${id}`;
+}
+
 /** @type {(data: PageData, step: number) => string} */
 function describeOperation(data, step) {
   const last = grouped(data.stepsBefore + data.steps.length);
@@ -17,7 +26,7 @@ function describeOperation(data, step) {
   const [line, text] = data.steps[step - 1];
   const [kind, id, size] = text.split(" ");
   const bytes = size && `${grouped(BigInt(size))} ${size === "1" ? "byte" : "bytes"}`;
-  const name = id.startsWith("0x") ? id : `id ${id}`;
+  const name = regionName(id);
   const what = { a: `allocate ${bytes} for ${name}`, r: `resize ${name} to ${bytes}`, f: `free ${name}` }[kind];
   return `Step ${grouped(data.stepsBefore + step)} of ${last} (${data.unit} ${line}): ${what}`;
 }
@@ -74,7 +83,7 @@ function describeChunk(data, timeline, chunk) {
   const leading = [`Leading tag at ${place(chunk.start)}`, tag];
   const trailing = [`Trailing tag at ${place(endOf(chunk) - data.word)}`, tag];
   if (chunk.used) {
-    const owner = chunk.id ? `, for id ${chunk.id}` : "";
+    const owner = chunk.id ? `, for ${regionName(chunk.id)}` : "";
     const region = [`Region at ${place(chunk.start + data.word)}`, `${grouped(chunk.size - 2 * data.word)} user bytes`];
     return { rows: [["In use", sizeAndPlace(chunk) + owner], leading, region, trailing], linked: [] };
   }
