@@ -34,7 +34,7 @@ extern "C" fn memmanager_pool_destroy_if_idle(pool: &mut RawPool) {
     });
 }
 
-/// Allocates a block in a slab of its own. pool.h does this under a memory checker such as Valgrind,
+/// Allocates a block in a slab of its own. pool.h does this in a program built for a memory checker,
 /// which could not see a use after free inside a shared slab.
 #[unsafe(no_mangle)]
 extern "C" fn memmanager_pool_allocate_alone(pool: &RawPool) -> Option<NonNull<u8>> {

@@ -8,8 +8,8 @@
 //! ```
 //!
 //! A memory checker such as Valgrind cannot see a use after free inside a shared slab. So when a C
-//! program runs under one, pool.h bypasses the free list: it gives each block a slab of its own
-//! with `add_slab(1)`, and frees that slab with `remove_slab_of`.
+//! program is built with a sanitizer or with `-DMEMMANAGER_VALGRIND`, pool.h bypasses the free list.
+//! It gives each block a slab of its own with `add_slab(1)`, and frees that with `remove_slab_of`.
 
 use alloc::alloc::{Layout, alloc, dealloc};
 use core::cell::Cell;
