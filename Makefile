@@ -19,7 +19,7 @@ TESTED = peak,allocator-api2
 # The firmware heap as it ships, without its run-time checks. Only this crate's library is built again.
 UNCHECKED = --config profile.dev.package.memmanager.debug-assertions=false --no-default-features --features global,alloc,allocator-api2
 
-.PHONY: all libraries demo test test-compilers test-browser test-mcu test-install lint bench bench-pool bench-actions bench-audit bench-cli bench-mcu fuzz install dist clean
+.PHONY: all libraries demo test test-compilers test-browser test-mcu test-install lint bench bench-pool bench-actions bench-audit bench-causes bench-cli bench-mcu fuzz install dist clean
 .DELETE_ON_ERROR:
 .SECONDARY:
 .SECONDEXPANSION:
@@ -119,6 +119,10 @@ bench-mcu:
 # PEER may name another build of memMapMgr to compare with.
 bench-audit: memMapMgr
 	@sh benches/audit.sh $(PEER)
+
+# SLIPS is the number for each subject. SOURCES may name sound C files to use in place of ours.
+bench-causes: memMapMgr
+	@$(CARGO) bench --locked --quiet --profile dev --bench causes -- --program ./memMapMgr $(if $(SLIPS),--slips $(SLIPS)) $(SOURCES)
 
 bench-cli: memMapMgr
 	@sh benches/cli.sh
