@@ -12,15 +12,18 @@
 //! | `cases` | writes the lists of calls to make |
 //! | `runner` | runs the cases, and shrinks those that fail |
 //! | `judge` | decides whether each result is right |
+//! | `causes` | names each fault's suspect lines, and merges the faults that have one cause |
 //! | `reproducers` | writes a program for each finding, for `--keep` |
 //!
-//! `model` holds the types that the stages share, and `toolchain` talks to the compiler. Read
+//! `coverage.rs` finds the lines that never ran. `model` holds the types that the stages share, and `toolchain` talks to the compiler. Read
 //! `audit_source` below first.
 
 mod batch;
 mod build;
 mod c_harness;
 mod cases;
+mod causes;
+mod coverage;
 mod discover;
 mod judge;
 mod model;
@@ -40,17 +43,14 @@ use discover::interface::Interface;
 use indicatif::ProgressBar;
 pub use model::finding::{Chunks, Finding, Frame};
 pub use model::rules::Rule;
-pub use model::{Audit, AuditError, NamedTrace, Options, Pointer};
-use runner::engine::Engine;
+pub use model::transcript::{Command, Returned};
+pub use model::{Audit, AuditError, Coverage, NamedTrace, Options, Pointer};
+use runner::engine::{Engine, TestPlan};
 pub use runner::program::MAP_NAME;
 use runner::program::ProgramSubject;
 use runner::source::SourceSubject;
 
-use crate::input::text::{count, spell_size};
-
-/// If any fault shows within this many calls, the report leaves out the faults that need more, since
-/// they most likely have the same cause. A fault in the user's own trace always stays.
-const LONGEST_WORTH_SHOWING: usize = 12;
+use crate::input::text::spell_size;
 
 /// Audits one subject, on every core. If `keep` names a folder, a program that reproduces each finding
 /// is written into it.
@@ -105,7 +105,7 @@ fn audit_source(
         let test_plan = runner::plan::for_source(&mut subject, audit)?;
         audit.interface = interface.course.names[0];
         audit.settings.push(settings(&subject, &test_plan.heap_sizes));
-        engine.examine(&subject, &test_plan, subjects.len(), audit)?;
+        examine_source(&subject, &test_plan, subjects.len(), engine, audit)?;
         subject.stop_harnesses();
         subjects.push(subject);
     }
@@ -115,10 +115,28 @@ fn audit_source(
         }
     }
 
-    put_in_order(audit, engine.options);
+    causes::merge(audit, engine.options);
     if let Some(folder) = keep {
         reproducers::programs::keep(&subjects, audit, folder).map_err(AuditError::Keep)?;
     }
+    Ok(())
+}
+
+/// Runs the plan, and adds its findings to `audit`. `allocator` numbers the subject in its file.
+fn examine_source(
+    subject: &SourceSubject<'_>,
+    plan: &TestPlan,
+    allocator: usize,
+    engine: Engine<'_>,
+    audit: &mut Audit,
+) -> Result<(), AuditError> {
+    let examined = engine.examine(subject, plan, audit)?;
+    let evidence = runner::evidence::gather(subject, &examined, engine.threads)?;
+    coverage::add(&mut audit.coverage, &evidence);
+    for finding in causes::explain(examined.findings, &evidence) {
+        audit.findings.push(Finding { allocator, ..finding });
+    }
+    audit.add_sources(evidence.listing.files);
     Ok(())
 }
 
@@ -129,8 +147,9 @@ fn audit_program(
     audit: &mut Audit,
 ) -> Result<(), AuditError> {
     let program = ProgramSubject::new(path, engine.options, audit)?;
-    engine.examine(&program, &runner::plan::for_program(engine.options), 0, audit)?;
-    put_in_order(audit, engine.options);
+    let plan = runner::plan::for_program(engine.options);
+    audit.findings = engine.examine(&program, &plan, audit)?.findings;
+    causes::merge(audit, engine.options);
     if let Some(folder) = keep {
         reproducers::keep_scripts(&program.name, &mut audit.findings, folder)
             .map_err(AuditError::Keep)?;
@@ -170,26 +189,4 @@ fn settings(subject: &SourceSubject<'_>, heap_sizes: &[usize]) -> String {
         parts.push(format!("aligned to {}", subject.facts.alignment));
     }
     parts.join("; ")
-}
-
-/// Sorts the faults before the warnings, and within each the shortest first. Then leaves out the long
-/// faults, as `LONGEST_WORTH_SHOWING` describes.
-fn put_in_order(audit: &mut Audit, options: &Options<'_>) {
-    let length = |finding: &Finding| finding.transcript.commands.len();
-    audit.findings.sort_by_key(|finding| (finding.violation.is_warning, length(finding)));
-
-    if !audit.faults().any(|fault| length(fault) <= LONGEST_WORTH_SHOWING) {
-        return;
-    }
-    let before = audit.findings.len();
-    audit.findings.retain(|finding| {
-        let is_from_trace = options.trace.as_ref().is_some_and(|trace| trace.name == finding.case);
-        length(finding) <= LONGEST_WORTH_SHOWING || is_from_trace || finding.violation.is_warning
-    });
-    if audit.findings.len() < before {
-        let left_out = count(before - audit.findings.len(), "more failure");
-        audit.note(format!(
-            "{left_out} took over {LONGEST_WORTH_SHOWING} calls to show; mend these first"
-        ));
-    }
 }

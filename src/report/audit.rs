@@ -7,8 +7,11 @@ use std::fmt;
 
 use serde_json::{Value, json};
 
+use super::suspects::{suspects_json, write_harm, write_suspects};
 use super::{Report, chunk_cell, chunk_json};
-use crate::audit::{Audit, Chunks, Finding, Frame, MAP_NAME, Pointer, Rule};
+use crate::audit::{
+    Audit, Chunks, Command, Coverage, Finding, Frame, MAP_NAME, Pointer, Returned, Rule,
+};
 use crate::input::text::{count, shown};
 use crate::maps::diff::side_by_side;
 use crate::memmanager::{Chunk, Fault};
@@ -21,6 +24,8 @@ const FAULTS_IN_FULL: usize = 3;
 const MOST_COMMANDS_SHOWN: usize = 60;
 /// If a stack has more callers than this, the text leaves out the ones in the middle.
 const MOST_CALLERS_SHOWN: usize = 8;
+/// The text names this many stretches of lines that never ran.
+const MOST_STRETCHES_SHOWN: usize = 20;
 
 impl fmt::Display for Audit {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -61,6 +66,7 @@ impl fmt::Display for Audit {
             None => count(self.commands_run, "call"),
         };
         writeln!(f, "{subject}: {} ({directed}, {random}, {calls})", self.outcome())?;
+        write_coverage(f, &self.coverage)?;
         writeln!(f, "Not checked: {}.", self.unchecked.join(", "))?;
         if faults > 0 {
             writeln!(
@@ -95,6 +101,7 @@ impl Audit {
     fn write_details(&self, f: &mut fmt::Formatter<'_>, finding: &Finding) -> fmt::Result {
         // Only a program has a `-p` option, so `pointer` is `None` for a source.
         let is_program = self.pointer.is_some();
+        write_harm(f, self, finding)?;
         write_callers(f, &finding.stack)?;
         if let Some(refusal) = &finding.system_refusal {
             let when = if refusal.in_last_call {
@@ -108,19 +115,13 @@ impl Audit {
                 .map_or(String::new(), |frame| format!(", at {}", frame.place()));
             writeln!(f, "The system {when}{place}.")?;
         }
+        write_suspects(f, self, finding)?;
 
         let setting =
             finding.transcript.setting.as_ref().map_or(String::new(), |text| format!("; {text}"));
         let ending = if is_program { "commands is at fault" } else { "calls shows it" };
         writeln!(f, "Found by \"{}\"{setting}. The last of these {ending}:\n", finding.case)?;
-        let commands = &finding.transcript.commands;
-        let hidden = commands.len().saturating_sub(MOST_COMMANDS_SHOWN);
-        if hidden > 0 {
-            writeln!(f, "    ({hidden} earlier ones, which --json has)")?;
-        }
-        for command in &commands[hidden..] {
-            writeln!(f, "    {command}")?;
-        }
+        write_commands(f, &finding.transcript.commands)?;
 
         if finding.intermittent {
             writeln!(
@@ -135,6 +136,12 @@ impl Audit {
             writeln!(f, "memMapMgr --write {MAP_NAME} -p ADDRESS --text TEXT")?;
         } else if finding.needs_data {
             writeln!(f, "\nIt only showed with data in the regions, so fill each new one.")?;
+        }
+        if !finding.also_showed.is_empty() {
+            writeln!(f, "\nThese most likely have the same cause:")?;
+        }
+        for other in &finding.also_showed {
+            writeln!(f, "  {}", headline(other))?;
         }
         let skippable = skippable_rules(finding);
         if !skippable.is_empty() {
@@ -156,6 +163,53 @@ impl Audit {
         }
         Ok(())
     }
+}
+
+/// Writes the calls, with what each one returned beside it.
+fn write_commands(f: &mut fmt::Formatter<'_>, commands: &[Command]) -> fmt::Result {
+    let hidden = commands.len().saturating_sub(MOST_COMMANDS_SHOWN);
+    if hidden > 0 {
+        writeln!(f, "    ({hidden} earlier ones, which --json has)")?;
+    }
+    let shown = &commands[hidden..];
+    let width = shown.iter().map(|command| command.text.chars().count()).max().unwrap_or(0);
+    for Command { text, returned } in shown {
+        match returned {
+            Some(Returned::Offset(offset)) => writeln!(f, "    {text:width$}  // offset {offset}")?,
+            Some(Returned::Null) => writeln!(f, "    {text:width$}  // NULL")?,
+            Some(Returned::Elsewhere) | None => writeln!(f, "    {text}")?,
+        }
+    }
+    Ok(())
+}
+
+/// Writes a line such as "Lines run: 118 of 122. Never ran: mm.c:131-133, 140."
+fn write_coverage(f: &mut fmt::Formatter<'_>, coverage: &Coverage) -> fmt::Result {
+    let lines: Vec<(&(String, u32), &bool)> = coverage.0.iter().collect();
+    if lines.is_empty() {
+        return Ok(());
+    }
+    let mut stretches: Vec<String> = Vec::new();
+    let mut last_file = "";
+    for stretch in lines.chunk_by(|a, b| a.0.0 == b.0.0 && a.1 == b.1) {
+        let ((file, first), has_run) = stretch[0];
+        let ((_, last), _) = stretch[stretch.len() - 1];
+        if !has_run {
+            let name = if file == last_file { String::new() } else { format!("{file}:") };
+            let end = if first == last { String::new() } else { format!("-{last}") };
+            stretches.push(format!("{name}{first}{end}"));
+            last_file = file;
+        }
+    }
+    write!(f, "Lines run: {} of {}.", lines.len() - coverage.never_ran().count(), lines.len())?;
+    if stretches.len() > MOST_STRETCHES_SHOWN {
+        stretches.truncate(MOST_STRETCHES_SHOWN);
+        stretches.push("and more, which --json has".into());
+    }
+    if !stretches.is_empty() {
+        write!(f, " Never ran: {}.", stretches.join(", "))?;
+    }
+    writeln!(f)
 }
 
 /// A finding in one line: where, what, and under which rule.
@@ -232,15 +286,17 @@ fn write_chunk_table(f: &mut fmt::Formatter<'_>, chunks: &Chunks) -> fmt::Result
     writeln!(f)
 }
 
-fn finding_json(finding: &Finding) -> Value {
+fn finding_json(audit: &Audit, finding: &Finding) -> Value {
     let Finding { transcript, violation, stack, .. } = finding;
     let list = |chunks: &[Chunk]| Value::from_iter(chunks.iter().copied().map(chunk_json));
     json!({
         "rule": violation.rule.name(),
-        "commands": transcript.commands,
+        "commands": Value::from_iter(transcript.commands.iter().map(|command| command.text.as_str())),
         "fault": finding.message(),
         "location": stack.first().map(Frame::place),
         "stack": Value::from_iter(stack.iter().map(Frame::place)),
+        "suspects": suspects_json(audit, finding),
+        "also_showed": Value::from_iter(finding.also_showed.iter().map(|other| finding_json(audit, other))),
         "memory_refused": finding.system_refusal.as_ref().map(|refusal| json!({
             "in_last_call": refusal.in_last_call,
             "location": refusal.asked_at.as_ref().map(Frame::place),
@@ -260,8 +316,9 @@ impl Report for Audit {
             "interface": self.interface,
             "pointer": self.pointer.map(|pointer| if pointer == Pointer::Address { "address" } else { "chunk" }),
             "commands_run": self.commands_run,
-            "failures": Value::from_iter(self.faults().map(finding_json)),
-            "warnings": Value::from_iter(self.warnings().map(finding_json)),
+            "failures": Value::from_iter(self.faults().map(|finding| finding_json(self, finding))),
+            "warnings": Value::from_iter(self.warnings().map(|finding| finding_json(self, finding))),
+            "never_ran": Value::from_iter(self.coverage.never_ran().map(|(file, line)| format!("{file}:{line}"))),
             "unchecked": self.unchecked,
             "notes": self.notes,
         })

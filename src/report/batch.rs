@@ -54,7 +54,7 @@ fn entry_json(BatchEntry { path, outcome }: &BatchEntry<'_>) -> Value {
         Ok(audit) => audit.json(),
         Err(_) => json!({
             "passed": false, "interface": null, "pointer": null, "commands_run": 0,
-            "failures": [], "warnings": [], "unchecked": [], "notes": [],
+            "failures": [], "warnings": [], "never_ran": [], "unchecked": [], "notes": [],
         }),
     };
     entry["file"] = path.to_string_lossy().into();

@@ -14,6 +14,7 @@ pub mod html;
 pub mod repair;
 pub mod replay;
 pub mod statistics;
+mod suspects;
 
 use serde_json::{Value, json};
 

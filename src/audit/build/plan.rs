@@ -26,8 +26,8 @@ const BULK_WRITES: [&str; 4] = ["memcpy", "memmove", "memset", "bzero"];
 const USED_BY_HARNESS: [&str; 5] = ["memcpy", "memmove", "memset", "memcmp", "strlen"];
 /// `-no-pie` fixes the code's addresses, so that they can be looked up. `-z now` binds the C library's
 /// functions once, and not in each case. Multiple definitions come from functions defined in headers.
-const LINK_FLAGS: &str =
-    "-no-pie -Wl,-z,now -Wl,--gc-sections -Wl,--allow-multiple-definition -lm -pthread";
+/// The relocations that `--emit-relocs` keeps show where each basic block starts.
+const LINK_FLAGS: &str = "-no-pie -Wl,--emit-relocs -Wl,-z,now -Wl,--gc-sections -Wl,--allow-multiple-definition -lm -pthread";
 
 /// All that goes into a build, apart from the folder in which it is made.
 pub struct BuildPlan<'a> {

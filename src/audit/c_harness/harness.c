@@ -50,6 +50,7 @@ __asm__(".hidden " AUDIT_OWN_NAMES);
 #include "intercept.c" /* sbrk, mmap and malloc, as the subject sees them */
 #include "memlib.c"    /* the functions from which course solutions take memory */
 #include "kernel.c"    /* stand-ins for a kernel's linker symbols, lock and log */
+#include "record.c"    /* the blocks that run, and each read and write */
 #include "watch.c"     /* the live regions, and the checks on each write */
 
 #ifdef AUDIT_STANDALONE

@@ -18,6 +18,10 @@ pub const MOST_SLOTS: usize = 1 << 20;
 pub const MOST_REQUESTS: usize = 1 << 22;
 /// The most bytes of data that one reply carries. This is twice the size of a CMPT201 map.
 pub const LONGEST_DATA: usize = 1 << 17;
+/// The most actions that are recorded of one call.
+pub const MOST_ACTIONS: usize = 8192;
+/// The most words of global variables that a recording watches.
+pub const MOST_VARIABLE_WORDS: usize = 128;
 /// A realloc has copied a neighbour if this many bytes match. Fewer could match by chance.
 pub const COPIED_BYTES: usize = 8;
 /// The size of a heap whose start has a linker symbol, such as `_heap_start`, but whose end has none.
@@ -118,6 +122,10 @@ enums! {
         DumpToFile,
         /// Empties every slot, and has no reply.
         Forget,
+        /// Has a recording watch the `second` bytes of a global variable at `first`. It has no reply.
+        WatchWord,
+        /// Records the actions of every later call. It has no reply.
+        Record,
     }
 
     /// The calls that only some interfaces have. An adapter answers them in `audit_other`.
@@ -148,6 +156,10 @@ enums! {
         Remark,
         /// The data holds the code addresses of the stack, innermost first, for the reply before.
         Stack,
+        /// The data holds an address in each block that ran for the first time, for the next reply.
+        Blocks,
+        /// The data holds `RawAction`s, for the next reply.
+        Actions,
         /// `value` is the signal's number, and `address` the address that could not be accessed.
         Signal,
         /// The data is the condition that failed.
@@ -172,6 +184,15 @@ enums! {
         Undefined,
         /// A realloc read from the live region at `address`.
         ReadsRegion,
+    }
+
+    RawActionKind {
+        /// A basic block started.
+        Block,
+        Read,
+        Write,
+        /// A word has changed since the last action. Its code, frame and caller are not known.
+        UnhookedWrite,
     }
 
     /// Where an area of memory came from.
@@ -244,6 +265,21 @@ structs! {
         length,
     }
 
+    /// One thing that the subject did during a recorded call.
+    RawAction {
+        kind,
+        /// The address of the code that did it.
+        code,
+        /// The stack frame of that code's function, and the address to which that function returns.
+        frame,
+        caller,
+        address,
+        bytes,
+        /// The first 8 of those bytes, after the action and before it.
+        value,
+        old_value,
+    }
+
     /// What was compiled into the subject and its adapter.
     Description {
         own_heap,
@@ -263,6 +299,8 @@ pub fn c_header() -> String {
 #define AUDIT_MOST_SLOTS {MOST_SLOTS}
 #define AUDIT_MOST_REQUESTS {MOST_REQUESTS}
 #define AUDIT_LONGEST_DATA {LONGEST_DATA}
+#define AUDIT_MOST_ACTIONS {MOST_ACTIONS}
+#define AUDIT_MOST_VARIABLE_WORDS {MOST_VARIABLE_WORDS}
 #define AUDIT_COPIED_BYTES {COPIED_BYTES}
 #define AUDIT_LINKER_HEAP_BYTES {LINKER_HEAP_BYTES}
 #define AUDIT_LINKER_MARGIN {LINKER_MARGIN}

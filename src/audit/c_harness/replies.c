@@ -101,10 +101,22 @@ void audit_remark(int kind, const void *address, const char *text) {
     audit_watching = was_watching;
 }
 
+/* Sends what record.c has noted since the last time. It belongs to the reply that follows. */
+static void tell_what_ran(void) {
+    enum { ACTIONS_PER_REPLY = AUDIT_LONGEST_DATA / sizeof *actions };
+    if (new_block_count) tell(AUDIT_BLOCKS, 0, NULL, new_blocks, new_block_count * sizeof *new_blocks);
+    for (size_t sent = 0; sent < action_count && sent < MOST_ACTIONS; sent += ACTIONS_PER_REPLY) {
+        size_t count = action_count - sent < ACTIONS_PER_REPLY ? action_count - sent : (size_t)ACTIONS_PER_REPLY;
+        tell(AUDIT_ACTIONS, 0, NULL, actions + sent, count * sizeof *actions);
+    }
+    new_block_count = action_count = 0;
+}
+
 /* Ends the case. The stack is told last, since walking a wrecked one may crash. */
 __attribute__((noreturn)) static void end_with(int event, int value, const void *address, const char *text) {
     audit_watching = 0;
     signal(SIGSEGV, SIG_DFL);
+    tell_what_ran();
     tell((uint64_t)event, (uint64_t)value, address, text, strlen(text));
     tell_stack();
     _exit(1);

@@ -48,11 +48,14 @@ static uint64_t call_subject(const struct raw_request *request, void *region) {
     watches_reads = request->operation == AUDIT_RESIZE;
     shared->calls_begun++;
 
+    begin_recording_call();
     begin_counting();
     audit_watching = 1;
     uint64_t result = dispatch(request, region);
     audit_watching = 0;
     end_counting();
+    record_changes();
+    tell_what_ran();
 
     char *damaged = find_damage();
     if (damaged) {
@@ -169,6 +172,8 @@ __attribute__((noreturn, noinline)) static void serve_requests(void) {
         case AUDIT_ASK: call_subject(request, NULL); break;
         case AUDIT_DUMP_TO_FILE: serve_dump(request); break;
         case AUDIT_FORGET: forget_regions(); break;
+        case AUDIT_WATCH_WORD: watch_variable_word((const char *)(audit_word)request->first, (size_t)request->second); break;
+        case AUDIT_RECORD: is_recording = 1; break;
         }
     }
     end_case();

@@ -103,12 +103,14 @@ static void watch_read(const void *source, size_t bytes) {
 /* -fsanitize=kernel-address is AddressSanitizer without its library: the compiler calls these hooks
  * before each access, and leaves it to us to define them.
  */
-#define ACCESS(bytes)                                                                   \
-    WEAK void __asan_store##bytes##_noabort(void *target) { watch_write(target, bytes); } \
-    WEAK void __asan_load##bytes##_noabort(void *source) { watch_read(source, bytes); }
+#define WRITE(target, bytes) (RECORD(AUDIT_WRITE, target, bytes), watch_write(target, bytes))
+#define READ(source, bytes) (RECORD(AUDIT_READ, source, bytes), watch_read(source, bytes))
+#define ACCESS(bytes)                                                               \
+    WEAK void __asan_store##bytes##_noabort(void *target) { WRITE(target, bytes); } \
+    WEAK void __asan_load##bytes##_noabort(void *source) { READ(source, bytes); }
 ACCESS(1) ACCESS(2) ACCESS(4) ACCESS(8) ACCESS(16)
-WEAK void __asan_storeN_noabort(void *target, long bytes) { watch_write(target, (size_t)bytes); }
-WEAK void __asan_loadN_noabort(void *source, long bytes) { watch_read(source, (size_t)bytes); }
+WEAK void __asan_storeN_noabort(void *target, long bytes) { WRITE(target, (size_t)bytes); }
+WEAK void __asan_loadN_noabort(void *source, long bytes) { READ(source, (size_t)bytes); }
 
 #define IGNORED(name) WEAK void *__asan_##name(void) { return NULL; }
 IGNORED(handle_no_return) IGNORED(before_dynamic_init) IGNORED(after_dynamic_init) IGNORED(unregister_globals)
@@ -126,32 +128,32 @@ WEAK void __asan_register_globals(void *list, long count) {
 }
 
 /* The C library is not instrumented, so the linker sends its bulk writes through these wrappers. */
-static void watch_bulk(void *target, const void *source, size_t bytes) {
-    if (!audit_watching) return;
-    if (source) watch_read(source, bytes);
-    watch_write(target, bytes);
-    audit_count_bulk_work(bytes);
-}
+#define BULK_WRITE(target, bytes) ((void)(audit_watching && (WRITE(target, bytes), audit_count_bulk_work(bytes), 1)))
 
 void *__real_memcpy(void *, const void *, size_t), *__real_memmove(void *, const void *, size_t);
 void *__real_memset(void *, int, size_t);
 
 void *__wrap_memcpy(void *target, const void *source, size_t bytes) {
-    watch_bulk(target, source, bytes);
+    READ(source, bytes);
+    BULK_WRITE(target, bytes);
     return __real_memcpy(target, source, bytes);
 }
 
 void *__wrap_memmove(void *target, const void *source, size_t bytes) {
-    watch_bulk(target, source, bytes);
+    READ(source, bytes);
+    BULK_WRITE(target, bytes);
     return __real_memmove(target, source, bytes);
 }
 
 void *__wrap_memset(void *target, int byte, size_t bytes) {
-    watch_bulk(target, NULL, bytes);
+    BULK_WRITE(target, bytes);
     return __real_memset(target, byte, bytes);
 }
 
-void __wrap_bzero(void *target, size_t bytes) { __wrap_memset(target, 0, bytes); }
+void __wrap_bzero(void *target, size_t bytes) {
+    BULK_WRITE(target, bytes);
+    __real_memset(target, 0, bytes);
+}
 #endif
 
 #ifdef AUDIT_SHIFTS

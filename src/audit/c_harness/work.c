@@ -37,6 +37,8 @@ static void run_to_top_of_loop(audit_word frame, audit_word code) {
 
 /* With -fsanitize-coverage=trace-pc, the compiler calls this at the start of each basic block. */
 void __sanitizer_cov_trace_pc(void) {
+    note_block((audit_word)__builtin_return_address(0));
+    RECORD(AUDIT_BLOCK, NULL, 0);
     if (++work > work_deadline)
         run_to_top_of_loop((audit_word)__builtin_frame_address(0), (audit_word)__builtin_return_address(0));
 }

@@ -7,11 +7,13 @@
 //! - `heap.rs` and `edges.rs`: for any allocator like malloc.
 //! - `map.rs`: for a CMPT201 map.
 //! - `holes.rs`: for a COP4600 hole manager.
+//! - `neighbours.rs`: small variations of a case that has failed.
 
 pub mod edges;
 pub mod heap;
 pub mod holes;
 pub mod map;
+pub mod neighbours;
 
 use std::collections::{HashMap, HashSet};
 

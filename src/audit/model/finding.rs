@@ -1,6 +1,8 @@
 //! What is wrong with a subject: a `Violation` of a rule, and the `Finding` that shows it.
 
 use super::rules::{Level, Rule};
+use super::steps::Step;
+use super::transcript::Transcript;
 use crate::memmanager::{Chunk, Fault};
 
 /// How a rule was broken. Two findings with different symptoms may be two bugs under one rule.
@@ -54,6 +56,10 @@ pub enum Symptom {
 }
 
 impl Symptom {
+    pub fn is_endless(self) -> bool {
+        matches!(self, Self::Hang | Self::Stall)
+    }
+
     fn rule(self) -> Rule {
         use Symptom::*;
         match self {
@@ -129,33 +135,6 @@ pub struct Chunks {
     pub damage: Option<Fault>,
 }
 
-/// The calls of a case so far, written down for the report and for `--keep`.
-#[derive(Clone, Default)]
-pub struct Transcript {
-    /// The calls as the report shows them: shell commands or C statements.
-    pub commands: Vec<String>,
-    /// The calls as `--keep` writes them. For a source, the lines that fill and watch the regions
-    /// stand between the calls. For a program, each line holds one command's arguments.
-    pub script: Vec<String>,
-    /// The name of the function, or the option, that was called last.
-    pub last_call: String,
-    pub has_realloc: bool,
-    /// How many of the case's steps have been taken. A step that made no call counts too.
-    pub steps_taken: usize,
-    pub heap_size: usize,
-    /// A phrase that gives the heap's size, such as "its array has 4096 bytes". It is `None` if the
-    /// calls show the size themselves.
-    pub setting: Option<String>,
-}
-
-impl Transcript {
-    pub fn record(&mut self, call: &str, command: String) {
-        call.clone_into(&mut self.last_call);
-        self.script.push(command.clone());
-        self.commands.push(command);
-    }
-}
-
 /// A line of the subject's own code.
 #[derive(Clone, PartialEq, Eq)]
 pub struct Frame {
@@ -179,6 +158,22 @@ pub struct SystemRefusal {
     pub asked_at: Option<Frame>,
 }
 
+/// How a finding showed: its symptom, in which call, and at which line.
+#[derive(Clone, PartialEq, Eq)]
+pub struct Sign {
+    pub symptom: Symptom,
+    pub call: String,
+    /// A hang has none, since a loop can be stopped at any of its lines.
+    pub place: Option<Frame>,
+}
+
+/// A line that may be a fault's cause.
+#[derive(Clone)]
+pub struct Suspect {
+    pub frame: Frame,
+    pub reason: String,
+}
+
 /// A violation, with the calls that led to it. The report shows it as a fault or a warning.
 #[derive(Clone)]
 pub struct Finding {
@@ -189,15 +184,21 @@ pub struct Finding {
     pub stack: Vec<Frame>,
     pub system_refusal: Option<SystemRefusal>,
 
-    // A single run knows only the fields above. The engine and `--keep` fill in the rest.
+    // A single run knows only the fields above. Later stages fill in the rest.
     /// The name of the case in which it first showed.
     pub case: String,
+    /// The fewest steps that were found to show it.
+    pub steps: Vec<Step>,
     /// Whether it only shows once the regions hold data, which the commands alone do not write.
     pub needs_data: bool,
     /// Whether the finding failed to show when the same calls were run again.
     pub intermittent: bool,
     /// For a `huge` warning, the other functions that fail on huge sizes.
     pub also_in: Vec<String>,
+    /// The likeliest comes first. Only a fault of a source has any.
+    pub suspects: Vec<Suspect>,
+    /// How else the same bug most likely showed.
+    pub also_showed: Vec<Finding>,
     /// The command that builds or runs the file that `--keep` left for it.
     pub kept: Option<String>,
     /// Which of its file's allocators it belongs to, counted from 0.
@@ -212,9 +213,12 @@ impl Finding {
             stack: Vec::new(),
             system_refusal: None,
             case: String::new(),
+            steps: Vec::new(),
             needs_data: false,
             intermittent: false,
             also_in: Vec::new(),
+            suspects: Vec::new(),
+            also_showed: Vec::new(),
             kept: None,
             allocator: 0,
         }
@@ -230,22 +234,19 @@ impl Finding {
         }
     }
 
-    fn never_returned(&self) -> bool {
-        matches!(self.violation.symptom, Symptom::Hang | Symptom::Stall)
+    pub fn sign(&self) -> Sign {
+        let symptom = self.violation.symptom;
+        let place = if symptom.is_endless() { None } else { self.stack.first().cloned() };
+        Sign { symptom, call: self.transcript.last_call.clone(), place }
     }
 
     fn is_as_grave_as(&self, other: &Self) -> bool {
         !self.violation.is_warning || other.violation.is_warning
     }
 
-    /// Whether this finding shows `other` again: the same symptom, in the same call, at the same
-    /// line. Shrinking keeps a shorter case only if this holds. The line of a hang does not count,
-    /// since a loop can be stopped at any of its lines.
+    /// Whether this finding shows `other` again. Shrinking keeps a shorter case only if this holds.
     pub fn repeats(&self, other: &Self) -> bool {
-        self.violation.symptom == other.violation.symptom
-            && self.transcript.last_call == other.transcript.last_call
-            && (self.never_returned() || self.stack.first() == other.stack.first())
-            && self.is_as_grave_as(other)
+        self.sign() == other.sign() && self.is_as_grave_as(other)
     }
 
     /// Whether a report that has this finding need not show `other` too.

@@ -3,20 +3,28 @@
 //! An audit takes `Options`, asks a subject to take `Step`s, and holds the results against `Rule`s.
 //! A broken rule is a `Violation`. With the calls that led to it, it is a `Finding`, and the findings
 //! make up the `Audit`. Read `steps.rs` first, and then `finding.rs`.
+//!
+//! The `Evidence` for a fault's cause is a `Listing` of the source, and `Recording`s of some runs.
 
 mod error;
+#[allow(dead_code)]
+pub mod evidence;
 pub mod finding;
+pub mod listing;
 mod options;
 mod outcome;
+#[allow(dead_code)]
+pub mod recording;
 pub mod rules;
 pub mod steps;
+pub mod transcript;
 
 use std::path::Path;
 use std::{fs, io};
 
 pub use error::AuditError;
 pub use options::{NamedTrace, Options};
-pub use outcome::{Audit, Pointer};
+pub use outcome::{Audit, Coverage, Pointer};
 use tempfile::TempDir;
 
 pub fn remove_if_present(path: &Path) -> io::Result<()> {

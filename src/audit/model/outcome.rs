@@ -1,8 +1,10 @@
 //! The result of an audit, which report/audit.rs prints.
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use super::finding::Finding;
+use super::listing::SourceFile;
 
 /// What a CMPT201 program takes after `-p`, to name the region to free: the region's own address, or
 /// the start of its chunk. The assignment can be read either way.
@@ -26,11 +28,24 @@ pub struct Audit {
     /// The calls of a source, or the runs of a program.
     pub commands_run: usize,
     pub findings: Vec<Finding>,
+    pub coverage: Coverage,
+    /// The files that the allocator's code came from.
+    pub sources: Vec<SourceFile>,
     pub notes: Vec<String>,
     /// What was not checked. An entry is a rule's name, or a phrase such as "invalid frees".
     pub unchecked: Vec<String>,
     /// Whether a warning fails the audit.
     pub strict: bool,
+}
+
+/// Whether each line of the allocator ran, by the line's file and number. A program has no lines.
+#[derive(Default)]
+pub struct Coverage(pub BTreeMap<(String, u32), bool>);
+
+impl Coverage {
+    pub fn never_ran(&self) -> impl Iterator<Item = &(String, u32)> {
+        self.0.iter().filter(|(_, has_run)| !**has_run).map(|(line, _)| line)
+    }
 }
 
 impl Audit {
@@ -44,6 +59,14 @@ impl Audit {
 
     pub fn passed(&self) -> bool {
         if self.strict { self.findings.is_empty() } else { self.faults().next().is_none() }
+    }
+
+    pub fn add_sources(&mut self, files: Vec<SourceFile>) {
+        for file in files {
+            if !self.sources.iter().any(|known| known.name == file.name) {
+                self.sources.push(file);
+            }
+        }
     }
 
     pub fn note(&mut self, text: impl Into<String>) {

@@ -94,6 +94,14 @@ impl Step {
     }
 }
 
+/// The size of the heap that a case starts with, in words.
+pub fn heap_size_of(steps: &[Step]) -> usize {
+    match steps.first() {
+        Some(&Step::Start { words, .. }) => words,
+        _ => 0,
+    }
+}
+
 /// Writes a size as a C expression that a reader can take in, such as `SIZE_MAX - 7`.
 /// `size_max` is the subject's own, which is smaller in a 32-bit build.
 pub fn size_in_c(size: u64, size_max: u64) -> String {

@@ -4,11 +4,14 @@
 //! write into a violation, and collects the findings.
 
 use super::engine::RunResult;
-use super::harness::{self, Harness, Reply};
+use super::harness::{self, Harness, Ran, Reply};
+use super::recorder::RawCall;
 use crate::audit::c_harness::protocol::{Event, Origin, Remark};
 use crate::audit::judge::regions::{Region, RegionJudge};
-use crate::audit::model::finding::{Finding, Symptom, SystemRefusal, Transcript, Violation};
+use crate::audit::model::finding::{Finding, Symptom, SystemRefusal, Violation};
+use crate::audit::model::recording::Span;
 use crate::audit::model::rules::{Level, Rule};
+use crate::audit::model::transcript::{Returned, Transcript};
 use crate::audit::model::{AuditError, Options};
 use crate::audit::process::signal_name;
 use crate::audit::toolchain::locate::Locator;
@@ -122,12 +125,16 @@ impl<'a, 'h> CaseRun<'a, 'h> {
             self.take_remark(reply)?;
             reply = self.harness.next_reply()?;
         }
+        self.take_ran(std::mem::take(&mut reply.ran));
         // How far a call has got when it times out depends on the machine.
         if reply.event != Event::Hang && reply.work > self.result.work {
             self.result.longest_call = self.result.longest_call.max(reply.work - self.result.work);
             self.result.work = reply.work;
         }
         self.judge.judge_supply(reply.taken)?;
+        if reply.event == Event::Held && reply.value != 0 {
+            self.note_wrong_address(reply.value);
+        }
         if reply.event == expected { Ok(reply) } else { Err(self.ending(reply)) }
     }
 
@@ -136,6 +143,52 @@ impl<'a, 'h> CaseRun<'a, 'h> {
         let reply = self.expect(Event::Returned)?;
         self.enter_area(&reply);
         Ok(reply)
+    }
+
+    /// Reads the reply to a call that returns `region`, and fills in the region's start.
+    pub fn expect_region(&mut self, region: &mut Region) -> Result<Reply, Halt> {
+        let reply = self.expect_result()?;
+        region.start = reply.value;
+        let area = &self.judge.area;
+        let returned = if region.start == 0 {
+            Returned::Null
+        } else if area.is_empty() {
+            Returned::Elsewhere
+        } else {
+            Returned::Offset(region.start.wrapping_sub(area.start).cast_signed())
+        };
+        if let Some(command) = self.transcript.commands.last_mut() {
+            command.returned = Some(returned);
+        }
+        if region.start != 0 {
+            self.note_granted(region);
+        }
+        Ok(reply)
+    }
+
+    fn take_ran(&mut self, ran: Ran) {
+        self.result.blocks.extend(ran.new_blocks);
+        if !ran.actions.is_empty() {
+            self.result.recorded.push(RawCall {
+                command: self.transcript.commands.len().saturating_sub(1),
+                actions: ran.actions,
+                live: self.judge.live.values().map(span_of).collect(),
+                ..RawCall::default()
+            });
+        }
+    }
+
+    fn note_granted(&mut self, region: &Region) {
+        if let Some(call) = self.result.recorded.last_mut() {
+            call.granted = Some(span_of(region));
+            call.heap = self.judge.area.clone();
+        }
+    }
+
+    fn note_wrong_address(&mut self, address: u64) {
+        if let Some(call) = self.result.recorded.last_mut() {
+            call.wrong_address = Some(address);
+        }
     }
 
     fn enter_area(&mut self, reply: &Reply) {
@@ -172,6 +225,9 @@ impl<'a, 'h> CaseRun<'a, 'h> {
         if reply.address != 0 {
             self.enter_area(&reply);
         }
+        if reply.event == Event::BadWrite {
+            self.note_wrong_address(reply.address);
+        }
         let text = excerpt(&String::from_utf8_lossy(&reply.data));
         let hung = format!("hung (the timeout is {} s)", self.setup.options.timeout.as_secs_f64());
         // A subject may assert or panic on purpose when the system has no more memory. That is harsh,
@@ -190,9 +246,8 @@ impl<'a, 'h> CaseRun<'a, 'h> {
             Event::Hang => Violation::new(Symptom::Hang, hung),
             Event::Exit if self.system_just_refused() => return Halt::OutOfMemory,
             Event::Exit => Violation::new(Symptom::Exit, "ended the program"),
-            Event::Returned | Event::Held | Event::File | Event::Remark | Event::Stack => {
-                Violation::new(Symptom::Crash, "overwrote the audit's own memory")
-            }
+            // Any other event is out of its place here.
+            _ => Violation::new(Symptom::Crash, "overwrote the audit's own memory"),
         };
         Halt::Broken { violation, stack: reply.stack }
     }
@@ -292,6 +347,7 @@ impl<'a, 'h> CaseRun<'a, 'h> {
     pub fn record_hold(&mut self, name: usize, region: &Region) {
         let line = format!("audit_hold({}, {}, {});", region.pointer, region.size, self.seed(name));
         self.transcript.script.push(line);
+        self.note_granted(region);
     }
 
     /// Takes a region out of the live ones, so that the next call may write to it.
@@ -306,4 +362,8 @@ impl<'a, 'h> CaseRun<'a, 'h> {
             self.withdraw(&region);
         }
     }
+}
+
+fn span_of(region: &Region) -> Span {
+    Span { name: region.variable.clone(), bytes: region.start..region.end() }
 }

@@ -4,15 +4,17 @@
 //! counts *work*, which c_harness/work.c defines, and the results of parallel runs are taken in the
 //! plan's order. The clock decides one thing only: whether a call that does not return is a hang.
 
+use std::collections::HashSet;
 use std::ops::ControlFlow;
 
 use indicatif::ProgressBar;
 
+use super::recorder::RawCall;
 use super::shrink::shrink;
 use crate::audit::cases::Case;
-use crate::audit::model::finding::{Finding, Symptom};
+use crate::audit::model::finding::{Finding, Sign, Symptom};
 use crate::audit::model::rules::Rule;
-use crate::audit::model::steps::Step;
+use crate::audit::model::steps::{Step, heap_size_of};
 use crate::audit::model::{Audit, AuditError, Options};
 use crate::audit::parallel;
 
@@ -22,6 +24,8 @@ const MOST_FAULTS: usize = 8;
 const MOST_WARNINGS: usize = 16;
 /// Once a fault is known and this many cases have run into the timeout, the audit stops.
 const MOST_TIMEOUTS: usize = 4;
+/// The blocks that ran are kept for this many cases. More would hardly change the suspects.
+const MOST_RUNS_KEPT: usize = 4000;
 /// A finding that does not show in each of this many more runs is called intermittent.
 const REPEATS: usize = 3;
 
@@ -66,6 +70,10 @@ pub struct RunResult {
     pub work: u64,
     /// The most work that one call did.
     pub longest_call: u64,
+    /// An address in each basic block that ran. A program has none.
+    pub blocks: Vec<u64>,
+    /// This is empty unless the run was recorded.
+    pub recorded: Vec<RawCall>,
 }
 
 impl RunResult {
@@ -103,29 +111,42 @@ pub struct Engine<'a> {
     pub threads: usize,
 }
 
+/// What came of running a plan.
+#[derive(Default)]
+pub struct Examined<'p> {
+    pub findings: Vec<Finding>,
+    pub runs: Vec<CaseOutcome<'p>>,
+    /// Each block that ran in any case, as the size of the case's heap and an address in its build.
+    pub ran: HashSet<(usize, u64)>,
+    /// The work that one call may do. It has been raised if a call turned out to be slow.
+    pub work_limit: u64,
+}
+
+pub struct CaseOutcome<'p> {
+    pub steps: &'p [Step],
+    pub blocks: Vec<u64>,
+    pub fault: Option<Sign>,
+}
+
 impl Engine<'_> {
-    /// Runs the plan, and adds the findings to `audit`. `allocator` numbers the subject in its file.
-    pub fn examine(
+    /// Runs the plan. The counts and the notes go into `audit`.
+    pub fn examine<'p>(
         self,
         subject: &impl Subject,
-        plan: &TestPlan,
-        allocator: usize,
+        plan: &'p TestPlan,
         audit: &mut Audit,
-    ) -> Result<(), AuditError> {
+    ) -> Result<Examined<'p>, AuditError> {
         let cases: Vec<&Case> = plan.trace.iter().chain(&plan.cases).collect();
         let mut examination = Examination {
             engine: self,
             subject,
             audit,
-            findings: Vec::new(),
-            work_limit: plan.work_limit,
+            examined: Examined { work_limit: plan.work_limit, ..Examined::default() },
             cost: 0,
             timeouts: 0,
         };
         let done = examination.run_cases(&cases)?;
-        for finding in examination.findings {
-            audit.findings.push(Finding { allocator, ..finding });
-        }
+        let examined = examination.examined;
         for case in cases[..done].iter().skip(usize::from(plan.trace.is_some())) {
             if case.is_random {
                 audit.random_runs += 1;
@@ -133,25 +154,24 @@ impl Engine<'_> {
                 audit.directed_cases += 1;
             }
         }
-        Ok(())
+        Ok(examined)
     }
 }
 
 /// The state of one allocator's audit.
-struct Examination<'a, S> {
+struct Examination<'a, 'p, S> {
     engine: Engine<'a>,
     subject: &'a S,
     audit: &'a mut Audit,
-    findings: Vec<Finding>,
-    work_limit: u64,
+    examined: Examined<'p>,
     /// The cost of all runs so far, in units of work.
     cost: u64,
     timeouts: usize,
 }
 
-impl<S: Subject> Examination<'_, S> {
+impl<'p, S: Subject> Examination<'_, 'p, S> {
     /// Returns how many of the cases ran.
-    fn run_cases(&mut self, cases: &[&Case]) -> Result<usize, AuditError> {
+    fn run_cases(&mut self, cases: &[&'p Case]) -> Result<usize, AuditError> {
         let Engine { progress, threads, .. } = self.engine;
         let subject = self.subject;
         progress.set_length(cases.len() as u64);
@@ -166,7 +186,7 @@ impl<S: Subject> Examination<'_, S> {
                 }
                 // A call turned out to be slow and not endless. This case and the later ones ran
                 // with too low a limit, so they run again.
-                if trial.work_limit != Some(self.work_limit) {
+                if trial.work_limit != Some(self.examined.work_limit) {
                     return ControlFlow::Break(Ok(()));
                 }
                 done += 1;
@@ -186,7 +206,8 @@ impl<S: Subject> Examination<'_, S> {
     /// Decides whether to leave out the remaining cases, and if so says why in the audit.
     fn stops_early(&mut self, done: usize, all: usize) -> bool {
         let options = self.engine.options;
-        let faults = self.findings.iter().filter(|finding| !finding.violation.is_warning).count();
+        let faults =
+            self.examined.findings.iter().filter(|finding| !finding.violation.is_warning).count();
         if faults >= MOST_FAULTS || faults > 0 && self.timeouts >= MOST_TIMEOUTS {
             self.audit.note(format!("it fails so often that only {done} of {all} cases ran"));
             return true;
@@ -205,7 +226,7 @@ impl<S: Subject> Examination<'_, S> {
     }
 
     fn trial(&self, fill: bool) -> Trial {
-        Trial { fill, work_limit: Some(self.work_limit) }
+        Trial { fill, work_limit: Some(self.examined.work_limit) }
     }
 
     fn count(&mut self, result: &RunResult) {
@@ -231,7 +252,7 @@ impl<S: Subject> Examination<'_, S> {
     }
 
     /// Follows up each new finding of a case that has just run.
-    fn take_in(&mut self, case: &Case, result: RunResult) -> Result<(), AuditError> {
+    fn take_in(&mut self, case: &'p Case, result: RunResult) -> Result<(), AuditError> {
         self.count(&result);
         self.timeouts += usize::from(result.shows(Symptom::Hang));
         for first in &result.findings {
@@ -242,11 +263,25 @@ impl<S: Subject> Examination<'_, S> {
             if let Some(finding) = self.investigate(case, first, result.cost())?
                 && !self.absorbs(&finding)
             {
-                self.findings.retain(|known| !finding.covers(known));
-                self.findings.push(Finding { case: case.name.clone(), ..finding });
+                self.examined.findings.retain(|known| !finding.covers(known));
+                self.examined.findings.push(Finding { case: case.name.clone(), ..finding });
             }
         }
+        self.keep_blocks(case, result);
         Ok(())
+    }
+
+    fn keep_blocks(&mut self, case: &'p Case, result: RunResult) {
+        let Examined { ran, runs, .. } = &mut self.examined;
+        let heap_size = heap_size_of(&case.steps);
+        ran.extend(result.blocks.iter().map(|&address| (heap_size, address)));
+        let fault = result.findings.iter().find(|finding| !finding.violation.is_warning);
+        // A case that broke a skipped rule has neither passed nor failed.
+        let is_skipped = fault.is_some_and(|fault| self.engine.options.skips(fault.violation.rule));
+        if runs.len() < MOST_RUNS_KEPT && !is_skipped {
+            let fault = fault.map(Finding::sign);
+            runs.push(CaseOutcome { steps: &case.steps, blocks: result.blocks, fault });
+        }
     }
 
     /// Whether the report can do without this finding: a known one covers it, or there are too many
@@ -254,7 +289,7 @@ impl<S: Subject> Examination<'_, S> {
     /// of the finding's function is added to it.
     fn absorbs(&mut self, finding: &Finding) -> bool {
         let call = &finding.transcript.last_call;
-        if let Some(known) = self.findings.iter_mut().find(|known| known.covers(finding)) {
+        if let Some(known) = self.examined.findings.iter_mut().find(|known| known.covers(finding)) {
             let are_huge =
                 known.violation.rule == Rule::Huge && finding.violation.rule == Rule::Huge;
             if are_huge && known.transcript.last_call != *call && !known.also_in.contains(call) {
@@ -262,7 +297,8 @@ impl<S: Subject> Examination<'_, S> {
             }
             return true;
         }
-        let warnings = self.findings.iter().filter(|known| known.violation.is_warning).count();
+        let warnings =
+            self.examined.findings.iter().filter(|known| known.violation.is_warning).count();
         finding.violation.is_warning && warnings >= MOST_WARNINGS
     }
 
@@ -276,7 +312,8 @@ impl<S: Subject> Examination<'_, S> {
     ) -> Result<Option<Finding>, AuditError> {
         let steps = &case.steps[..first.transcript.steps_taken];
         let symptom = first.violation.symptom;
-        let never_returned = matches!(symptom, Symptom::Hang | Symptom::Stall);
+        let never_returned = symptom.is_endless();
+        let unshrunk = Finding { steps: steps.to_vec(), ..first.clone() };
         for _ in 0..if never_returned { 1 } else { REPEATS } {
             if self.repeat(steps, first, true)?.is_some() {
                 continue;
@@ -288,11 +325,11 @@ impl<S: Subject> Examination<'_, S> {
                     .note(format!("{call} stalled once, in \"{name}\", and not when repeated"));
                 return Ok(None);
             }
-            return Ok(Some(Finding { intermittent: true, ..first.clone() }));
+            return Ok(Some(Finding { intermittent: true, ..unshrunk }));
         }
 
         let short = self.shrink(steps, first, cost_of_case)?;
-        let finding = self.describe(&short, first)?;
+        let finding = self.describe(&short, &unshrunk)?;
         if symptom != Symptom::Stall {
             return Ok(Some(finding));
         }
@@ -307,9 +344,9 @@ impl<S: Subject> Examination<'_, S> {
         // Shrinking may have turned an endless call into a slow one.
         let whole = self.run(steps, Trial { fill: true, work_limit: None })?;
         if whole.shows(Symptom::Hang) {
-            return Ok(Some(first.clone()));
+            return Ok(Some(unshrunk));
         }
-        self.work_limit = work_limit_for(whole.longest_call.max(self.work_limit));
+        self.examined.work_limit = work_limit_for(whole.longest_call.max(self.examined.work_limit));
         Ok(None)
     }
 
@@ -337,7 +374,7 @@ impl<S: Subject> Examination<'_, S> {
     fn describe(&mut self, steps: &[Step], first: &Finding) -> Result<Finding, AuditError> {
         for fill in [false, true] {
             if let Some(finding) = self.repeat(steps, first, fill)? {
-                return Ok(Finding { needs_data: fill, ..finding });
+                return Ok(Finding { steps: steps.to_vec(), needs_data: fill, ..finding });
             }
         }
         Ok(Finding { intermittent: true, ..first.clone() })

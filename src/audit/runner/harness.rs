@@ -15,7 +15,8 @@ use std::time::Duration;
 use tempfile::TempDir;
 
 use crate::audit::c_harness::protocol::{
-    self, CaseHeader, Event, Operation, Origin, Packet, Query, RawRequest, Record, ReplyHeader,
+    self, CaseHeader, Event, Operation, Origin, Packet, Query, RawAction, RawRequest, Record,
+    ReplyHeader,
 };
 use crate::audit::model::AuditError;
 use crate::audit::process::{Ending, Process, TICK, signal_name};
@@ -64,6 +65,16 @@ pub struct Reply {
     pub data: Vec<u8>,
     /// For a remark or an ending, the code addresses on the stack, innermost first.
     pub stack: Vec<u64>,
+    pub ran: Ran,
+}
+
+/// What the subject did in the call that a reply answers.
+#[derive(Default)]
+pub struct Ran {
+    /// An address in each basic block that had not run earlier in the case.
+    pub new_blocks: Vec<u64>,
+    /// This is empty unless the call was recorded.
+    pub actions: Vec<RawAction>,
 }
 
 impl Reply {
@@ -83,6 +94,7 @@ impl Reply {
             work: header.work,
             data,
             stack: Vec::new(),
+            ran: Ran::default(),
         }
     }
 }
@@ -136,6 +148,8 @@ pub struct Harness<'a> {
     socket: BufReader<UnixStream>,
     /// The replies of the current case that have arrived, and have not been read yet.
     replies: VecDeque<Reply>,
+    /// What has arrived ahead of the next reply, and belongs to it.
+    ran: Ran,
     /// This is `Some` once the current case has ended.
     last_packet: Option<Packet>,
     is_reusable: bool,
@@ -159,6 +173,7 @@ impl<'a> Harness<'a> {
             process,
             socket: BufReader::new(socket),
             replies: VecDeque::new(),
+            ran: Ran::default(),
             last_packet: None,
             is_reusable: true,
             _folder: folder,
@@ -189,6 +204,7 @@ impl<'a> Harness<'a> {
             raw.write(&mut bytes);
         }
         self.replies.clear();
+        self.ran = Ran::default();
         self.last_packet = None;
         // If the harness has ended, the read that follows tells how.
         let _ = self.socket.get_mut().write_all(&bytes);
@@ -247,10 +263,22 @@ impl<'a> Harness<'a> {
                 body[ReplyHeader::BYTES..].split_at_checked(header.length as usize)
         {
             body = rest;
-            if event != Event::Stack {
-                self.replies.push_back(Reply::new(event, header, data.to_vec()));
-            } else if let Some(reply) = self.replies.back_mut() {
-                reply.stack = protocol::words(data).collect();
+            match event {
+                Event::Stack => {
+                    if let Some(reply) = self.replies.back_mut() {
+                        reply.stack = protocol::words(data).collect();
+                    }
+                }
+                Event::Blocks => self.ran.new_blocks.extend(protocol::words(data)),
+                Event::Actions => {
+                    let actions = data.chunks(RawAction::BYTES).filter_map(RawAction::read);
+                    self.ran.actions.extend(actions);
+                }
+                _ => {
+                    let ran = std::mem::take(&mut self.ran);
+                    self.replies
+                        .push_back(Reply { ran, ..Reply::new(event, header, data.to_vec()) });
+                }
             }
         }
     }

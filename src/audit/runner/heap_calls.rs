@@ -198,7 +198,7 @@ impl<'r, 'a, 'h> HeapCalls<'r, 'a, 'h> {
     fn record_start(&mut self, size: usize, skew: usize, is_restart: bool) {
         let transcript = &mut self.run.transcript;
         if is_restart && self.interface.course.uses_memlib() {
-            transcript.commands.push("mem_reset_brk();".into());
+            transcript.show("mem_reset_brk();".into());
         }
         let heap = if skew == 0 { "heap".into() } else { format!("heap + {skew}") };
         let mut script = format!("AUDIT_EXPECT(audit_start({size}, {skew}));");
@@ -206,7 +206,7 @@ impl<'r, 'a, 'h> HeapCalls<'r, 'a, 'h> {
             let statement = init.with(&[("$heap", &heap), ("$size", &size.to_string())]) + ";";
             script += &format!(" /* {statement} */");
             transcript.last_call = init.name().into();
-            transcript.commands.push(statement);
+            transcript.show(statement);
         }
         transcript.script.push(script);
     }
@@ -235,11 +235,10 @@ impl<'r, 'a, 'h> HeapCalls<'r, 'a, 'h> {
                 )
             }
         };
-        let reply = match self.run.expect_result() {
+        let reply = match self.run.expect_region(&mut region) {
             Ok(reply) => reply,
             Err(halt) => return Err(self.allocation_did_not_return(halt, &region, kind)?),
         };
-        region.start = reply.value;
         if let Some(map) = &mut self.map {
             map.judge_allocation(&reply.data, &region, self.run.judge.area.start)?;
         }
@@ -304,7 +303,7 @@ impl<'r, 'a, 'h> HeapCalls<'r, 'a, 'h> {
         let old_variable = old.as_ref().map_or("NULL", |old| &old.variable);
         let arguments = [("$region", old_variable), ("$size", &self.in_c(size))];
         let mut new = self.record(function, size, &arguments);
-        new.start = self.run.expect_result()?.value;
+        self.run.expect_region(&mut new)?;
 
         let is_granted = new.start != 0;
         match old {
@@ -434,7 +433,7 @@ impl<'r, 'a, 'h> HeapCalls<'r, 'a, 'h> {
         };
         violation.message =
             format!("left a heap on which {} {}", function.name(), violation.message);
-        self.run.transcript.commands.push(format!("{};", function.text));
+        self.run.transcript.show(format!("{};", function.text));
         let violation =
             violation.under(Rule::SelfCheck).at_level(self.interface.demands.self_check);
         Err(Halt::Broken { violation, stack })

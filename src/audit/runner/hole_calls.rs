@@ -146,7 +146,13 @@ impl<'r, 'a, 'h> HoleCalls<'r, 'a, 'h> {
         let variable = self.run.new_variable();
         let statement = format!("void *{variable} = manager->allocate({size});");
         self.run.transcript.record("allocate", statement);
-        let start = self.run.expect_result()?.value;
+        let mut region = Region {
+            start: 0,
+            size: size as u64,
+            pointer: variable.clone(),
+            variable: variable.clone(),
+        };
+        let start = self.run.expect_region(&mut region)?.value;
         let offset = match start {
             0 => None,
             _ => Some(start.wrapping_sub(self.run.judge.area.start).cast_signed()),
@@ -162,7 +168,6 @@ impl<'r, 'a, 'h> HoleCalls<'r, 'a, 'h> {
             return Err(violation.checked_by(check).under(Rule::Holes).into());
         }
         if start != 0 {
-            let region = Region { start, size: size as u64, pointer: variable.clone(), variable };
             self.run.judge.grant(&region)?;
             self.run.record_hold(name, &region);
             self.run.expect(Event::Held)?;

@@ -9,15 +9,18 @@
 //!   share, and `map_tracker.rs` adds the checks of a CMPT201 map.
 //!
 //! Before any case runs, `survey.rs` measures a source, and `plan.rs` chooses its cases.
+//! Afterwards, `evidence.rs` runs the failing cases again, and `recorder.rs` records what they do.
 
 mod case_run;
 pub mod engine;
+pub mod evidence;
 mod harness;
 mod heap_calls;
 mod hole_calls;
 mod map_tracker;
 pub mod plan;
 pub mod program;
+mod recorder;
 mod shrink;
 pub mod source;
 mod survey;

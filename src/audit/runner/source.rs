@@ -1,6 +1,7 @@
 //! A subject that is a C or C++ source, built with the harness.
 
 use std::collections::HashMap;
+use std::path::PathBuf;
 use std::sync::{Mutex, PoisonError};
 
 use super::case_run::{CaseRun, Halt, Setup};
@@ -9,14 +10,16 @@ use super::harness::{HarnessPool, Reply, Request};
 use super::heap_calls::{self, HeapCalls};
 use super::hole_calls::{self, HoleCalls};
 use super::map_tracker::MapTracker;
+use super::recorder;
 use crate::audit::build::{self, BuildPlan};
 use crate::audit::c_harness::protocol::{CaseHeader, Event, Origin};
 use crate::audit::cases::Case;
 use crate::audit::discover::courses::{AdapterKind, MemorySource, Model};
 use crate::audit::judge::regions::{RegionJudge, Terms};
-use crate::audit::model::finding::Transcript;
+use crate::audit::model::recording::Span;
 use crate::audit::model::rules::Level;
-use crate::audit::model::steps::Step;
+use crate::audit::model::steps::{Step, heap_size_of};
+use crate::audit::model::transcript::Transcript;
 use crate::audit::model::{AuditError, Options};
 use crate::audit::process::MOST_MEMORY;
 
@@ -103,6 +106,15 @@ impl<'a> SourceSubject<'a> {
         self.resized.get(&heap_size).and(Some(heap_size))
     }
 
+    /// The executable of each build, with the size that `built_size` gives for it. The first build
+    /// comes first.
+    pub fn executables(&self) -> Vec<(Option<usize>, PathBuf)> {
+        let mut sizes: Vec<Option<usize>> = self.resized.keys().copied().map(Some).collect();
+        sizes.push(None);
+        sizes.sort_unstable();
+        sizes.into_iter().map(|size| (size, self.build_plan.executable(size))).collect()
+    }
+
     pub fn stop_harnesses(&self) {
         self.harnesses.stop_all();
         self.resized.values().for_each(HarnessPool::stop_all);
@@ -187,14 +199,27 @@ impl<'a> SourceSubject<'a> {
 
     /// Runs a case, and judges its replies.
     pub fn observe(&self, steps: &[Step], trial: Trial) -> Result<Observation, AuditError> {
-        let heap_size = match steps.first() {
-            Some(&Step::Start { words, .. }) => words,
-            _ => 0,
-        };
+        self.observe_and_record(steps, trial, None)
+    }
+
+    /// With `variables`, the harness records the calls, and watches those variables as it does so.
+    pub fn observe_and_record(
+        &self,
+        steps: &[Step],
+        trial: Trial,
+        variables: Option<&[Span]>,
+    ) -> Result<Observation, AuditError> {
+        let heap_size = heap_size_of(steps);
         let interface = &self.build_plan.interface;
         let header = self.case_header(heap_size, trial.work_limit);
         let harnesses = self.harnesses(heap_size);
         let mut harness = harnesses.take()?;
+        let mut send = |mut requests: Vec<Request>| {
+            if let Some(variables) = variables {
+                recorder::add_requests(&mut requests, variables);
+            }
+            harness.send(header, &requests, trial.fill);
+        };
         let setup = self.setup(harnesses, trial);
         let judge = RegionJudge::new(self.terms(heap_size));
         let transcript =
@@ -202,9 +227,7 @@ impl<'a> SourceSubject<'a> {
 
         let observation = if interface.course.model == Model::Holes {
             let scheduled = hole_calls::schedule(steps);
-            let requests: Vec<Request> =
-                scheduled.iter().flat_map(|step| step.requests.clone()).collect();
-            harness.send(header, &requests, trial.fill);
+            send(scheduled.iter().flat_map(|step| step.requests.clone()).collect());
             let mut run = CaseRun::new(setup, &mut harness, judge, transcript);
             let mut calls = HoleCalls::new(&mut run);
             let ending = scheduled.iter().try_for_each(|step| calls.judge(step));
@@ -212,8 +235,7 @@ impl<'a> SourceSubject<'a> {
         } else {
             let scheduled =
                 heap_calls::schedule(steps, interface, self.facts.size_max, self.options);
-            let requests: Vec<Request> = scheduled.iter().map(|call| call.request).collect();
-            harness.send(header, &requests, trial.fill);
+            send(scheduled.iter().map(|call| call.request).collect());
             let mut run = CaseRun::new(setup, &mut harness, judge, transcript);
             let new_heap_grants =
                 |size: usize| self.new_heap_grants(heap_size, size, trial.work_limit);

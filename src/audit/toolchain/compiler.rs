@@ -39,7 +39,8 @@ impl Instrumentation {
     /// With `lists_variables`, the compiler also tells the harness each variable's bounds.
     pub fn flags(self, lists_variables: bool) -> Vec<String> {
         // This is AddressSanitizer without its library. A threshold of 0 makes every check a call.
-        let watch = "-fsanitize=kernel-address -fno-builtin";
+        // c_harness/record.c finds a function's caller by its frame pointer.
+        let watch = "-fsanitize=kernel-address -fno-builtin -fno-omit-frame-pointer";
         let globals = u8::from(lists_variables);
         let flags = match self {
             Self::Clang => format!(

@@ -56,24 +56,37 @@ impl Locator {
                 .as_ref()
                 .and_then(|function| function.demangle().ok())
                 .unwrap_or_default();
-            // A C++ name comes with its parameters, which the report leaves out.
-            let function = printable(name.split('(').next().unwrap_or_default());
+            let function = function_name(&name);
             if let Some(addr2line::Location { file: Some(path), line: Some(line), .. }) =
                 frame.location
-                && let Some(file) = self.own_file_name(Path::new(path))
+                && let Some((_, file)) = own_file_name(Path::new(path), &self.executable)
             {
                 own.push(Frame { file, line, function });
             }
         }
         own
     }
+}
 
-    fn own_file_name(&self, path: &Path) -> Option<String> {
-        let is_library = LIBRARY_FOLDERS.iter().any(|folder| path.starts_with(folder));
-        let is_harness = path.starts_with(self.executable.parent()?);
-        if is_library || is_harness || !path.is_file() {
-            return None;
-        }
-        Some(printable(&path.file_name()?.to_string_lossy()))
+/// A C++ name comes with its parameters, which the report leaves out.
+pub fn function_name(demangled: &str) -> String {
+    printable(demangled.split('(').next().unwrap_or_default())
+}
+
+/// If the file that the debug information names is the subject's own, returns its path and its name.
+pub fn own_file_name(named: &Path, executable: &Path) -> Option<(PathBuf, String)> {
+    let harness_folder = executable.parent()?;
+    // The path has lost any bytes that are not UTF-8, and the temporary folder's name may have some.
+    let build_folder = harness_folder.parent()?;
+    let path = match named.strip_prefix(&*build_folder.to_string_lossy()) {
+        Ok(rest) => build_folder.join(rest),
+        Err(_) => named.into(),
+    };
+    let is_library = LIBRARY_FOLDERS.iter().any(|folder| path.starts_with(folder))
+        || path.to_string_lossy().contains("/include/c++/");
+    if is_library || path.starts_with(harness_folder) || !path.is_file() {
+        return None;
     }
+    let name = printable(&path.file_name()?.to_string_lossy());
+    Some((path, name))
 }

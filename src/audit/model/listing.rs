@@ -1,0 +1,118 @@
+//! The subject's source, with the functions, lines and basic blocks that it was compiled to.
+//!
+//! A *basic block* is a stretch of code with no branch in it, so its lines always run together.
+//! A subject may be built several times, at different addresses. The numbers here hold for all builds.
+
+use std::ops::Index;
+
+use super::finding::Frame;
+
+/// A position in `Listing::lines`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct LineId(pub usize);
+
+/// A position in `Listing::blocks`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct BlockId(pub usize);
+
+#[derive(Default)]
+pub struct Listing {
+    pub files: Vec<SourceFile>,
+    /// The lines that hold code.
+    pub lines: Vec<Line>,
+    pub blocks: Vec<Block>,
+}
+
+#[derive(Clone)]
+pub struct SourceFile {
+    /// The name without its folder.
+    pub name: String,
+    pub text: Vec<String>,
+}
+
+pub struct Line {
+    /// A position in `Listing::files`.
+    pub file: usize,
+    /// The line's number in its file, counted from 1.
+    pub number: u32,
+    pub function: String,
+    /// The line's text, without its comments and its indentation.
+    pub code: String,
+    /// Whether the line opens its function. The compiler charges it with setting up the stack frame.
+    pub is_heading: bool,
+}
+
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub struct Block {
+    pub lines: Vec<LineId>,
+    /// The block's position in its function. It tells apart the blocks of one line, as in `a && b`.
+    pub position: usize,
+}
+
+impl Index<LineId> for Listing {
+    type Output = Line;
+
+    fn index(&self, id: LineId) -> &Line {
+        &self.lines[id.0]
+    }
+}
+
+impl Index<BlockId> for Listing {
+    type Output = Block;
+
+    fn index(&self, id: BlockId) -> &Block {
+        &self.blocks[id.0]
+    }
+}
+
+impl Listing {
+    pub fn line_ids(&self) -> impl Iterator<Item = LineId> + use<> {
+        (0..self.lines.len()).map(LineId)
+    }
+
+    pub fn frame(&self, id: LineId) -> Frame {
+        let Line { file, number, function, .. } = &self[id];
+        Frame { file: self.files[*file].name.clone(), line: *number, function: function.clone() }
+    }
+
+    pub fn find(&self, frame: &Frame) -> Option<LineId> {
+        self.line_ids().find(|&id| {
+            self[id].number == frame.line && self.files[self[id].file].name == frame.file
+        })
+    }
+}
+
+impl Line {
+    /// Whether the line does something, unlike a function's heading or a lone brace.
+    pub fn is_statement(&self) -> bool {
+        let has_one_line_body = self.code.contains(';');
+        self.words().any(|word| word != "else" && word != "do")
+            && (!self.is_heading || has_one_line_body)
+    }
+
+    /// The names, keywords and numbers in the line.
+    pub fn words(&self) -> impl Iterator<Item = &str> {
+        let is_in_word = |next: char| next.is_alphanumeric() || next == '_';
+        self.code.split(move |next| !is_in_word(next)).filter(|word| !word.is_empty())
+    }
+
+    pub fn mentions(&self, name: &str) -> bool {
+        self.words().any(|word| word == name)
+    }
+
+    /// What the line's first assignment changes: `p->size` for `p->size += 16;` or `p->size++;`.
+    pub fn assigned(&self) -> Option<&str> {
+        let bytes = self.code.as_bytes();
+        for (index, &byte) in bytes.iter().enumerate() {
+            let before = &self.code.as_bytes()[..index];
+            let is_shift = before.ends_with(b"<<") || before.ends_with(b">>");
+            let ends_comparison =
+                !is_shift && before.last().is_some_and(|last| b"=!<>".contains(last));
+            if byte == b'=' && !ends_comparison && bytes.get(index + 1) != Some(&b'=') {
+                return Some(&self.code[..index]);
+            }
+        }
+        let is_step = self.code.contains("++") || self.code.contains("--");
+        is_step.then_some(&self.code)
+    }
+}

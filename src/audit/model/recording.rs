@@ -1,0 +1,77 @@
+//! All that the subject did in one run of a case: each basic block, each read and each write.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::listing::{BlockId, LineId};
+
+#[derive(Clone, Default)]
+pub struct Recording {
+    /// The last calls of the case.
+    pub calls: Vec<RecordedCall>,
+    /// Whether nothing is missing. Of a long case or a long call, only a part is recorded.
+    pub is_whole: bool,
+    /// The subject's small global variables.
+    pub variables: Vec<Span>,
+}
+
+#[derive(Clone, Default)]
+pub struct RecordedCall {
+    /// The call's position among the commands of its transcript.
+    pub command: usize,
+    pub actions: Vec<Action>,
+    /// The regions that were live all through the call.
+    pub live: Vec<Span>,
+    /// The region that the call returned.
+    pub granted: Option<Span>,
+    /// The memory that holds the latest region so far, as it was after the call.
+    pub heap: Range<u64>,
+    /// The byte that the call wrongly changed, or wrongly left as it was.
+    pub wrong_address: Option<u64>,
+}
+
+/// A region or a variable.
+#[derive(Clone)]
+pub struct Span {
+    pub name: String,
+    pub bytes: Range<u64>,
+}
+
+#[derive(Clone)]
+pub struct Action {
+    pub kind: ActionKind,
+    pub line: LineId,
+    /// The lines whose calls led to `line`, innermost first.
+    pub callers: Arc<[LineId]>,
+}
+
+#[derive(Clone, Copy)]
+pub enum ActionKind {
+    Enter(BlockId),
+    Read(Access),
+    Write(Access),
+}
+
+#[derive(Clone, Copy)]
+pub struct Access {
+    pub address: u64,
+    pub bytes: u64,
+    /// The first 8 of the bytes, after the access and before it.
+    pub value: u64,
+    pub old_value: u64,
+}
+
+impl Access {
+    pub fn range(&self) -> Range<u64> {
+        self.address..self.address.saturating_add(self.bytes)
+    }
+
+    pub fn overlaps(&self, other: &Range<u64>) -> bool {
+        self.address < other.end && other.start < self.range().end
+    }
+
+    /// Whether it is a copy or a clearing, and not one word.
+    pub fn is_bulk(&self) -> bool {
+        self.bytes > 8
+    }
+}
