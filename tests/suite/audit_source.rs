@@ -153,17 +153,19 @@ fn the_report_is_shown_in_full_and_the_folder_is_left_alone() {
 s/duke/dmm.c: Duke's dmm.c; built with {compiler} -DBUG_CRASH_WHEN_FULL; heaps of 1K, 1M; aligned to 8
 
 Fault 1: {line}: dmalloc crashed with SIGSEGV, on a null or wild pointer [crash]
+     64 | if (largest->size < size) return NULL; /* BUG_CRASH_WHEN_FULL */
+        | ^ it showed here
   in take
   called by dmalloc at dmm.c:19
 Found by \"a nearly full heap\"; MAX_HEAP_SIZE is 1024. The last of these calls shows it:
 
-    void *p1 = dmalloc(945);
+    void *p1 = dmalloc(945);  // offset 32
     void *p2 = dmalloc(1);
 
 s/duke/dmm.c: FAILED with 1 fault ("
     );
     let text = folder.stdout("--runs 1 --audit s/duke --cflags -DBUG_CRASH_WHEN_FULL", 1);
-    assert_contains(&text, ")\nNot checked: realloc, calloc, aligned, self-check, ");
+    assert_contains(&text, ".\nNot checked: realloc, calloc, aligned, self-check, ");
     assert!(text.starts_with(&expected) && text.ends_with("mend one and audit again.\n"), "{text}");
     assert!(before == listing());
 }

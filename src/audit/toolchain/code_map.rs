@@ -1,15 +1,13 @@
 //! Reads from an executable which line and which basic block each code address belongs to.
 
 use std::collections::HashMap;
-use std::fs;
 use std::ops::Range;
 use std::path::Path;
 
-use addr2line::Loader;
 use object::{Object, ObjectSection, ObjectSymbol, RelocationTarget, SectionKind, SymbolKind};
 
 use super::c_text::{self, Code};
-use super::locate::{function_name, own_file_name};
+use super::locate::{DebugInfo, function_name, own_file_name, with_debug_info};
 use crate::audit::model::listing::{Block, BlockId, Line, LineId, Listing, SourceFile};
 use crate::audit::model::recording::Span;
 
@@ -43,14 +41,21 @@ pub struct ListingBuilder {
 impl CodeMap {
     /// The executable must have fixed addresses, and must have kept its relocations.
     pub fn read(executable: &Path, builder: &mut ListingBuilder) -> Self {
-        let bytes = fs::read(executable).unwrap_or_default();
-        let (Ok(file), Ok(debug_info)) = (object::File::parse(&bytes[..]), Loader::new(executable))
-        else {
-            return Self::default();
-        };
-        let mut map = Self { variables: variables(&file), ..Self::default() };
-        let starts = block_starts(&file);
-        for (function, name) in functions(&file) {
+        with_debug_info(executable, |file, debug_info| {
+            Self::of(executable, file, debug_info, builder)
+        })
+        .unwrap_or_default()
+    }
+
+    fn of(
+        executable: &Path,
+        file: &object::File<'_>,
+        debug_info: &DebugInfo<'_>,
+        builder: &mut ListingBuilder,
+    ) -> Self {
+        let mut map = Self { variables: variables(file), ..Self::default() };
+        let starts = block_starts(file);
+        for (function, name) in functions(file) {
             let first_row = map.lines.len();
             let rows = debug_info.find_location_range(function.start, function.end);
             for (address, length, location) in rows.into_iter().flatten() {
