@@ -413,3 +413,33 @@ proptest! {
         assert!(read((written(tool, false, 0, 16, 1) + "\n" + &pieces.concat()).as_bytes()).is_ok());
     }
 }
+
+/// The parent holds 11,000 bytes at once. Pid 5607 frees the first 5,000, and ends at `CHILD`.
+const FORKED: &str = "5606 [0x561d5173f18b] malloc@libc.so.6(5000) = 0x561d6262f2a0
+5607 [0x561d5173f1a4] free@libc.so.6(0x561d6262f2a0) = <void>
+CHILD
+5606 [0x561d5173f1c2] malloc@libc.so.6(6000) = 0x561d62630630
+5606 [0xffffffffffffffff] +++ exited (status 0) +++";
+const EXITS: &str = "5607 [0xffffffffffffffff] +++ exited (status 0) +++";
+const SIGCHLD: &str = "5606 [0x7fbc77699313] --- SIGCHLD (Child exited) ---";
+
+#[test]
+fn a_forked_childs_calls_are_left_out_and_a_threads_are_not() {
+    for sign in [&format!("{EXITS}\n{SIGCHLD}"), "5607 [0x7fbc77699313] --- Called exec() ---"] {
+        let (report, notes) = replay(&FORKED.replace("CHILD", sign));
+        assert_eq!(live(&report), [2, 11_000]);
+        assert_contains(&notes, "only the first process is replayed: 1, first at line 2");
+    }
+    let (report, notes) = replay(&FORKED.replace("CHILD", EXITS));
+    assert_eq!((live(&report), notes.as_str()), ([1, 6000], ""));
+}
+
+#[test]
+fn a_child_that_is_recognised_too_late_gets_a_caveat() {
+    let long_life = "5607 [0x561d5173f1a4] free@libc.so.6(0) = <void>\n".repeat(20_000);
+    let late = FORKED.replace("CHILD", &format!("{long_life}{EXITS}\n{SIGCHLD}"));
+    let daemon = FORKED.replace("CHILD", "") + "\n5607 [0x5] malloc@libc.so.6(8) = 0x561d62640000";
+    for log in [late, daemon] {
+        assert_contains(&replay(&log).1, "a child's calls may have been replayed as the parent's");
+    }
+}

@@ -9,6 +9,7 @@ use std::borrow::Cow;
 use std::collections::BTreeMap;
 
 use super::call::{Call, parse_value};
+use super::forks::{Forks, WaitingLine};
 use super::{Format, Output};
 use crate::replay::{NoteKind, Problem};
 
@@ -20,6 +21,7 @@ const LOWEST_ADDRESS: u64 = 1 << 22;
 
 #[derive(Default)]
 pub struct Ltrace {
+    forks: Forks,
     /// The open calls of each thread, innermost last.
     open_calls: BTreeMap<u64, Vec<OpenCall>>,
     /// Whether any call has the form `malloc@libc.so.6(`. It comes from `ltrace -x`, which sees every
@@ -42,11 +44,47 @@ struct OpenCall {
 
 impl Format for Ltrace {
     fn read(&mut self, line: &str, output: &mut Output) -> Result<(), Problem> {
-        let line = &*with_mangled_names(line);
+        let text = with_mangled_names(line).into_owned();
+        let line = WaitingLine { number: output.notes.line, pid: thread_of(line), text };
+        if let Some(earlier) = self.forks.push(line) {
+            output.at_line(earlier.number, |output| self.replay(&earlier, output));
+        }
+        Ok(())
+    }
+
+    fn finish(&mut self, output: &mut Output) {
+        while let Some(line) = self.forks.pop() {
+            output.at_line(line.number, |output| self.replay(&line, output));
+        }
+        if self.forks.may_have_missed_a_child() {
+            output.notes.caveat(
+                "the program forked, and ltrace's log does not tell every child from a thread, so a child's calls may have been replayed as the parent's".into(),
+            );
+        }
+        for call in std::mem::take(&mut self.open_calls).into_values().flatten() {
+            call.abandon(output);
+        }
+        if self.saw_e_option && !self.saw_x_option {
+            output.notes.caveat(
+                "ltrace ran without -x, so the log lacks what the C library allocates for strdup, fopen and the like, and all calls of code built with -fno-plt; docs/replay.md has the command".into(),
+            );
+        }
+    }
+}
+
+impl Ltrace {
+    /// Reads a line that has waited in `self.forks`.
+    fn replay(&mut self, waiting: &WaitingLine, output: &mut Output) {
+        let (line, thread) = (waiting.text.as_str(), waiting.pid);
+        if self.forks.is_child(thread) {
+            if find_call(line, &mut Output::default()).is_some() {
+                output.notes.count(NoteKind::OtherProcess);
+            }
+            return;
+        }
         if line.contains("+++ killed by SIG") && !line.contains('"') {
             output.notes.count(NoteKind::Killed);
         }
-        let thread = thread_of(line);
         let mut stack = self.open_calls.remove(&thread).unwrap_or_default();
         if let Some((_, resumed)) = line.split_once("<... ")
             && let Some((word, rest)) = resumed.split_once(" resumed>")
@@ -63,22 +101,11 @@ impl Format for Ltrace {
             } else {
                 self.saw_e_option = true;
             }
+            self.forks.replayed(thread);
             call.start(&mut stack, rest, output);
         }
         if !stack.is_empty() {
             self.open_calls.insert(thread, stack);
-        }
-        Ok(())
-    }
-
-    fn finish(&mut self, output: &mut Output) {
-        for call in std::mem::take(&mut self.open_calls).into_values().flatten() {
-            call.abandon(output);
-        }
-        if self.saw_e_option && !self.saw_x_option {
-            output.notes.caveat(
-                "ltrace ran without -x, so the log lacks what the C library allocates for strdup, fopen and the like, and all calls of code built with -fno-plt; docs/replay.md has the command".into(),
-            );
         }
     }
 }

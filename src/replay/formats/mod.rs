@@ -2,8 +2,10 @@
 //!
 //! Each format is one file that implements [`Format`], and [`detect`] picks one for a file. Read
 //! `script.rs` first, since it is the simplest. The readers of logs share `call.rs`.
+//! `forks.rs` finds the lines of forked children for `ltrace.rs`.
 
 mod call;
+mod forks;
 mod list;
 mod ltrace;
 mod mtrace;
