@@ -286,3 +286,12 @@ fn a_file_of_another_kind_is_named_as_such() {
     }
     folder.fails("--replay -", 4, "/dev/stdin");
 }
+
+#[test]
+fn running_out_of_memory_is_an_io_error_with_a_plain_message() {
+    let folder = Folder::new();
+    let endless = "awk 'BEGIN { for (;;) print \"a\", id++, 8 }'";
+    let run = folder.shell(&format!("{endless} | (ulimit -d 20000; $M --replay /dev/stdin)"));
+    let message = stderr(run.code(4));
+    assert!(message.starts_with("memMapMgr: out of memory: "), "{message}");
+}

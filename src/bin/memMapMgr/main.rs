@@ -13,6 +13,7 @@ mod assignment;
 mod audit;
 mod help;
 mod inspect;
+mod out_of_memory;
 mod output;
 mod replay;
 mod status;
