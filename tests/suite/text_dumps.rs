@@ -236,3 +236,15 @@ fn where_a_log_shows_memory_twice_the_later_lines_count() {
     folder.write("text", format!("20000100 = {}\n{}", ["FF"; 16].join(" "), j_link()));
     assert_reads_like_raw(&folder, "an older row in front");
 }
+
+#[test]
+fn openocds_telnet_port_may_put_a_nul_behind_the_command() {
+    let folder = with_raw();
+    let rows = rows(32, |address, bytes| format!("{address:#010x}: {} \r", numbers(bytes, 4)));
+    for echo_end in ["\r\n\0", "\r\0\r\n", "\r\0", "\0\r\n"] {
+        let banner = b"\xff\xfb\x03\xff\xfb\x01Open On-Chip Debugger\r\n\r";
+        let session = format!("> mdw 0x20000000 8192{echo_end}{rows}\r\n\r> ");
+        folder.write("text", [banner, session.as_bytes()].concat());
+        assert_reads_like_raw(&folder, echo_end);
+    }
+}

@@ -36,8 +36,10 @@ pub enum DigitOrder {
 
 /// Trims a line, and removes the prompts that a debugger may leave in front of its output.
 pub fn without_prompts(mut line: &str) -> &str {
+    // Telnet, by which OpenOCD is often reached, follows a carriage return with a NUL.
+    let is_blank = |next: char| next.is_whitespace() || next == '\u{feff}' || next == '\0';
     loop {
-        line = line.trim_matches(|next: char| next.is_whitespace() || next == '\u{feff}');
+        line = line.trim_matches(is_blank);
         let first_word = line.split_whitespace().next().unwrap_or_default();
         let prompt_length = if line.starts_with("--") {
             // gdb's pager: `--Type <RET> for more, q to quit, c to continue without paging--`.
