@@ -5,6 +5,7 @@ use std::convert::Infallible;
 use std::fmt;
 use std::ops::ControlFlow;
 
+use super::overruns;
 use crate::dump::snapshot::{DescribedFault, Snapshot};
 use crate::dump::{DumpedHeap, Site};
 use crate::memmanager::LinkStyle;
@@ -35,6 +36,15 @@ pub struct RootFault {
     pub consequences: Vec<DescribedFault>,
 }
 
+impl RootFault {
+    /// Whether the fault at this offset is this one, or the damage right behind an overrun. That damage
+    /// is the first consequence, and may have consequences of its own.
+    fn includes(&self, offset: usize) -> bool {
+        self.fault.offset == offset
+            || self.consequences.first().is_some_and(|first| first.offset == offset)
+    }
+}
+
 /// One of the words that are shown around a fault.
 pub struct ContextWord {
     pub offset: usize,
@@ -58,7 +68,7 @@ impl CheckResult {
         // The callback collects every fault and never stops the check, so its break type is `Infallible`.
         let ControlFlow::Continue(()) =
             faults_against::<Infallible>(image, &tiling, links, |fault| {
-                faults.push(fault.into());
+                faults.push(fault);
                 ControlFlow::Continue(())
             });
         let snapshot = Snapshot {
@@ -67,7 +77,7 @@ impl CheckResult {
             bytes: image.into(),
             pieces: tiling.pieces().collect(),
         };
-        Self::new(snapshot, MemoryKind::Map(links), faults)
+        Self::new(snapshot, MemoryKind::Map(links), overruns::describe(&faults))
     }
 
     pub fn of_dump(DumpedHeap { site, snapshot, findings }: DumpedHeap) -> Self {
@@ -79,7 +89,7 @@ impl CheckResult {
         for fault in faults {
             let cause = fault
                 .follows_from
-                .and_then(|offset| roots.iter_mut().rfind(|root| root.fault.offset == offset));
+                .and_then(|offset| roots.iter_mut().rfind(|root| root.includes(offset)));
             match cause {
                 Some(root) => root.consequences.push(fault),
                 None => roots.push(RootFault { fault, consequences: Vec::new() }),

@@ -12,7 +12,7 @@
 //! | load | this one; `map_or_dump.rs` for the commands that also take a dump of RAM |
 //! | explain a file that is no map | `error.rs`, `symptoms.rs`, `as_text.rs` |
 //! | save | `replace.rs`, which locks and renames; `staging.rs`, which writes the new file |
-//! | change, check, compare | `edit.rs`, `check.rs`, `diff.rs` |
+//! | change, check, compare | `edit.rs`; `check.rs`, with `overruns.rs`; `diff.rs` |
 
 mod as_text;
 pub mod check;
@@ -20,6 +20,7 @@ pub mod diff;
 pub mod edit;
 mod error;
 pub mod map_or_dump;
+mod overruns;
 mod replace;
 mod staging;
 mod symptoms;

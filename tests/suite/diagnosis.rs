@@ -116,3 +116,19 @@ fn the_text_caps_a_maps_faults_and_memory_does_not_grow_with_the_maps() {
         .shell(&format!("ulimit -d 50000; $M --json --check {} >/dev/null", "m ".repeat(40)))
         .code(3);
 }
+
+#[test]
+fn a_write_past_a_regions_end_is_one_fault_that_names_the_region() {
+    let folder = Folder::new();
+    for sizes in [&[100][..], &[100, 20, 20]] {
+        for written in [101, 102, 104, 108, 140] {
+            let mut image = arranged(sizes, &[]).to_bytes(LinkStyle::Chunk);
+            image[74..][..written].fill(b'x');
+            folder.write("m", image);
+            let text = folder.stdout("--check m", 3);
+            assert_contains(&text, "damaged, 1 fault");
+            assert_contains(&text, "the region at 74 (100 bytes) was probably overrun");
+            assert_eq!(text.contains("unless the allocator"), written <= 102, "{text}");
+        }
+    }
+}
