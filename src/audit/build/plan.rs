@@ -20,7 +20,7 @@ use crate::audit::toolchain::compiler::Instrumentation;
 use crate::audit::toolchain::symbols::{Array, Names, exported_by_library};
 use crate::input::text::{printable, shown};
 
-const SYSTEM_CALLS: [&str; 6] = ["sbrk", "brk", "mmap", "mmap64", "munmap", "mremap"];
+const SYSTEM_CALLS: [&str; 7] = ["sbrk", "brk", "mmap", "mmap64", "munmap", "mremap", "mprotect"];
 const BULK_WRITES: [&str; 4] = ["memcpy", "memmove", "memset", "bzero"];
 /// The harness judges with these functions. If the subject has versions of its own, they are renamed.
 const USED_BY_HARNESS: [&str; 5] = ["memcpy", "memmove", "memset", "memcmp", "strlen"];
@@ -110,8 +110,8 @@ impl<'a> BuildPlan<'a> {
         self.interface.course.memory == MemorySource::Unknown && !self.interface.is_given_heap()
     }
 
-    /// The user's own sanitizer reports bad shifts itself.
-    fn watches_shifts(&self) -> bool {
+    /// The user's own sanitizer reports bad shifts and indices itself.
+    fn watches_undefined(&self) -> bool {
         self.instrumentation.watches_accesses() && !self.context.flags.has_sanitizer()
     }
 
@@ -165,8 +165,11 @@ __attribute__((constructor)) static void audit_add_array_{number}(void) {{
     /// The audit's own flags for the subject's files.
     pub(super) fn flags(&self, heap_size: Option<usize>) -> Vec<String> {
         let mut flags = self.instrumentation.flags(self.lists_variables());
-        if self.watches_shifts() {
-            flags.push("-fsanitize=shift-exponent".into());
+        if self.watches_undefined() {
+            // To clang, `bounds` also means checks that trap, and call no hook.
+            let is_clang = self.instrumentation == Instrumentation::Clang;
+            let bounds = if is_clang { "array-bounds" } else { "bounds" };
+            flags.push(format!("-fsanitize=shift-exponent,{bounds}"));
         }
         if self.shares_a_variable() {
             flags.push("-fcommon".into());
@@ -208,8 +211,8 @@ __attribute__((constructor)) static void audit_add_array_{number}(void) {{
         if self.instrumentation.watches_accesses() {
             add("WATCH", &BULK_WRITES);
         }
-        if self.watches_shifts() {
-            add("SHIFTS", &[]);
+        if self.watches_undefined() {
+            add("UNDEFINED_HOOKS", &[]);
         }
         if self.has_memlib() {
             add("MEMLIB", &[]);

@@ -94,7 +94,7 @@ static void begin_case(const sigset_t *child_ended) {
      * is made inaccessible, so that a wild write cannot leave anything there for a later case.
      */
     char *unused = (char *)whole_pages((audit_word)(shared->requests + settings.requests));
-    if (unused < (char *)(shared + 1)) mprotect(unused, (size_t)((char *)(shared + 1) - unused), PROT_NONE);
+    if (unused < (char *)(shared + 1)) __real_mprotect(unused, (size_t)((char *)(shared + 1) - unused), PROT_NONE);
     begin_counting();
 }
 
@@ -106,7 +106,12 @@ static void run_fork_server(void) {
     dup2(open("/dev/null", O_RDONLY), 0);
     int flags = MAP_SHARED | MAP_ANON | MAP_NORESERVE;
     shared = (struct shared *)__real_mmap(NULL, sizeof *shared, PROT_READ | PROT_WRITE, flags, -1, 0);
-    if (shared == MAP_FAILED) _exit(1);
+    if (shared == MAP_FAILED) {
+        static struct packet failure;
+        failure.error = (uint64_t)errno;
+        send(channel, &failure, sizeof failure, MSG_NOSIGNAL);
+        _exit(1);
+    }
     catch_endings();
     /* The pattern is computed at its first use. Here that happens once, and not in every case. */
     pattern_at(0, 0);
@@ -124,7 +129,7 @@ static void run_fork_server(void) {
             begin_case(&child_ended);
             return;
         }
-        if (child < 0) shared->packet.fork_error = (uint64_t)errno;
+        if (child < 0) shared->packet.error = (uint64_t)errno;
         else wait_for_case(child, &child_ended);
         shared->packet.is_last = 1;
         send_packet();

@@ -25,6 +25,14 @@
 #include <sys/personality.h>
 #endif
 
+/* Older C libraries lack these. */
+#ifndef MAP_FIXED_NOREPLACE
+#define MAP_FIXED_NOREPLACE 0x100000
+#endif
+#ifndef MREMAP_DONTUNMAP
+#define MREMAP_DONTUNMAP 4
+#endif
+
 #define AUDIT_IS_HARNESS
 #include "harness.h"
 
@@ -46,7 +54,9 @@ __asm__(".hidden " AUDIT_OWN_NAMES);
 #endif
 
 #include "spans.c"     /* a sorted table of address ranges */
-#include "supply.c"    /* the memory that the subject gets, and its bounds */
+#include "limit.c"     /* how much memory the subject has, and when it gets no more */
+#include "mappings.c"  /* the pages that the subject has mapped */
+#include "supply.c"    /* the arena, and the bounds of all of the subject's memory */
 #include "intercept.c" /* sbrk, mmap and malloc, as the subject sees them */
 #include "memlib.c"    /* the functions from which course solutions take memory */
 #include "kernel.c"    /* stand-ins for a kernel's linker symbols, lock and log */

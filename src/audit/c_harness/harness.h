@@ -31,11 +31,15 @@ void audit_free(void *audit_region);
 /* Answers a query such as AUDIT_SELF_CHECK with a number, and may pass bytes to audit_show. */
 long audit_other(int audit_query, audit_size audit_argument);
 
+/* ---- limit.c: how much memory the subject has. ---- */
+/* The bytes that the subject has from the system. */
+extern audit_size audit_taken;
+/* The system grants this many more requests, and then refuses. It starts at SIZE_MAX. */
+extern audit_size audit_grants_left;
+
 /* ---- supply.c: the memory that the subject gets. ---- */
 /* The second argument of the last audit_start. */
 extern audit_size audit_detail;
-/* The bytes that the subject has from the system. */
-extern audit_size audit_taken;
 /* Takes all memory back without clearing it, as a course's driver does between two traces. */
 void audit_take_back(void);
 /* Returns memory to pass to an init. It starts `audit_skew` bytes past an aligned address. */
@@ -77,6 +81,8 @@ void audit_show(const void *audit_data, audit_size audit_bytes);
 void audit_bad_write(const char *audit_target);
 void audit_remark(int audit_kind, const void *audit_address, const char *audit_text);
 void audit_panic(void);
+/* Ends the case because the machine has too little memory. That is not the subject's fault. */
+void audit_lacks_memory(void);
 void audit_count_bulk_work(audit_size audit_bytes);
 
 #ifdef __cplusplus

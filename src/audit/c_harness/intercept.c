@@ -2,39 +2,59 @@
  * run out. The linker's option --wrap=sbrk turns each call of sbrk into a call of __wrap_sbrk.
  */
 #ifdef AUDIT_SUPPLIES_SYSTEM
-/* On a real system, the page in front of the first break or of a mapping is usually not mapped, and
- * a read there crashes. Here it always does.
- */
+/* The real break cannot be used, since the C library's malloc moves it too. */
 void *__wrap_sbrk(long bytes) {
-    void *old_break = audit_grow(bytes);
-    if (!arena_is_guarded) arena_is_guarded = mprotect(arena - MARGIN, MARGIN, PROT_NONE) == 0;
-    return old_break;
+    if (!arena) reserve_arena();
+    if (!arena_is_guarded) guard_arena();
+    return audit_grow(bytes);
 }
 
-int __wrap_brk(char *end) { return __wrap_sbrk(end - (char *)audit_grow(0)) == (void *)-1 ? -1 : 0; }
+/* Linux ignores an end that is below the first break, and the C library then reports success. */
+int __wrap_brk(char *end) {
+    char *old_end = (char *)__wrap_sbrk(0);
+    if (end < arena_low) return 0;
+    return __wrap_sbrk(end - old_end) == (void *)-1 ? -1 : 0;
+}
 
-void *__wrap_mmap(void *place, size_t bytes, int protection, int flags, int file, long offset) {
-    if (!(flags & MAP_FIXED)) return map_area(bytes, protection, flags, file, offset, PROT_NONE);
-    void *got = __real_mmap(place, bytes, protection, flags, file, offset);
-    if (got != MAP_FAILED && !span_overlapping(&areas, got, bytes))
-        span_add(&areas, got, whole_pages(bytes), AUDIT_SUPPLIED, 0, 0);
+void *__wrap_mmap(char *place, size_t bytes, int protection, int flags, int file, long offset) {
+    return map_pages(place, bytes, protection, flags, file, offset);
+}
+
+void *__wrap_mmap64(char *place, size_t bytes, int protection, int flags, int file, long long offset) {
+    return map_pages(place, bytes, protection, flags, file, (long)offset);
+}
+
+int __wrap_munmap(char *start, size_t bytes) { return unmap_pages(start, bytes); }
+
+/* Reserved pages start to count when they are made accessible, and stop when that is undone. */
+int __wrap_mprotect(char *start, size_t bytes, int protection) {
+    char *end = start + whole_pages(bytes);
+    size_t reserved = bytes_tagged(RESERVED, start, end);
+    int is_mapping = reserved || bytes_tagged(ACCESSIBLE, start, end);
+    if (protection != PROT_NONE && !grants(reserved)) return refuse(NULL), -1;
+    if (__real_mprotect(start, bytes, protection)) return -1;
+    if (is_mapping && (reserved || protection == PROT_NONE)) note_pages(start, end, tag_for(protection));
+    return 0;
+}
+
+/* The caller passes `place` only with MREMAP_FIXED. Without that flag, it holds whatever was there. */
+void *__wrap_mremap(char *old, size_t old_bytes, size_t bytes, int flags, char *place) {
+    if (!(flags & MREMAP_FIXED)) place = NULL;
+    struct span *source = span_overlapping(&mappings, old, 1);
+    if (!source) return __real_mremap(old, old_bytes, bytes, flags, place);
+
+    unsigned tag = source->tag;
+    size_t wanted = whole_pages(bytes);
+    size_t given_up = flags & MREMAP_DONTUNMAP ? 0 : whole_pages(old_bytes);
+    size_t released = given_up + (place ? bytes_tagged(ACCESSIBLE, place, place + wanted) : 0);
+    if (tag == ACCESSIBLE && wanted > released && !grants(wanted - released)) return refuse(MAP_FAILED);
+
+    char *got = (char *)__real_mremap(old, old_bytes, bytes, flags, place);
+    /* Without MREMAP_MAYMOVE, ENOMEM only says that the pages behind the mapping are taken. */
+    if (got == MAP_FAILED) return errno == ENOMEM && flags & MREMAP_MAYMOVE ? pass_on_refusal(bytes, got) : got;
+    forget_pages(old, old + given_up);
+    note_pages(got, got + wanted, tag);
     return got;
-}
-
-void *__wrap_mmap64(void *place, size_t bytes, int protection, int flags, int file, long long offset) {
-    return __wrap_mmap(place, bytes, protection, flags, file, (long)offset);
-}
-
-int __wrap_munmap(char *start, size_t bytes) { return unmap_area(start, bytes); }
-
-void *__wrap_mremap(char *old, size_t old_bytes, size_t bytes, int flags) {
-    enum { MAY_MOVE = 1 };
-    size_t had = whole_pages(old_bytes), kept = whole_pages(bytes);
-    if (bytes && bytes <= had) return kept < had && unmap_area(old + kept, had - kept) ? MAP_FAILED : old;
-    if (!(flags & MAY_MOVE)) return errno = ENOMEM, MAP_FAILED;
-    void *moved = map_area(bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANON, -1, 0, PROT_NONE);
-    if (moved != MAP_FAILED) memcpy(moved, old, had), unmap_area(old, had);
-    return moved;
 }
 #endif
 
@@ -51,10 +71,11 @@ void __real_free(void *);
 
 static void *library_block(size_t alignment, size_t bytes) {
     void *block = NULL;
-    if (bytes >= SMALLEST_REFUSED && (bytes > audit_limit() || library_bytes > audit_limit() - bytes)) return refuse(NULL);
+    int fits = bytes <= audit_limit() && library_bytes <= audit_limit() - bytes;
+    if (bytes >= SMALLEST_REFUSED && !(fits && take_grant())) return refuse(NULL);
     if (alignment <= 16) block = __real_calloc(1, bytes + RED_ZONE);
     else if (__real_posix_memalign(&block, alignment, bytes + RED_ZONE)) block = NULL;
-    if (!block) return refuse(NULL);
+    if (!block) return pass_on_refusal(bytes, NULL);
     /* An old entry may still cover this address: getline, for one, frees a block without us seeing it. */
     for (struct span *stale; (stale = span_overlapping(&areas, block, bytes + RED_ZONE));) {
         if (stale->tag == AUDIT_LIBRARY) library_bytes -= span_bytes(stale);

@@ -1,6 +1,6 @@
 /* The functions from which course solutions take their memory, such as the malloc lab's mem_sbrk.
  * No course's header is included, since the editions of a course disagree on the types.
- * The courses' own drivers leave the bytes in front of the heap readable, and so do these.
+ * The courses' own drivers leave the bytes around the heap readable, and so do these.
  */
 #ifdef AUDIT_MEMLIB
 static void *lab_sbrk(long bytes) { return bytes < 0 ? refuse((void *)-1) : audit_grow(bytes); }
@@ -33,15 +33,23 @@ WEAK void mem_write(void *to, uint64_t value, size_t bytes) { memcpy(to, &value,
 
 /* The University of Utah's edition maps whole pages, and exits when it has no more. */
 WEAK void *mem_map(size_t bytes) {
+    size_t page = whole_pages(1);
     if (bytes != whole_pages(bytes)) abort();
-    void *pages = map_area(bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANON, -1, 0, PROT_READ | PROT_WRITE);
-    if (pages == MAP_FAILED) exit(1);
-    return pages;
+    if (!bytes || !grants(bytes)) refuse(NULL), exit(1);
+    char *front = (char *)map_pages(NULL, bytes + 2 * page, PROT_NONE, MAP_PRIVATE | MAP_ANON, -1, 0);
+    if (front == MAP_FAILED) exit(1);
+    /* The page on each side can be read, but stays reserved, so that a write there is a fault. */
+    __real_mprotect(front, bytes + 2 * page, PROT_READ | PROT_WRITE);
+    note_pages(front + page, front + page + bytes, ACCESSIBLE);
+    return front + page;
 }
 
-WEAK void mem_unmap(void *pages, size_t bytes) {
-    if (bytes != whole_pages(bytes) || audit_area_at(pages).audit_origin != AUDIT_SUPPLIED) abort();
-    if (unmap_area((char *)pages, bytes)) abort();
+WEAK void mem_unmap(char *pages, size_t bytes) {
+    size_t page = whole_pages(1);
+    if (bytes != whole_pages(bytes) || !bytes_tagged(ACCESSIBLE, pages, pages + bytes)) abort();
+    if (unmap_pages(pages, bytes)) abort();
+    if (bytes_tagged(RESERVED, pages - page, pages)) unmap_pages(pages - page, page);
+    if (bytes_tagged(RESERVED, pages + bytes, pages + bytes + page)) unmap_pages(pages + bytes, page);
 }
 
 /* Stony Brook's CSE320. Its sf_mem_grow is in the adapter, where the edition's PAGE_SZ is known. */

@@ -122,6 +122,8 @@ enums! {
         DumpToFile,
         /// Empties every slot, and has no reply.
         Forget,
+        /// The system grants `first` more requests for memory, and then refuses. It has no reply.
+        Ration,
         /// Has a recording watch the `second` bytes of a global variable at `first`. It has no reply.
         WatchWord,
         /// Records the actions of every later call. It has no reply.
@@ -245,8 +247,8 @@ structs! {
         timed_out,
         /// This is 1 if the subject started processes of its own, which may still be running.
         has_forked,
-        /// The `errno` with which the harness's own fork failed, or 0.
-        fork_error,
+        /// The `errno` with which the harness's own fork or mapping failed, or 0.
+        error,
     }
 
     /// `length` bytes of data follow it.

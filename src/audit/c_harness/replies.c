@@ -126,6 +126,11 @@ void audit_bad_write(const char *target) { end_with(AUDIT_BAD_WRITE, 0, target, 
 
 void audit_panic(void) { end_with(AUDIT_PANIC, 0, NULL, ""); }
 
+void audit_lacks_memory(void) {
+    shared->packet.error = ENOMEM;
+    _exit(1);
+}
+
 /* A failed assert calls this in glibc and musl. With another library, it shows as SIGABRT. */
 void __assert_fail(const char *condition, const char *file, unsigned line, const char *function) {
     (void)file, (void)line, (void)function;
@@ -160,10 +165,12 @@ static void catch_endings(void) {
     sigaltstack(&stack, NULL);
 
     static struct sigaction action;
-    const int signals[] = {SIGSEGV, SIGBUS, SIGFPE, SIGILL, SIGABRT, SIGTRAP, SIGXFSZ, SIGPROF};
+    const int signals[] = {SIGSEGV, SIGBUS, SIGFPE, SIGILL, SIGABRT, SIGTRAP, SIGPROF};
     action.sa_flags = SA_SIGINFO | SA_ONSTACK;
     action.sa_sigaction = on_signal;
     for (size_t i = 0; i < sizeof signals / sizeof *signals; i++) sigaction(signals[i], &action, NULL);
+    /* The limit on a file's size is ours, so a write beyond it only fails. */
+    signal(SIGXFSZ, SIG_IGN);
     atexit(on_exit_call);
 #ifdef __cplusplus
     std::set_terminate(on_uncaught);

@@ -171,6 +171,7 @@ __attribute__((noreturn, noinline)) static void serve_requests(void) {
             break;
         case AUDIT_ASK: call_subject(request, NULL); break;
         case AUDIT_DUMP_TO_FILE: serve_dump(request); break;
+        case AUDIT_RATION: audit_grants_left = (size_t)request->first; break;
         case AUDIT_FORGET: forget_regions(); break;
         case AUDIT_WATCH_WORD: watch_variable_word((const char *)(audit_word)request->first, (size_t)request->second); break;
         case AUDIT_RECORD: is_recording = 1; break;

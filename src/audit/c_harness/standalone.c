@@ -9,6 +9,8 @@ void audit_show(const void *data, size_t bytes) { (void)data, (void)bytes; }
 
 void audit_panic(void) { audit_fail("a panic"); }
 
+void audit_lacks_memory(void) { audit_fail("not the allocator's: the machine has too little memory"); }
+
 /* A kept program counts no work, so a hang goes on until the debugger interrupts it. */
 void __sanitizer_cov_trace_pc(void) {}
 void audit_count_bulk_work(size_t bytes) { (void)bytes; }

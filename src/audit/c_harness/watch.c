@@ -7,8 +7,6 @@
 enum { FILLED_END = 2048 };
 /* The pattern repeats after a prime number of bytes, so data that moved by an aligned step differs. */
 enum { PERIOD = 251 };
-/* This many bytes on each side of the arena must stay 0. */
-enum { ARENA_RED_ZONE = 256 };
 
 int audit_watching;
 /* This is 1 during a realloc, until it reads the first byte of another live region. */
@@ -75,9 +73,7 @@ static char *find_damage(void) {
     if (calls++ % (1 + regions.count / 64) == 0)
         for (struct span *region = regions.all; region < regions.all + regions.count && !changed; region++)
             changed = audit_changed(region->start, span_bytes(region), region->tag, span_bytes(region));
-    if (!changed && arena && !arena_is_guarded) changed = audit_not_zero(arena - ARENA_RED_ZONE, ARENA_RED_ZONE);
-    if (!changed && arena) changed = audit_not_zero(arena_highest, ARENA_RED_ZONE);
-    return changed;
+    return changed ? changed : damage_around_arena();
 }
 
 #ifdef AUDIT_WATCH
@@ -156,8 +152,13 @@ void __wrap_bzero(void *target, size_t bytes) {
 }
 #endif
 
-#ifdef AUDIT_SHIFTS
-/* The hook of -fsanitize=shift-exponent, which is also used without its library. */
+#ifdef AUDIT_UNDEFINED_HOOKS
+/* The hooks of UndefinedBehaviorSanitizer's checks, which are also used without their library. */
+void __ubsan_handle_out_of_bounds(void *place, void *index) {
+    (void)place, (void)index;
+    audit_remark(AUDIT_UNDEFINED, NULL, "an index outside the bounds of its array");
+}
+
 void __ubsan_handle_shift_out_of_bounds(void *place, void *value, void *distance) {
     (void)place, (void)value, (void)distance;
     audit_remark(AUDIT_UNDEFINED, NULL, "a shift by a negative amount, or by the type's whole width or more");

@@ -49,6 +49,9 @@ fn zeroing(heap: Heap) -> Vec<Case> {
         for freed in [&[0][..], &[1, 0]] {
             cases.push(heap.then_reclaim(used.clone().free(freed).request(size, zeroed(count))));
         }
+        // Freeing the last region may lower the break, and Linux clears only whole pages.
+        let last = heap.case("calloc of used memory").allocate(&[8, count * size]).free(&[1]);
+        cases.push(last.request(size, zeroed(count)));
     }
     cases.push(heap.case("a calloc that cannot fit").request(heap.size / 2 + 1, zeroed(2)));
     let full = heap.case("calloc in a full heap").allocate(&[heap.largest]);
@@ -88,6 +91,16 @@ pub fn powers_of_two(heap: Heap, least: usize) -> Vec<Case> {
         }
         cases.push(one_at_a_time);
 
+        // One of these regions ends where its mapping ends, so a realloc that copies too much crashes.
+        // The second size is for an allocator that maps only its large regions.
+        if heap.calls.realloc && matches!(power, 4096 | 262_144) {
+            let mut growing = case();
+            for (name, gap) in (0..=64).step_by(8).enumerate() {
+                growing = growing.allocate(&[power - gap]).resize(name, power + 200).free(&[name]);
+            }
+            cases.push(growing);
+        }
+
         // Allocators commonly grow their heap by one of these sizes at a time. The first request then
         // nearly fills what was added.
         if matches!(power, 1024..=8192 | 131_072) {
@@ -121,6 +134,7 @@ pub fn huge_sizes(heap: Heap, size_max: usize) -> Vec<Case> {
         sizes.iter().copied().fold(start, add_request).allocate(&[8])
     };
     let mut cases = vec![with_each_size(&|case, size| case.allocate(&[size]))];
+    cases.push(below_large_powers(heap, size_max));
     if heap.calls.realloc {
         cases.push(with_each_size(&|case, size| case.resize(0, size)));
     }
@@ -145,6 +159,20 @@ pub fn huge_sizes(heap: Heap, size_max: usize) -> Vec<Case> {
         }
     }
     cases
+}
+
+/// Sizes just below each power of two that [`powers_of_two`] leaves out. Rounding takes such a size to
+/// the next class, which may be past the end of a table.
+fn below_large_powers(heap: Heap, size_max: usize) -> Case {
+    let mut case = heap.case("sizes just below a power of two");
+    for power in (4..size_max.count_ones()).map(|bits| 1_usize << bits) {
+        if power > heap.size / 2 {
+            for distance in [32, 16, 8, 1, 0] {
+                case = case.allocate(&[power.saturating_sub(distance)]).free_newest();
+            }
+        }
+    }
+    case
 }
 
 /// Calls the init again on a used heap, as a course's driver does between two traces.

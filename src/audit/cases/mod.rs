@@ -4,7 +4,7 @@
 //! decision of an allocator, such as a merge with both neighbours. A *random run* is a long case
 //! from the seed. Nothing here runs a subject. Read `Case` below first, and then `heap.rs`.
 //!
-//! - `heap.rs` and `edges.rs`: for any allocator like malloc.
+//! - `heap.rs`, `edges.rs` and `limits.rs`: for any allocator like malloc.
 //! - `map.rs`: for a CMPT201 map.
 //! - `holes.rs`: for a COP4600 hole manager.
 //! - `neighbours.rs`: small variations of a case that has failed.
@@ -12,6 +12,7 @@
 pub mod edges;
 pub mod heap;
 pub mod holes;
+pub mod limits;
 pub mod map;
 pub mod neighbours;
 
@@ -75,6 +76,11 @@ impl Case {
     pub fn free(mut self, names: &[usize]) -> Self {
         self.steps.extend(names.iter().map(|&name| Step::Free { name }));
         self
+    }
+
+    pub fn free_newest(self) -> Self {
+        let newest = self.regions - 1;
+        self.free(&[newest])
     }
 
     /// Frees whatever is left, newest first.

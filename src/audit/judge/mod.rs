@@ -4,10 +4,11 @@
 //! nothing, and does not know how a result was obtained. Read `regions.rs` first.
 //!
 //! - `regions.rs`: where a region may lie, for any allocator.
-//! - `refusals.rs`: when a NULL is wrong.
+//! - `refusals.rs`: when a NULL is wrong. `equal_regions.rs` counts the holes for it.
 //! - `map.rs`: the bytes of a CMPT201 map.
 //! - `holes.rs`: the answers of a COP4600 hole manager.
 
+mod equal_regions;
 pub mod holes;
 pub mod map;
 pub mod refusals;

@@ -5,6 +5,7 @@
 
 use std::ops::Range;
 
+use super::equal_regions::EqualRegions;
 use super::regions::{MOST_OVERHEAD, Region, RegionJudge};
 use crate::audit::model::finding::{Symptom, Violation};
 use crate::audit::model::rules::{Level, Merging};
@@ -46,6 +47,7 @@ pub struct History {
     /// The sizes that were refused since the last grant or free.
     refused: Vec<u64>,
     sizes: Sizes,
+    equal_regions: EqualRegions,
     /// Whether a realloc to 0 bytes may rightly have kept its region.
     pub may_have_kept: bool,
 }
@@ -63,6 +65,7 @@ enum Sizes {
 impl History {
     /// Notes a grant. Call this before `judge` makes the region live.
     pub fn granted(&mut self, region: &Region, judge: &RegionJudge) {
+        self.equal_regions.granted(region, judge);
         if self.extent.is_none() {
             self.first_area = judge.area.start;
         }
@@ -85,11 +88,13 @@ impl History {
     /// Call this after `judge` has withdrawn the region, as with `given_to_realloc`.
     pub fn given_to_free(&mut self, region: &Region, judge: &RegionJudge) {
         self.frees += 1;
+        self.equal_regions.freed(region);
         self.withdrawn(region, judge);
     }
 
     pub fn given_to_realloc(&mut self, region: &Region, judge: &RegionJudge) {
         self.resizes += 1;
+        self.equal_regions.resized();
         self.withdrawn(region, judge);
     }
 
@@ -119,6 +124,7 @@ impl History {
             self.too_few_regions(size, judge),
             self.not_reused(size, system_refused, judge),
             self.leak(size, judge),
+            self.equal_regions.refusal(size, judge),
             self.not_merged(size, system_refused, judge),
         ];
         self.is_past_tiny_grants = true;

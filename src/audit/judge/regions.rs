@@ -15,6 +15,8 @@ pub const MOST_OVERHEAD: u64 = 64;
 const BEYOND_ANY_MEMORY: u64 = 1 << 47;
 /// A result below this is a small number, such as an offset, and not a real address.
 const LOWEST_ADDRESS: u64 = 1 << 16;
+/// Fewer regions than this may be evenly spaced by chance.
+const FEWEST_SLOTS: usize = 8;
 
 /// What a case is judged by.
 #[derive(Clone, Copy)]
@@ -56,11 +58,13 @@ pub struct RegionJudge {
     first_slab: Option<u64>,
     /// The live regions, by their starts.
     pub live: BTreeMap<u64, Region>,
+    /// The most regions that were live at once.
+    most_live: usize,
 }
 
 impl RegionJudge {
     pub fn new(terms: Terms) -> Self {
-        Self { terms, area: 0..0, first_slab: None, live: BTreeMap::new() }
+        Self { terms, area: 0..0, first_slab: None, live: BTreeMap::new(), most_live: 0 }
     }
 
     /// Judges how many bytes the subject has taken from the system in all.
@@ -115,6 +119,15 @@ impl RegionJudge {
         if region.size > 0 {
             self.live.insert(region.start, region.clone());
         }
+        self.most_live = self.most_live.max(self.live.len());
+    }
+
+    /// Whether the live regions look like the slots of a full pool: they are evenly spaced, and there
+    /// have never been more of them.
+    pub fn is_full_pool(&self) -> bool {
+        let starts: Vec<u64> = self.live.keys().copied().collect();
+        starts.len() >= FEWEST_SLOTS.max(self.most_live)
+            && starts.windows(2).all(|pair| pair[1] - pair[0] == starts[1] - starts[0])
     }
 
     fn judge_size(&self, region: &Region) -> Result<(), Violation> {
@@ -200,11 +213,16 @@ impl RegionJudge {
         } else if address < self.area.start {
             self.access_in_front("wrote", address)
         } else {
-            let size = self.area_size();
-            let message =
-                format!("wrote past the end of the heap of {size} bytes,{}", self.place(address));
-            Violation::new(Symptom::OutsideHeap, message.trim_end_matches(','))
+            self.access_behind("wrote", address)
         }
+    }
+
+    /// Describes an access behind the area. `verb` is "read" or "wrote".
+    pub fn access_behind(&self, verb: &str, address: u64) -> Violation {
+        let size = self.area_size();
+        let message =
+            format!("{verb} past the end of the heap of {size} bytes,{}", self.place(address));
+        Violation::new(Symptom::OutsideHeap, message.trim_end_matches(','))
     }
 
     /// Describes an access in front of the area. `verb` is "read" or "wrote".

@@ -30,7 +30,7 @@ rules! {
     Start "start" false: "the allocator starts, and grants a first small request",
     Crash "crash" false: "no crash, failed assert or exit",
     Hang "hang" false: "every call ends within `--timeout`",
-    Bounds "bounds" false: "every region and every write lies inside the heap, and nothing before the heap's start is read",
+    Bounds "bounds" false: "every region and every write lies inside the heap, and no read reaches an unmapped page beside it",
     Overlap "overlap" false: "live regions never overlap",
     Data "data" false: "live data stays intact",
     Alignment "alignment" true: "every region is aligned, even if the heap's own start or end is not",
@@ -43,7 +43,7 @@ rules! {
     Huge "huge" true: "a request for far more than the heap holds is refused, even if its size wraps around in arithmetic",
     Restart "restart" true: "calling the init again resets the heap",
     SelfCheck "self-check" true: "the allocator's own check finds the heap sound",
-    Undefined "undefined" true: "no shift is out of range, and a sanitizer in `--cflags` reports nothing",
+    Undefined "undefined" true: "no shift or array index is out of range, and a sanitizer in `--cflags` reports nothing",
     Map "map" false: "a CMPT201 map is sound, and each fit, split and merge is right",
     Holes "holes" false: "a COP4600 manager gives the same answers as ours",
 }

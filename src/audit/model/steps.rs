@@ -27,6 +27,11 @@ pub enum Step {
     },
     /// From here on, the subject's own check follows every call.
     SelfCheck,
+    /// From here on, the system grants only this many of the subject's requests for more memory. With
+    /// `None`, it grants all that the heap's size allows, as at the start.
+    Ration {
+        requests: Option<usize>,
+    },
     Method(Method),
 }
 

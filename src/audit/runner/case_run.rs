@@ -90,6 +90,8 @@ pub struct CaseRun<'a, 'h> {
     /// The stack at which the current realloc read from a live region, if it did.
     pub stack_of_read: Vec<u64>,
     refusal: Option<RefusalSeen>,
+    /// Whether the reply that is being read is to a call that returns a region.
+    is_allocating: bool,
     /// The symptom and the top of the stack of each warning so far.
     warned: Vec<(Symptom, Vec<u64>)>,
     result: RunResult,
@@ -113,6 +115,7 @@ impl<'a, 'h> CaseRun<'a, 'h> {
             rule_of_call: None,
             stack_of_read: Vec::new(),
             refusal: None,
+            is_allocating: false,
             warned: Vec::new(),
             result: RunResult::default(),
         }
@@ -147,7 +150,9 @@ impl<'a, 'h> CaseRun<'a, 'h> {
 
     /// Reads the reply to a call that returns `region`, and fills in the region's start.
     pub fn expect_region(&mut self, region: &mut Region) -> Result<Reply, Halt> {
+        self.is_allocating = true;
         let reply = self.expect_result()?;
+        self.is_allocating = false;
         region.start = reply.value;
         let area = &self.judge.area;
         let returned = if region.start == 0 {
@@ -230,11 +235,16 @@ impl<'a, 'h> CaseRun<'a, 'h> {
         }
         let text = excerpt(&String::from_utf8_lossy(&reply.data));
         let hung = format!("hung (the timeout is {} s)", self.setup.options.timeout.as_secs_f64());
-        // A subject may assert or panic on purpose when the system has no more memory. That is harsh,
-        // but it is a choice of design, and so only a warning.
-        let on_purpose = if self.system_just_refused() { Level::Warning } else { Level::Fault };
+        // A subject may assert or panic on purpose when the system has no more memory, or when its pool
+        // is full. That is harsh, but it is a choice of design, and so only a warning.
+        let has_run_out =
+            self.system_just_refused() || self.is_allocating && self.judge.is_full_pool();
+        let on_purpose = if has_run_out { Level::Warning } else { Level::Fault };
         let violation = match reply.event {
             Event::BadWrite => self.judge.bad_write(reply.address),
+            Event::Signal if reply.value == libc::SIGABRT as u64 => {
+                self.crash(&reply).at_level(on_purpose)
+            }
             Event::Signal => self.crash(&reply),
             Event::Assert => Violation::new(Symptom::Crash, format!("failed the assert `{text}`"))
                 .at_level(on_purpose),
@@ -245,7 +255,7 @@ impl<'a, 'h> CaseRun<'a, 'h> {
             Event::Stall => Violation::new(Symptom::Stall, hung),
             Event::Hang => Violation::new(Symptom::Hang, hung),
             Event::Exit if self.system_just_refused() => return Halt::OutOfMemory,
-            Event::Exit => Violation::new(Symptom::Exit, "ended the program"),
+            Event::Exit => Violation::new(Symptom::Exit, "ended the program").at_level(on_purpose),
             // Any other event is out of its place here.
             _ => Violation::new(Symptom::Crash, "overwrote the audit's own memory"),
         };
@@ -255,13 +265,20 @@ impl<'a, 'h> CaseRun<'a, 'h> {
     fn crash(&self, reply: &Reply) -> Violation {
         let signal = signal_name(reply.value as i32);
         let has_address = signal == "SIGSEGV" && !reply.stack.is_empty();
+        // The pages around memory from the system cannot be accessed. If writes are watched, a write
+        // there is caught before it can crash, so the access must have been a read.
+        let access = if self.setup.watches_writes { "read" } else { "read or wrote" };
+        let area = &self.judge.area;
         if has_address && reply.address < NULL_PAGE {
             Violation::new(Symptom::Crash, "crashed with SIGSEGV, on a null or wild pointer")
-        } else if has_address && reply.address < self.judge.area.start {
-            // The harness makes the page in front of the heap inaccessible. If writes are watched, a
-            // write there is caught before it can crash, so this must have been a read.
-            let access = if self.setup.watches_writes { "read" } else { "read or wrote" };
+        } else if has_address && reply.address < area.start {
             self.judge.access_in_front(access, reply.address)
+        } else if has_address
+            && !area.is_empty()
+            && reply.address >= area.end
+            && !self.setup.must_be_supplied
+        {
+            self.judge.access_behind(access, reply.address)
         } else {
             Violation::new(Symptom::Crash, format!("crashed with {signal}"))
         }

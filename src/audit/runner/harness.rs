@@ -2,6 +2,7 @@
 //! c_harness/protocol.rs defines the messages, and c_harness/fork_server.c is the other end.
 
 use std::collections::VecDeque;
+use std::fs;
 use std::io::{self, BufReader, ErrorKind, Read, Write};
 use std::ops::Range;
 use std::os::fd::OwnedFd;
@@ -26,6 +27,8 @@ use crate::audit::toolchain::locate::Locator;
 const LONGEST_PACKET: u64 = 2 * protocol::LONGEST_DATA as u64;
 /// How long a harness that has closed its socket may take to exit.
 const EXIT_TIMEOUT: Duration = Duration::from_secs(1);
+
+const TOO_LITTLE_MEMORY: &str = "the system has too little memory for the audit. If `ulimit -v` or `ulimit -d` is set, raise it";
 
 /// One thing for the harness to do. [`Operation`] says what `first` and `second` mean.
 #[derive(Clone, Copy)]
@@ -127,7 +130,7 @@ impl<'a> HarnessPool<'a> {
             harness.receive_packet()?;
             harness.replies.clear();
         }
-        if harness.is_reusable {
+        if harness.is_reusable && harness.empty_folder() {
             self.idle().push(harness);
         }
         Ok(())
@@ -154,7 +157,7 @@ pub struct Harness<'a> {
     last_packet: Option<Packet>,
     is_reusable: bool,
     /// The subject's current folder. Each harness has its own, for the files that a subject writes.
-    _folder: TempDir,
+    folder: TempDir,
 }
 
 impl<'a> Harness<'a> {
@@ -176,7 +179,7 @@ impl<'a> Harness<'a> {
             ran: Ran::default(),
             last_packet: None,
             is_reusable: true,
-            _folder: folder,
+            folder,
         };
         harness.receive_packet()?;
         let how = match harness.last_packet {
@@ -187,6 +190,15 @@ impl<'a> Harness<'a> {
         Err(AuditError::CannotStart(io::Error::other(format!(
             "it was built, but {how} before any of the allocator's code ran. Is a shared library missing?"
         ))))
+    }
+
+    /// Removes the files that the last case has left, such as a debugging log, so that no case depends
+    /// on an earlier one. Returns whether that has emptied the folder.
+    fn empty_folder(&self) -> bool {
+        let Ok(mut entries) = fs::read_dir(&self.folder) else {
+            return false;
+        };
+        entries.all(|entry| entry.and_then(|entry| fs::remove_file(entry.path())).is_ok())
     }
 
     /// Starts a case. `fill` is whether its regions are filled with data.
@@ -233,8 +245,11 @@ impl<'a> Harness<'a> {
             && packet.length <= LONGEST_PACKET
             && let Some(body) = self.receive(packet.length as usize)?
         {
-            if packet.fork_error != 0 {
-                let error = io::Error::from_raw_os_error(packet.fork_error as i32);
+            if packet.error != 0 {
+                let mut error = io::Error::from_raw_os_error(packet.error as i32);
+                if error.kind() == ErrorKind::OutOfMemory {
+                    error = io::Error::other(TOO_LITTLE_MEMORY);
+                }
                 return Err(AuditError::CannotStart(error));
             }
             self.unpack(&body);

@@ -94,6 +94,9 @@ fn call_for(
             (Some(interface.realloc.as_ref()?), request(Operation::Resize, name, may_be_null, size))
         }
         Step::Free { name } => (Some(&interface.free), request(Operation::Free, name, 0, 0)),
+        Step::Ration { requests } => {
+            (None, request(Operation::Ration, 0, requests.unwrap_or(usize::MAX), 0))
+        }
         Step::SelfCheck | Step::Method(_) => return None,
     };
     if let Some(function) = function
@@ -115,6 +118,8 @@ pub struct HeapCalls<'r, 'a, 'h> {
     history: History,
     /// The live regions, by their names in the case. These are the harness's slots.
     regions: HashMap<usize, Region>,
+    /// Whether the system has been made to refuse memory early. No NULL is wrong after that.
+    was_rationed: bool,
     /// Whether the init succeeded.
     pub has_started: bool,
     /// The number of steps up to the last one whose request was granted.
@@ -135,6 +140,7 @@ impl<'r, 'a, 'h> HeapCalls<'r, 'a, 'h> {
             new_heap_grants,
             history: History::default(),
             regions: HashMap::new(),
+            was_rationed: false,
             has_started: false,
             steps_to_last_grant: 0,
         }
@@ -154,8 +160,25 @@ impl<'r, 'a, 'h> HeapCalls<'r, 'a, 'h> {
             (Step::Resize { name, size }, Some(function)) => self.resize(function, name, size),
             (Step::Free { name }, Some(function)) => self.free(function, name),
             (Step::SelfCheck, Some(function)) => self.self_check(function),
+            (Step::Ration { requests }, _) => {
+                self.ration(requests);
+                Ok(())
+            }
             _ => Ok(()),
         }
+    }
+
+    fn ration(&mut self, requests: Option<usize>) {
+        self.was_rationed = true;
+        let (left, in_words) = match requests {
+            None => ("SIZE_MAX".into(), "grants memory again".into()),
+            Some(0) => ("0".into(), "refuses more memory".into()),
+            Some(left) => {
+                (left.to_string(), format!("grants only {}", count(left, "more request")))
+            }
+        };
+        self.run.transcript.script.push(format!("audit_grants_left = {left};"));
+        self.run.transcript.show(format!("/* From here on, the system {in_words}. */"));
     }
 
     fn start(&mut self, size: usize, skew: usize) -> Result<(), Halt> {
@@ -470,7 +493,7 @@ impl<'r, 'a, 'h> HeapCalls<'r, 'a, 'h> {
         let is_first_malloc = self.run.variables == 1
             && self.run.unusual.is_none()
             && self.run.rule_of_call.is_none();
-        let violation = if kind != Kind::Plain {
+        let violation = if kind != Kind::Plain || self.was_rationed {
             None
         } else if is_first_malloc
             && size == MODEST_REQUEST as u64
@@ -494,6 +517,9 @@ impl<'r, 'a, 'h> HeapCalls<'r, 'a, 'h> {
     /// A refusal is wrong if the calls so far show that the memory must be there, and if a new heap
     /// grants the same size. `verb` says what the subject did about the request.
     fn wrong_refusal(&mut self, size: u64, verb: &str) -> Result<Option<Violation>, Halt> {
+        if self.was_rationed {
+            return Ok(None);
+        }
         let system_refused = self.run.system_just_refused();
         let Some(violation) = self.history.refusal(size, system_refused, &self.run.judge) else {
             return Ok(None);

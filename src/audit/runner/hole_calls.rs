@@ -102,7 +102,7 @@ impl<'r, 'a, 'h> HoleCalls<'r, 'a, 'h> {
             Step::Allocate { name, size, .. } => self.allocate(&mut judge, name, size)?,
             Step::Free { name } => self.free(&mut judge, name)?,
             Step::Method(method) => self.method(&judge, method)?,
-            Step::Start { .. } | Step::Resize { .. } | Step::SelfCheck => {}
+            Step::Start { .. } | Step::Resize { .. } | Step::SelfCheck | Step::Ration { .. } => {}
         }
         if !matches!(scheduled.step, Step::Method(_)) {
             self.list(&judge)?;

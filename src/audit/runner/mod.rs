@@ -9,6 +9,7 @@
 //!   share, and `map_tracker.rs` adds the checks of a CMPT201 map.
 //!
 //! Before any case runs, `survey.rs` measures a source, and `plan.rs` chooses its cases.
+//! `limits.rs` adds the cases in which its memory runs out.
 //! Afterwards, `evidence.rs` runs the failing cases again, and `recorder.rs` records what they do.
 
 mod case_run;
@@ -17,6 +18,7 @@ pub mod evidence;
 mod harness;
 mod heap_calls;
 mod hole_calls;
+mod limits;
 mod map_tracker;
 pub mod plan;
 pub mod program;

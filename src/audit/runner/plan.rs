@@ -1,6 +1,7 @@
 //! Chooses the cases for a subject. For a source, they depend on what its survey shows.
 
 use super::engine::{TestPlan, Trial, USUAL_WORK_LIMIT};
+use super::limits;
 use super::source::SourceSubject;
 use super::survey::Survey;
 use crate::audit::cases::heap::Heap;
@@ -62,9 +63,8 @@ pub fn for_source(
         }
         Model::Map | Model::Heap => {
             heaps = measure_heaps(&mut survey)?;
-            let mut cases = std::mem::take(&mut survey.failed_tries);
-            cases.extend(heap_cases(survey.subject, &heaps, survey.audit)?);
-            cases
+            let cases = heap_cases(&mut survey, &heaps)?;
+            [std::mem::take(&mut survey.failed_tries), cases].concat()
         }
     };
 
@@ -98,15 +98,12 @@ fn measure_heaps(survey: &mut Survey<'_, '_>) -> Result<Vec<Heap>, AuditError> {
 }
 
 /// The cases for an allocator like malloc.
-fn heap_cases(
-    subject: &SourceSubject<'_>,
-    heaps: &[Heap],
-    audit: &mut Audit,
-) -> Result<Vec<Case>, AuditError> {
-    let interface = &subject.build_plan.interface;
+fn heap_cases(survey: &mut Survey<'_, '_>, heaps: &[Heap]) -> Result<Vec<Case>, AuditError> {
     let Some(&own) = heaps.last() else {
-        if interface.course.adapter == AdapterKind::Guessed {
-            audit.note("if it must be set up in another way, --keep leaves the adapter to edit");
+        if survey.subject.build_plan.interface.course.adapter == AdapterKind::Guessed {
+            survey
+                .audit
+                .note("if it must be set up in another way, --keep leaves the adapter to edit");
         }
         return Ok(Vec::new());
     };
@@ -114,11 +111,15 @@ fn heap_cases(
     // The quick cases come first, in case the subject is so slow that the last ones are left out.
     let quick_count = heaps.partition_point(|heap| heap.size <= LARGEST_QUICK_HEAP).max(1);
     let (quick_heaps, slow_heaps) = heaps.split_at(quick_count);
+    let at_the_limits = limits::cases(survey, quick_heaps, own)?;
+    let (subject, audit) = (&*survey.subject, &mut *survey.audit);
+    let interface = &subject.build_plan.interface;
     let largest_quick = quick_heaps[quick_count - 1];
     let directed = |&heap: &Heap| [heap.directed(), edges::on_every_heap(heap)].concat();
     let mut cases: Vec<Case> = quick_heaps.iter().flat_map(directed).collect();
     cases.extend(edges::powers_of_two(largest_quick, 0));
     cases.extend(unusual_cases(subject, heaps[0], own, audit));
+    cases.extend(at_the_limits);
 
     let mut late = edges::powers_of_two(own, largest_quick.size / 2 + 1);
     late.extend(slow_heaps.iter().flat_map(directed));

@@ -19,7 +19,7 @@ use crate::audit::discover::shapes::Call;
 use crate::audit::judge::map::{self, Command};
 use crate::audit::model::finding::Symptom;
 use crate::audit::model::rules::{Level, Rule};
-use crate::audit::model::steps::Kind;
+use crate::audit::model::steps::{Kind, heap_size_of};
 use crate::audit::model::{Audit, AuditError};
 use crate::input::text::{saturate, spell_size};
 use crate::memmanager::{MAP_SIZE, Memory};
@@ -80,7 +80,7 @@ impl<'s, 'a> Survey<'s, 'a> {
         Ok(observation)
     }
 
-    fn try_case(&mut self, case: &Case) -> Result<Observation, AuditError> {
+    pub fn try_case(&mut self, case: &Case) -> Result<Observation, AuditError> {
         self.observe(case, Some(self.work_limit().max(SURVEY_WORK_LIMIT)))
     }
 
@@ -272,14 +272,15 @@ impl<'s, 'a> Survey<'s, 'a> {
         size: usize,
         calls: OptionalCalls,
     ) -> Result<Option<Heap>, AuditError> {
-        let largest = self.largest_request_after(&[], size)?;
+        let new_heap = Case::new("the largest request", size);
+        let largest = self.largest_request_after(&new_heap)?;
         if largest == 0 {
             return Ok(None);
         }
         Ok(Some(Heap {
             size,
             largest,
-            rest: self.largest_request_after(&FIRST_TWO, size)?,
+            rest: self.largest_request_after(&new_heap.allocate(&FIRST_TWO))?,
             calls,
             tries_realloc_edges: self.subject.build_plan.interface.demands.realloc_edges
                 != Level::Off,
@@ -287,12 +288,8 @@ impl<'s, 'a> Survey<'s, 'a> {
         }))
     }
 
-    /// Finds, by binary search, the largest request that is granted after the `earlier` ones.
-    fn largest_request_after(
-        &mut self,
-        earlier: &[usize],
-        heap_size: usize,
-    ) -> Result<usize, AuditError> {
+    /// Finds, by binary search, the largest request that is granted after the `earlier` steps.
+    pub fn largest_request_after(&mut self, earlier: &Case) -> Result<usize, AuditError> {
         // C++ may take large regions from `new`, which the harness does not see. So during the search,
         // a result in unknown memory is no fault. It shows that the subject's bounds are not known.
         let build_plan = &self.subject.build_plan;
@@ -302,13 +299,12 @@ impl<'s, 'a> Survey<'s, 'a> {
         self.subject.facts.is_bounded = is_bounded && !may_use_new;
 
         let mut granted = 0;
-        let mut refused = heap_size + 1;
+        let mut refused = heap_size_of(&earlier.steps) + 1;
         let mut request = MODEST_REQUEST;
         let mut slow_tries = 0;
         let mut has_failed = false;
         while granted < request && request < refused && slow_tries < MOST_SLOW_TRIES {
-            let case =
-                Case::new("the largest request", heap_size).allocate(earlier).allocate(&[request]);
+            let case = earlier.clone().allocate(&[request]);
             let observation = self.try_case(&case)?;
             if observation.is_granted {
                 granted = request;
