@@ -9,6 +9,7 @@
 //! |---|---|
 //! | `discover` | finds the allocator's functions, and the course that it was written for |
 //! | `build` | links them with an adapter and with `c_harness`, the C code that makes the calls |
+//! | `settle.rs` | tries each guess at how to start it, and ends in one plain value, the `Setup` of `setup` |
 //! | `cases` | writes the lists of calls to make |
 //! | `runner` | runs the cases, and shrinks those that fail |
 //! | `judge` | decides whether each result is right |
@@ -31,15 +32,13 @@ mod parallel;
 mod process;
 mod reproducers;
 mod runner;
+mod settle;
+mod setup;
 mod toolchain;
 
 use std::path::Path;
 
 pub use batch::{Batch, BatchEntry, audit_batch};
-use build::BuildPlan;
-use discover::Discovery;
-pub use discover::courses::COURSES;
-use discover::interface::Interface;
 use indicatif::ProgressBar;
 pub use model::finding::{Chunks, Finding, Frame};
 pub use model::rules::Rule;
@@ -49,8 +48,14 @@ use runner::engine::{Engine, TestPlan};
 pub use runner::program::MAP_NAME;
 use runner::program::ProgramSubject;
 use runner::source::SourceSubject;
+use runner::start::Start;
+pub use setup::courses::COURSES;
+use setup::courses::Model;
 
 use crate::input::text::spell_size;
+
+/// A pass must rest on a third of the cases, or on this many.
+const ENOUGH_RUNS: usize = 200;
 
 /// Audits one subject, on every core. If `keep` names a folder, a program that reproduces each finding
 /// is written into it.
@@ -97,29 +102,48 @@ fn audit_source(
     audit.subject.clone_from(&discovery.context.submission.path);
     audit.notes.clone_from(&discovery.notes);
 
-    // One file may hold several allocators, such as a first-fit and a best-fit one.
     let mut subjects = Vec::new();
-    for interface in &discovery.interfaces {
-        let build_plan = build_with_or_without_check(&discovery, interface, audit)?;
-        let mut subject = SourceSubject::new(build_plan, engine.options);
-        let test_plan = runner::plan::for_source(&mut subject, audit)?;
-        audit.interface = interface.course.names[0];
-        audit.settings.push(settings(&subject, &test_plan.heap_sizes));
-        examine_source(&subject, &test_plan, subjects.len(), engine, audit)?;
-        subject.stop_harnesses();
-        subjects.push(subject);
+    for start in settle::all(&discovery, engine.options, audit)? {
+        subjects.push(audit_allocator(start, subjects.len(), engine, audit)?);
     }
     for subject in &subjects {
-        for caveat in subject.build_plan.caveats(!audit.findings.is_empty()) {
+        for caveat in subject.setup().caveats(!audit.findings.is_empty()) {
             audit.note(caveat);
         }
     }
 
     causes::merge(audit, engine.options);
     if let Some(folder) = keep {
-        reproducers::programs::keep(&subjects, audit, folder).map_err(AuditError::Keep)?;
+        reproducers::programs::keep(&discovery.context, &subjects, audit, folder)?;
     }
     Ok(())
+}
+
+/// Audits one of a source's allocators. `allocator` numbers it in its file.
+fn audit_allocator<'a>(
+    mut start: Start<'a>,
+    allocator: usize,
+    engine: Engine<'_>,
+    audit: &mut Audit,
+) -> Result<SourceSubject<'a>, AuditError> {
+    let plan = runner::plan::for_source(&mut start, audit)?;
+    let Start { subject, warning, trouble, .. } = start;
+    audit.interface = subject.setup().interface.course.names[0];
+    audit.settings.push(settings(&subject, &plan.heap_sizes));
+    audit.add_choices(subject.setup().choices());
+    examine_source(&subject, &plan, allocator, engine, audit)?;
+    subject.built.stop_harnesses();
+
+    let mut early_finding = warning.filter(|warning| !engine.options.skips(warning.violation.rule));
+    // An allocator that has granted nothing has not passed, whatever rule its first request broke.
+    if let Some(trouble) = trouble
+        && plan.heap_sizes.is_empty()
+        && audit.faults().all(|fault| fault.allocator != allocator)
+    {
+        early_finding = Some(trouble.into_fault(engine.options)?);
+    }
+    audit.findings.extend(early_finding.map(|finding| Finding { allocator, ..finding }));
+    Ok(subject)
 }
 
 /// Runs the plan, and adds its findings to `audit`. `allocator` numbers the subject in its file.
@@ -131,6 +155,15 @@ fn examine_source(
     audit: &mut Audit,
 ) -> Result<(), AuditError> {
     let examined = engine.examine(subject, plan, audit)?;
+    // A case that broke a skipped rule has ended there, and is not among the runs.
+    let has_fault = examined.findings.iter().any(|finding| !finding.violation.is_warning);
+    let has_enough_runs = examined.runs.len() >= (plan.cases.len() / 3).min(ENOUGH_RUNS);
+    if !has_fault && !has_enough_runs && !engine.options.skip.is_empty() {
+        return Err(AuditError::NothingChecked(
+            "too little could be checked, since most cases break a rule that --skip turned off"
+                .into(),
+        ));
+    }
     let evidence = runner::evidence::gather(subject, &examined, engine.threads)?;
     coverage::add(&mut audit.coverage, &evidence);
     for finding in causes::explain(examined.findings, &evidence) {
@@ -160,32 +193,15 @@ fn audit_program(
     Ok(())
 }
 
-/// A self-check that the source never calls may be out of date, and need not even link. The rest of
-/// the allocator is then audited without it.
-fn build_with_or_without_check<'a>(
-    discovery: &'a Discovery<'a>,
-    interface: &Interface,
-    audit: &mut Audit,
-) -> Result<BuildPlan<'a>, AuditError> {
-    let outcome = build::build(discovery, interface.clone());
-    if outcome.as_ref().is_err_and(AuditError::is_bad_source)
-        && let Some(unchecked) = interface.without_check()
-    {
-        audit.note("its own check does not build, and was left out");
-        return build::build(discovery, unchecked);
-    }
-    outcome
-}
-
 /// The report's first line: what was chosen for this allocator.
 fn settings(subject: &SourceSubject<'_>, heap_sizes: &[usize]) -> String {
-    let mut parts = subject.build_plan.choices();
+    let mut parts = subject.setup().summary();
     let sizes: Vec<String> = heap_sizes.iter().map(|&size| spell_size(size)).collect();
     if !sizes.is_empty() {
         let kind = if subject.facts.is_static { "an array" } else { "heaps" };
         parts.push(format!("{kind} of {}", sizes.join(", ")));
     }
-    if !subject.build_plan.interface.course.has_fixed_adapter() {
+    if subject.setup().model() == Model::Heap {
         parts.push(format!("aligned to {}", subject.facts.alignment));
     }
     parts.join("; ")

@@ -50,6 +50,11 @@ impl fmt::Display for Audit {
             writeln!(f, "Warning {number}: {}", headline(warning))?;
             self.write_details(f, warning)?;
         }
+        if !self.passed() {
+            for guess in self.choices.iter().filter(|choice| choice.reason.is_guess()) {
+                writeln!(f, "Guessed: {}.", guess.sentence())?;
+            }
+        }
         for note in &self.notes {
             writeln!(f, "Note: {note}.")?;
         }
@@ -321,6 +326,11 @@ impl Report for Audit {
             "never_ran": Value::from_iter(self.coverage.never_ran().map(|(file, line)| format!("{file}:{line}"))),
             "unchecked": self.unchecked,
             "notes": self.notes,
+            "choices": Value::from_iter(self.choices.iter().map(|choice| json!({
+                "choice": choice.value,
+                "basis": choice.reason.basis.name(),
+                "reason": choice.reason.why,
+            }))),
         })
     }
 }

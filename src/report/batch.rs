@@ -35,7 +35,9 @@ fn summary(outcome: &Result<Audit, AuditError>) -> String {
             None => audit.outcome(),
         },
         Err(AuditError::DoesNotCompile(_)) => "does not compile".into(),
-        Err(AuditError::NoInterface(_)) => "needs an adapter, or holds several allocators".into(),
+        Err(AuditError::NoSource(_)) => "no source".into(),
+        Err(AuditError::SeveralAllocators(_)) => "several allocators".into(),
+        Err(AuditError::NeedsAdapter(_)) => "needs an adapter".into(),
         Err(error) => format!("not audited: {error}"),
     }
 }
@@ -54,7 +56,7 @@ fn entry_json(BatchEntry { path, outcome }: &BatchEntry<'_>) -> Value {
         Ok(audit) => audit.json(),
         Err(_) => json!({
             "passed": false, "interface": null, "pointer": null, "commands_run": 0,
-            "failures": [], "warnings": [], "never_ran": [], "unchecked": [], "notes": [],
+            "failures": [], "warnings": [], "never_ran": [], "unchecked": [], "notes": [], "choices": [],
         }),
     };
     entry["file"] = path.to_string_lossy().into();

@@ -163,7 +163,7 @@ fn of_two_pairs_both_are_audited_and_their_adapters_can_be_edited() {
 /// Asserts that the audit asks for an adapter, and returns the reason and the adapter that it drafts.
 pub fn draft(folder: &Folder, arguments: &str) -> (String, String) {
     let message = stderr(folder.shell(&format!("$M --audit {arguments}")).code(3));
-    let (reason, adapter) = message.split_at(message.find("\n#include").unwrap() + 1);
+    let (reason, adapter) = message.split_once("audit that:\n\n").unwrap();
     (reason.into(), adapter.into())
 }
 

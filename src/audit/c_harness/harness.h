@@ -16,7 +16,7 @@ extern "C" {
 
 /* ---- glue.c: the adapter's functions, under fixed names. ---- */
 struct audit_facts {
-    audit_size audit_own_heap, audit_heap_is_default, audit_alignment;
+    audit_size audit_own_heap, audit_heap_is_default, audit_alignment, audit_region_size;
 };
 extern const struct audit_facts audit_facts;
 /* Calls the subject's init, and returns 0 if that fails. `audit_detail` is a hole manager's word size.
@@ -27,7 +27,7 @@ void *audit_allocate(audit_size audit_bytes);
 void *audit_zeroed(audit_size audit_count, audit_size audit_bytes);
 void *audit_aligned(audit_size audit_alignment, audit_size audit_bytes);
 void *audit_resize(void *audit_region, audit_size audit_bytes);
-void audit_free(void *audit_region);
+void audit_free(void *audit_region, audit_size audit_bytes);
 /* Answers a query such as AUDIT_SELF_CHECK with a number, and may pass bytes to audit_show. */
 long audit_other(int audit_query, audit_size audit_argument);
 

@@ -17,7 +17,7 @@ macro_rules! embedded {
 }
 
 const FILES: &[(&str, &str)] = embedded! {
-    "": "harness.h" "harness.c" "glue.c" "lenient.h"
+    "": "harness.h" "harness.c" "glue.c" "lenient.h" "unsanitized.h"
     "spans.c" "limit.c" "mappings.c" "supply.c" "intercept.c" "memlib.c" "kernel.c" "record.c" "watch.c"
     "replies.c" "work.c" "fork_server.c" "requests.c"
     "standalone.h" "standalone.c"

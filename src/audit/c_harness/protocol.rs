@@ -289,6 +289,8 @@ structs! {
         heap_is_default,
         alignment,
         size_max,
+        /// The size of every region, or 0 if they may have any size.
+        region_size,
     }
 }
 

@@ -34,7 +34,7 @@ static uint64_t dispatch(const struct raw_request *request, void *region) {
     case AUDIT_ZEROED: return (audit_word)audit_zeroed(first, second);
     case AUDIT_ALIGNED: return (audit_word)audit_aligned(first, second);
     case AUDIT_RESIZE: return (audit_word)audit_resize(region, second);
-    case AUDIT_FREE: audit_free(region); return 0;
+    case AUDIT_FREE: audit_free(region, second); return 0;
     case AUDIT_DUMP_TO_FILE: return (uint64_t)(int64_t)audit_other(AUDIT_DUMP, 0);
     default: return (uint64_t)(int64_t)audit_other((int)first, second);
     }
@@ -127,6 +127,14 @@ static void serve_resize(const struct raw_request *request) {
     }
 }
 
+/* Some allocators are told the size of the region that is freed. */
+static void serve_free(const struct raw_request *request) {
+    struct slot region = withdraw(request);
+    struct raw_request with_size = *request;
+    with_size.second = region.bytes;
+    if (region.start) call_subject(&with_size, region.start);
+}
+
 static void serve_dump(const struct raw_request *request) {
     static char text[AUDIT_LONGEST_DATA];
     unlink(AUDIT_DUMP_NAME);
@@ -149,6 +157,7 @@ static void serve_describe(void) {
     description.own_heap = audit_facts.audit_own_heap;
     description.heap_is_default = audit_facts.audit_heap_is_default;
     description.alignment = audit_facts.audit_alignment;
+    description.region_size = audit_facts.audit_region_size;
     description.size_max = SIZE_MAX;
     tell(AUDIT_RETURNED, 0, NULL, &description, sizeof description);
 }
@@ -166,9 +175,7 @@ __attribute__((noreturn, noinline)) static void serve_requests(void) {
         case AUDIT_ZEROED:
         case AUDIT_ALIGNED: serve_allocate(request); break;
         case AUDIT_RESIZE: serve_resize(request); break;
-        case AUDIT_FREE:
-            if (slots[request->slot].start) call_subject(request, withdraw(request).start);
-            break;
+        case AUDIT_FREE: serve_free(request); break;
         case AUDIT_ASK: call_subject(request, NULL); break;
         case AUDIT_DUMP_TO_FILE: serve_dump(request); break;
         case AUDIT_RATION: audit_grants_left = (size_t)request->first; break;

@@ -5,6 +5,7 @@
 //! from the seed. Nothing here runs a subject. Read `Case` below first, and then `heap.rs`.
 //!
 //! - `heap.rs`, `edges.rs` and `limits.rs`: for any allocator like malloc.
+//! - `pieces.rs`: for one whose regions all have one size.
 //! - `map.rs`: for a CMPT201 map.
 //! - `holes.rs`: for a COP4600 hole manager.
 //! - `neighbours.rs`: small variations of a case that has failed.
@@ -15,6 +16,7 @@ pub mod holes;
 pub mod limits;
 pub mod map;
 pub mod neighbours;
+pub mod pieces;
 
 use std::collections::{HashMap, HashSet};
 

@@ -11,16 +11,19 @@ use std::fs;
 use std::io;
 use std::os::unix::fs::symlink;
 use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicUsize, Ordering};
 
-use super::submission::Submission;
+use super::submission::{Submission, is_c_or_cxx, is_header};
+use super::walk::files_in;
 use crate::audit::c_harness;
 use crate::audit::model::remove_if_present;
-use crate::audit::toolchain::c_text::definition;
+use crate::audit::toolchain::c_text::{self, definition};
 
 pub struct BuildFolder {
     pub root: PathBuf,
     /// The source's name in `own/` and `resized/`. Unlike the real name, it can stand in an `#include`.
     source_name: String,
+    builds: AtomicUsize,
 }
 
 impl BuildFolder {
@@ -30,11 +33,17 @@ impl BuildFolder {
         let folder = Self {
             root: std::path::absolute(root)?,
             source_name: name.replace(cannot_be_included, "_"),
+            builds: AtomicUsize::new(0),
         };
         fs::create_dir_all(folder.stand_in_headers())?;
         c_harness::write_files(&folder.harness())?;
         folder.copy_submission(submission, "own", None)?;
         Ok(folder)
+    }
+
+    /// Returns 0, and then 1, and so on. Each build's files have its number in their names.
+    pub fn next_build_number(&self) -> usize {
+        self.builds.fetch_add(1, Ordering::Relaxed)
     }
 
     pub fn harness(&self) -> PathBuf {
@@ -63,8 +72,21 @@ impl BuildFolder {
         self.copy_submission(submission, "resized", Some(size_macro))
     }
 
-    /// A file that needs no change is linked, so that a kept program is built from the user's latest
-    /// version of it.
+    /// The path by which a file is compiled. The compiler looks for a header beside the file that
+    /// includes it first. So with a handout, the files beside the source are compiled from `own/`, where
+    /// the handout's headers have replaced the submission's.
+    pub fn place_of(&self, file: &Path, submission: &Submission) -> PathBuf {
+        match file.file_name() {
+            Some(name)
+                if submission.handout.is_some() && file.parent() == Some(&submission.folder) =>
+            {
+                self.root.join("own").join(name)
+            }
+            _ => file.into(),
+        }
+    }
+
+    /// A file that needs no change is linked, so that the compiler knows it for the same file.
     fn copy_submission(
         &self,
         submission: &Submission,
@@ -73,24 +95,36 @@ impl BuildFolder {
     ) -> io::Result<()> {
         let folder = self.root.join(subfolder);
         fs::create_dir_all(&folder)?;
-        for (index, (path, bytes)) in submission.files.iter().enumerate() {
-            let copy = match path.file_name() {
-                _ if index == 0 => folder.join(&self.source_name),
-                Some(name) if path.parent() == Some(&submission.folder) => folder.join(name),
-                _ => continue,
-            };
-            // An earlier link must go first, or the write below would reach the user's file.
-            remove_if_present(&copy)?;
-            let bytes = match undefine {
-                Some(name) => without_definition(bytes, name),
-                None => bytes.clone(),
-            };
-            if fs::read(path)? != bytes || symlink(path, &copy).is_err() {
-                fs::write(&copy, bytes)?;
-            }
+        let mut files = submission.files[1..].to_vec();
+        files.retain(|(path, _)| path.parent() == Some(&submission.folder));
+        // A later file replaces an earlier one of its name, so the handout's come last.
+        if let Some(handout) = &submission.handout {
+            let own = files_in(&submission.folder).filter(|path| is_c_or_cxx(path));
+            let given = files_in(handout).filter(|path| is_header(path));
+            files.extend(
+                own.chain(given).filter_map(|path| Some((path.clone(), c_text::read(&path).ok()?))),
+            );
         }
-        Ok(())
+        for (path, bytes) in &files {
+            copy(path, bytes, &folder.join(path.file_name().unwrap_or_default()), undefine)?;
+        }
+        let (path, bytes) = &submission.files[0];
+        copy(path, bytes, &folder.join(&self.source_name), undefine)
     }
+}
+
+/// `bytes` are the text of the file at `path`, in UTF-8.
+fn copy(path: &Path, bytes: &[u8], place: &Path, undefine: Option<&str>) -> io::Result<()> {
+    // An earlier link must go first, or the write below would reach the user's file.
+    remove_if_present(place)?;
+    let bytes = match undefine {
+        Some(name) => without_definition(bytes, name),
+        None => bytes.into(),
+    };
+    if fs::read(path)? != bytes || symlink(path, place).is_err() {
+        fs::write(place, bytes)?;
+    }
+    Ok(())
 }
 
 /// Renames the macro where it is defined. That keeps every line at its number.

@@ -7,16 +7,19 @@ use std::{fs, io};
 
 use tempfile::TempDir;
 
-use super::adapter::FILL_IN;
 use super::build_folder::BuildFolder;
-use super::courses::{COURSES, Course};
 use super::flags::Flags;
 use super::repository;
-use super::submission::{Submission, is_cxx};
+use super::submission::Submission;
 use crate::audit::c_harness;
 use crate::audit::model::{AuditError, Options, temporary_folder};
+use crate::audit::setup::call::FILL_IN;
+use crate::audit::setup::courses::{COURSES, Course};
+use crate::audit::setup::{HeaderOrigin, SuppliedHeader};
 use crate::audit::toolchain::compiler::{Compiler, Diagnostics, missing_header};
-use crate::audit::toolchain::signatures::{Function, functions};
+use crate::audit::toolchain::dwarf::{self, Definitions};
+use crate::audit::toolchain::identity::Identity;
+use crate::audit::toolchain::signatures::{Class, Function};
 use crate::audit::toolchain::symbols::Symbols;
 use crate::input::text::{excerpt, printable, quoted_word, shown};
 
@@ -29,7 +32,7 @@ const FLAGS: &str =
 const C_FLAGS: &str = "-std=gnu11 -fno-common -Dinline= -Wno-implicit-function-declaration -Wno-implicit-int -Wno-int-conversion -Wno-incompatible-pointer-types -Wno-incompatible-function-pointer-types -Wno-return-type -Wno-return-mismatch";
 const CXX_FLAGS: &str = "-std=gnu++17 -fpermissive -Wno-narrowing";
 /// The audit needs these to read the object file, so they come after the user's flags.
-const LAST_FLAGS: &str = "-g -gdwarf-4 -fno-lto -fno-pie -Wno-error -c";
+const LAST_FLAGS: &str = "-g -gdwarf-4 -fno-omit-frame-pointer -fno-lto -fno-pie -Wno-error -c";
 const ERRORS_SHOWN: usize = 5;
 const FOLDERS_SHOWN: usize = 8;
 const LONGEST_ERROR: usize = 300;
@@ -37,6 +40,7 @@ const LONGEST_ERROR: usize = 300;
 /// All that is needed to compile a submission's files.
 pub struct BuildContext<'a> {
     pub compiler: Compiler<'a>,
+    pub identity: Identity,
     pub submission: Submission,
     pub folder: BuildFolder,
     pub flags: Flags,
@@ -46,52 +50,43 @@ pub struct BuildContext<'a> {
     _temporary: TempDir,
 }
 
-/// A header that the audit has found for the compiler, or made up.
-#[derive(Clone)]
-pub struct SuppliedHeader {
-    /// The name in the `#include`.
-    pub name: String,
-    pub origin: HeaderOrigin,
-}
-
-#[derive(Clone, PartialEq, Eq)]
-pub enum HeaderOrigin {
-    /// It lies under this folder, which is one of the submission's header folders.
-    Nearby(PathBuf),
-    /// It lies under this folder, elsewhere in the source's repository.
-    Repository(PathBuf),
-    /// It is a course's header, and this text stands in for it.
-    Course(&'static str),
-    /// It is the source's own header, and an empty one stands in.
-    Empty,
+/// The dialects of its language in which a file is tried.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum Dialect {
+    /// C11 or C++17, which take the most old code.
+    #[default]
+    Usual,
+    /// The same, with c_harness/lenient.h in front of the file.
+    Lenient,
+    /// C23 or C++20, which a new compiler uses unless it is told otherwise.
+    Newest,
 }
 
 /// A file that has compiled.
 #[derive(Default)]
 pub struct Compiled {
     pub source: PathBuf,
-    /// Whether it needs c_harness/lenient.h in front of it.
-    pub is_lenient: bool,
+    pub dialect: Dialect,
     pub symbols: Symbols,
     pub functions: Vec<Function>,
+    pub classes: Vec<Class>,
     pub warnings: String,
 }
 
 impl<'a> BuildContext<'a> {
     /// `course` is the one that the user named, if any.
     pub fn new(
-        path: &Path,
+        submission: Submission,
         course: Option<&Course>,
         options: &Options<'a>,
     ) -> Result<Self, AuditError> {
-        let submission = Submission::find(path, course)?;
-        let is_cxx =
-            is_cxx(&submission.path) || course.is_some_and(|course| !course.methods.is_empty());
+        let is_cxx = submission.is_cxx() || course.is_some_and(|course| !course.methods.is_empty());
         let temporary = temporary_folder()?;
         let folder =
             BuildFolder::lay_out(temporary.path(), &submission).map_err(AuditError::Folder)?;
         let mut context = Self {
             compiler: Compiler::new(is_cxx, &folder.root, options.stop),
+            identity: Identity::default(),
             flags: Flags::of(&submission, is_cxx, &options.cflags, course),
             submission,
             folder,
@@ -99,8 +94,23 @@ impl<'a> BuildContext<'a> {
             supplied_headers: Mutex::default(),
             _temporary: temporary,
         };
+        context.identify_compiler()?;
         context.check_compiler()?;
         Ok(context)
+    }
+
+    fn identify_compiler(&mut self) -> Result<(), AuditError> {
+        // A compiler that cannot build for this width still says which one it is.
+        let mut flags = self.flags.machine();
+        flags.retain(|flag| !flag.starts_with("-m"));
+        self.identity = Identity::of(&self.compiler, self.language(), &flags)?;
+        if self.identity.is_for_another_system {
+            return Err(AuditError::NoCompiler(format!(
+                "auditing a source needs Linux, and {} builds for another system. On a Mac, run memMapMgr in a Linux container or virtual machine, such as `docker run -it -v \"$PWD\":/work rust`. On Windows, use WSL",
+                printable(&self.compiler.command.join(" "))
+            )));
+        }
+        Ok(())
     }
 
     /// Builds an empty program, so that the source is not blamed for what this machine lacks.
@@ -133,28 +143,34 @@ impl<'a> BuildContext<'a> {
         if self.is_cxx { "c++" } else { "c" }
     }
 
-    /// The arguments that compile one of the subject's files. `folder` is the one to build in, which
-    /// for `--keep` is not this context's own.
+    /// The arguments that compile one of the subject's files.
     pub fn arguments(
         &self,
-        folder: &BuildFolder,
+        dialect: Dialect,
         source: &Path,
         output: &Path,
-        is_lenient: bool,
         more_flags: &[String],
     ) -> Vec<OsString> {
+        let Self { folder, submission, .. } = self;
         let words = |text: &'static str| text.split_whitespace().map(OsString::from);
         let mut arguments: Vec<OsString> =
             words(FLAGS).chain(words(if self.is_cxx { CXX_FLAGS } else { C_FLAGS })).collect();
-        if is_lenient {
-            arguments.extend(["-include".into(), folder.harness().join("lenient.h").into()]);
+        match dialect {
+            Dialect::Usual => {}
+            Dialect::Lenient => {
+                arguments.extend(["-include".into(), folder.harness().join("lenient.h").into()])
+            }
+            Dialect::Newest => arguments.push(self.newest_standard().into()),
         }
-        let Flags { chosen, given, .. } = &self.flags;
-        arguments.extend(chosen.iter().chain(given).chain(more_flags).map(Into::into));
+        // The handout's headers come before those of any other folder.
+        for path in submission.handout_folders() {
+            arguments.extend(["-iquote".into(), path.into()]);
+        }
+        arguments.extend(self.flags.words().chain(more_flags).map(Into::into));
 
         // `-iquote` serves only `#include "..."`, so these folders hide no header of the C library's.
-        let header_folders = &self.submission.header_folders;
-        for path in [&folder.root, &self.submission.folder].into_iter().chain(header_folders) {
+        for path in [&folder.root, &submission.folder].into_iter().chain(&submission.header_folders)
+        {
             arguments.extend(["-iquote".into(), path.into()]);
         }
         for path in self.include_path() {
@@ -163,6 +179,7 @@ impl<'a> BuildContext<'a> {
             arguments.extend([flag.into(), path.into()]);
         }
         arguments.extend(["-idirafter".into(), folder.stand_in_headers().into()]);
+        let source = folder.place_of(source, submission);
         arguments.extend(words(LAST_FLAGS).chain([source.into(), "-o".into(), output.into()]));
         arguments
     }
@@ -183,64 +200,102 @@ impl<'a> BuildContext<'a> {
         folders
     }
 
-    /// Compiles a file, and reads the result. `is_lenient` is whether the first try has lenient.h in
-    /// front of the file. If that try fails, a second does the opposite. The inner error holds the
-    /// compiler's first few errors.
+    /// The flag for `Dialect::Newest`, spelt so that compilers of several years know it.
+    pub fn newest_standard(&self) -> &'static str {
+        if self.is_cxx { "-std=gnu++2a" } else { "-std=gnu2x" }
+    }
+
+    /// Compiles a file in the dialect `first`, or failing that in another, and reads the result. The
+    /// inner error holds the first few errors of the dialect that had the fewest.
     pub fn compile(
         &self,
         source: &Path,
         object: &Path,
-        mut is_lenient: bool,
+        first: Dialect,
         more_flags: &[String],
     ) -> Result<Result<Compiled, String>, AuditError> {
-        let mut outcome = self.run_compiler(source, object, is_lenient, more_flags)?;
-        if let Err(first) = &outcome
-            && missing_header(first).is_none()
-        {
-            is_lenient = !is_lenient;
-            let errors = |diagnostics: &str| diagnostics.matches("error").count();
-            match self.run_compiler(source, object, is_lenient, more_flags)? {
-                Err(second) if errors(&second) >= errors(first) => {}
-                second => outcome = second,
+        let mut fewest = match self.compile_in(first, source, object, more_flags)? {
+            Ok(compiled) => return Ok(Ok(compiled)),
+            Err(errors) => errors,
+        };
+        for dialect in [Dialect::Usual, Dialect::Lenient, Dialect::Newest] {
+            if dialect == first || missing_header(&fewest).is_some() {
+                continue;
+            }
+            let errors = match self.compile_in(dialect, source, object, more_flags)? {
+                Ok(compiled) => return Ok(Ok(compiled)),
+                Err(errors) => errors,
+            };
+            // An old compiler's only error may be that it does not know the newest standard.
+            let count = |diagnostics: &str| diagnostics.matches("error").count();
+            if count(&errors) < count(&fewest) && !errors.contains("-std=") {
+                fewest = errors;
             }
         }
-        let warnings = match outcome {
-            Ok(warnings) => warnings,
-            Err(errors) => return Ok(Err(self.first_errors(&errors))),
-        };
+        self.rule_out_flags()?;
+        Ok(Err(self.first_errors(&fewest)))
+    }
 
+    /// Fails if the compiler refuses the user's options even for an empty program.
+    fn rule_out_flags(&self) -> Result<(), AuditError> {
+        let mut flags = self.flags.given.clone();
+        flags.retain(|flag| {
+            ["-f", "-g", "-O", "-W", "-std", "--"].iter().any(|start| flag.starts_with(start))
+        });
+        flags.retain(|flag| flag != "--param");
+        if flags.is_empty() {
+            return Ok(());
+        }
+        flags.push("-c".into());
+        match self.compiler.try_flags(&flags)? {
+            Ok(_) => Ok(()),
+            Err(errors) => Err(AuditError::NoCompiler(format!(
+                "the compiler refuses --cflags, even for an empty program:\n{}",
+                self.first_errors(&errors)
+            ))),
+        }
+    }
+
+    /// Compiles a file in one dialect, and reads the result. The inner error has all the compiler said.
+    pub fn compile_in(
+        &self,
+        dialect: Dialect,
+        source: &Path,
+        object: &Path,
+        more_flags: &[String],
+    ) -> Result<Result<Compiled, String>, AuditError> {
+        let warnings = match self.run_compiler(dialect, source, object, more_flags)? {
+            Ok(warnings) => warnings,
+            Err(errors) => return Ok(Err(errors)),
+        };
         let unreadable = |reason: &dyn std::fmt::Display| {
             AuditError::NoCompiler(format!("cannot read what the compiler made: {reason}"))
         };
         let bytes = fs::read(object).map_err(|error| unreadable(&error))?;
         let file = object::File::parse(&bytes[..]).map_err(|error| unreadable(&error))?;
         let symbols = Symbols::of(&file);
-        let functions = functions(&file, &symbols).map_err(|error| unreadable(&error))?;
-        Ok(Ok(Compiled { source: source.into(), is_lenient, symbols, functions, warnings }))
+        let Definitions { functions, classes } =
+            dwarf::read(&file, &symbols).map_err(|error| unreadable(&error))?;
+        Ok(Ok(Compiled { source: source.into(), dialect, symbols, functions, classes, warnings }))
     }
 
     /// Runs the compiler again for as long as it stops at a header that the audit can supply.
     fn run_compiler(
         &self,
+        dialect: Dialect,
         source: &Path,
         object: &Path,
-        is_lenient: bool,
         more_flags: &[String],
     ) -> Result<Diagnostics, AuditError> {
         loop {
-            let outcome = self.compiler.run(&self.arguments(
-                &self.folder,
-                source,
-                object,
-                is_lenient,
-                more_flags,
-            ))?;
+            let outcome =
+                self.compiler.run(&self.arguments(dialect, source, object, more_flags))?;
             let missing = outcome.as_ref().err().and_then(|errors| missing_header(errors));
             let Some(header) = missing.and_then(|name| self.header_for(name)) else {
                 return Ok(outcome);
             };
             self.supplied_headers().push(header);
-            self.write_stand_in_headers(&self.folder).map_err(AuditError::Folder)?;
+            self.write_stand_in_headers().map_err(AuditError::Folder)?;
         }
     }
 
@@ -250,12 +305,12 @@ impl<'a> BuildContext<'a> {
         if self.supplied_headers().iter().any(|header| header.name == name) {
             return None;
         }
-        if let Some(folder) =
-            self.submission.header_folders.iter().find(|folder| folder.join(name).is_file())
-        {
+        let nearby =
+            [self.submission.handout_folders(), self.submission.header_folders.clone()].concat();
+        if let Some(folder) = nearby.into_iter().find(|folder| folder.join(name).is_file()) {
             return Some(SuppliedHeader {
                 name: name.into(),
-                origin: HeaderOrigin::Nearby(folder.clone()),
+                origin: HeaderOrigin::Nearby(folder),
             });
         }
         let course_header = c_harness::course_header(name);
@@ -284,7 +339,8 @@ impl<'a> BuildContext<'a> {
         self.supplied_headers.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    pub fn write_stand_in_headers(&self, folder: &BuildFolder) -> io::Result<()> {
+    fn write_stand_in_headers(&self) -> io::Result<()> {
+        let folder = &self.folder;
         for SuppliedHeader { name, origin } in self.supplied_headers().iter() {
             match origin {
                 HeaderOrigin::Nearby(_) | HeaderOrigin::Repository(_) => {}
@@ -297,37 +353,12 @@ impl<'a> BuildContext<'a> {
         Ok(())
     }
 
-    /// Compiles the source by itself, whatever its name ends in.
-    pub fn compile_alone(&self) -> Result<Result<Compiled, String>, AuditError> {
-        let flags = ["-x", self.language(), "-Wunused-function"].map(String::from);
-        let object = self.folder.harness().join("alone.o");
-        let first = self.compile(&self.folder.source(), &object, false, &flags)?;
-        let Ok(Compiled { warnings, is_lenient, .. }) = &first else {
-            return Ok(first);
-        };
-        // clang drops a static function that nothing calls, such as a self-check, but names it in a
-        // warning. The source is then compiled again, with a table that uses each such function.
-        let mut table = String::new();
-        for warning in warnings.split("unused function '").skip(1) {
-            if let Some((name, _)) = warning.split_once('\'') {
-                table += &format!("(void *){name}, ");
-            }
-        }
-        if table.is_empty() {
-            return Ok(first);
-        }
-        let wrapper = object.with_extension(self.extension());
-        let text = format!("{}void *audit_unused[] = {{{table}}};\n", self.folder.include(false));
-        fs::write(&wrapper, text).map_err(AuditError::Folder)?;
-        Ok(self.compile(&wrapper, &object, *is_lenient, &flags)?.or(first))
-    }
-
     /// The text of a file after the preprocessor, without line markers.
     pub fn preprocess(&self, file: &Compiled, flags: &[String]) -> Result<String, AuditError> {
         let output = self.folder.harness().join("preprocessed.txt");
         let flags = [flags, &["-E".into(), "-P".into()]].concat();
         // The file has compiled with these flags, so the preprocessor does not fail.
-        let _ = self.run_compiler(&file.source, &output, file.is_lenient, &flags)?;
+        let _ = self.run_compiler(file.dialect, &file.source, &output, &flags)?;
         Ok(String::from_utf8_lossy(&fs::read(output).map_err(AuditError::Folder)?).into())
     }
 
@@ -370,7 +401,7 @@ impl<'a> BuildContext<'a> {
                 ),
             }
         } else if errors.contains(FILL_IN) {
-            format!("\nReplace each {FILL_IN} by the argument that your function needs.")
+            format!("\nReplace each {FILL_IN} by what your allocator needs there.")
         } else if self.seems_to_be_coursework() {
             String::new()
         } else {

@@ -1,21 +1,33 @@
 //! Chooses the compiler's flags, from the submission's text, its Makefile, and the user's `--cflags`.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
-use super::courses::{COURSES, Course};
 use super::makefile;
 use super::submission::{Submission, is_source_file};
-use crate::audit::toolchain::c_text::{self, Code};
+use crate::audit::model::choice::{Chosen, Reason};
+use crate::audit::setup::courses::{COURSES, Course};
 
 /// The heap's size for a source that leaves its size macro to a Makefile which is not there.
 const DEFAULT_HEAP_SIZE: usize = 4 << 20;
 
+/// The flags that start so do not change what a source means, and would get in the audit's way. They
+/// choose how the compiler talks, what it writes, how the program is profiled, or how it is linked.
+const LEFT_OUT_BY_START: &str = "-fdiagnostics- -fcolor-diagnostics -fmessage-length= -gsplit-dwarf \
+    -gline- -gmlt -gtoggle -gno- -gstabs -gz -fdebug- -ffile-prefix-map= -femit-struct-debug- -fprofile- \
+    -ftest-coverage -fcoverage- -finstrument-functions -save-temps -static-pie -Werror -fno-asynchronous-unwind- \
+    -fno-unwind- -fno-function-sections -fno-data-sections -Wl,--strip- -Wl,--fatal-warnings";
+/// These flags are of the same kinds. The linker gold crashes on the audit's own flags.
+const LEFT_OUT: &str = "-pg -p --coverage -coverage -static --static -Wl,-static -shared -pie -s -Wl,-s -Wl,-S \
+    -c -S -E -fsyntax-only -M -MM -MD -MMD -MP -nostdlib -nostartfiles -nodefaultlibs -pedantic-errors -fuse-ld=gold";
+
 pub struct Flags {
-    /// The flags that were read from the Makefile, or guessed. The report shows them.
-    pub chosen: Vec<String>,
-    /// The words of `--cflags`, apart from the sources among them.
+    /// The flags that were read from the Makefile, or guessed.
+    pub chosen: Vec<Chosen<String>>,
+    /// The words of `--cflags`, apart from those in the next two fields.
     pub given: Vec<String>,
     pub sources: Vec<PathBuf>,
+    /// The flags that would get in the audit's way.
+    pub left_out: Vec<String>,
     /// Whether neither a Makefile nor the user says how wide a pointer is.
     pub width_is_open: bool,
 }
@@ -28,35 +40,52 @@ impl Flags {
         cflags: &[String],
         course: Option<&Course>,
     ) -> Self {
-        let from_makefile = makefile::flags(&submission.folder, is_cxx);
+        let from_makefile = makefile::flags(submission.folder_of_build_files(), is_cxx);
         let user_sets_width = cflags.iter().any(|flag| flag == "-m32" || flag == "-m64");
-        let width_is_open = from_makefile.is_none() && !user_sets_width;
-        let mut chosen = from_makefile.unwrap_or_default();
-        if user_sets_width {
-            chosen.retain(|flag| flag != "-m32");
+        let mut flags = Self {
+            chosen: Vec::new(),
+            given: Vec::new(),
+            sources: Vec::new(),
+            left_out: Vec::new(),
+            width_is_open: from_makefile.is_none() && !user_sets_width,
+        };
+        let owner = if submission.handout.is_some() { "the handout's" } else { "its" };
+        let reason = Reason::read(format!("{owner} Makefile has that flag"));
+        for flag in from_makefile.unwrap_or_default() {
+            if flag != "-m32" || !user_sets_width {
+                flags.chosen.push(reason.chooses(flag));
+            }
         }
-        for definition in needed_macros(submission, course) {
-            let flag = format!("-D{definition}");
-            if !chosen
-                .iter()
-                .any(|other| makefile::without_value(other) == makefile::without_value(&flag))
-            {
-                chosen.push(flag);
+        for flag in needed_macros(submission, course) {
+            let name = makefile::without_value(&flag.value);
+            if flags.chosen.iter().all(|other| makefile::without_value(&other.value) != name) {
+                flags.chosen.push(flag);
             }
         }
 
-        let mut given: Vec<String> = Vec::new();
-        let mut sources: Vec<PathBuf> = Vec::new();
         for word in cflags {
             let is_flag =
-                word.starts_with('-') || given.last().is_some_and(|last| last == "-include");
+                word.starts_with('-') || flags.given.last().is_some_and(|last| last == "-include");
             if !is_flag && is_source_file(word.as_ref()) {
-                sources.push(word.into());
+                flags.sources.push(word.into());
+            } else if is_in_the_way(word) {
+                flags.left_out.push(word.clone());
             } else {
-                given.push(word.clone());
+                flags.given.push(word.clone());
             }
         }
-        Self { chosen, given, sources, width_is_open }
+        flags
+    }
+
+    /// The chosen flags and then the given ones, which is their order in a command.
+    pub fn words(&self) -> impl Iterator<Item = &String> {
+        self.chosen.iter().map(|flag| &flag.value).chain(&self.given)
+    }
+
+    pub fn with_reasons(&self) -> Vec<Chosen<String>> {
+        let reason = Reason::given("--cflags has it");
+        let given = self.given.iter().map(|flag| reason.chooses(flag.clone()));
+        self.chosen.iter().cloned().chain(given).collect()
     }
 
     /// The flags that choose the target machine, which the harness must be built with too.
@@ -65,7 +94,7 @@ impl Flags {
             ["-m", "--target=", "--sysroot=", "-B"].iter().any(|start| flag.starts_with(start))
                 && *flag != "-mllvm"
         };
-        self.chosen.iter().chain(&self.given).filter(is_machine).cloned().collect()
+        self.words().filter(is_machine).cloned().collect()
     }
 
     /// The flags that even an empty program must build with: the machine's, and the user's sanitizers.
@@ -83,59 +112,50 @@ fn is_sanitizer(flag: &str) -> bool {
     flag.starts_with("-fsanitize=")
 }
 
-/// The macros that the source expects its build to define, each as `NAME` or `NAME=VALUE`. The source
-/// has not been compiled yet, so its course can only be told from its text.
-fn needed_macros(submission: &Submission, named_course: Option<&Course>) -> Vec<String> {
+pub fn is_in_the_way(flag: &str) -> bool {
+    LEFT_OUT.split(' ').any(|known| flag == known)
+        || LEFT_OUT_BY_START.split(' ').any(|start| flag.starts_with(start))
+}
+
+/// The `-D` flags for the macros that the source expects its build to define. The source has not been
+/// compiled yet, so its course can only be told from its text.
+fn needed_macros(submission: &Submission, named_course: Option<&Course>) -> Vec<Chosen<String>> {
     let code = &submission.code;
-    let mut macros = Vec::new();
+    let mut flags = Vec::new();
     for course in &COURSES {
         if let Some(name) = course.switch_macro
             && code.mentions(name)
             && course.telltale_functions().iter().any(|function| code.mentions(function))
         {
-            macros.push(name.into());
+            let reason = Reason::read("it tests that macro, which its course's Makefile defines");
+            flags.push(reason.chooses(format!("-D{name}")));
         }
         if let Some(name) = course.size_macro
             && named_course
                 .map_or_else(|| code.defines(course.allocate), |named| named.names == course.names)
             && code.macro_value(name).is_none()
         {
-            macros.push(format!("{name}={DEFAULT_HEAP_SIZE}"));
+            let reason = Reason::guessed("nothing defines that macro");
+            flags.push(reason.chooses(format!("-D{name}={DEFAULT_HEAP_SIZE}")));
         }
     }
-    // A library that is a single header compiles its function bodies only if a macro such as
-    // `FOO_IMPLEMENTATION` is defined.
-    if !is_source_file(&submission.path) {
-        let switches = code.names().into_iter().filter(|name| name.ends_with("_IMPLEMENTATION"));
-        macros.extend(switches.map(String::from));
+    for name in implementation_macros(submission) {
+        let reason = Reason::guessed("such a macro usually turns on a header's function bodies");
+        flags.push(reason.chooses(format!("-D{name}")));
     }
-    macros
+    flags
 }
 
-/// The config.h with which a course's own test driver is built. It is empty if there is none.
-pub struct Config(Code);
-
-impl Config {
-    pub fn beside(folder: &Path) -> Self {
-        Self(Code::of(&c_text::read(&folder.join("config.h")).unwrap_or_default()))
+/// A library that is a single header compiles its function bodies only if a macro such as
+/// `FOO_IMPLEMENTATION` is defined.
+pub fn implementation_macros(submission: &Submission) -> Vec<String> {
+    if is_source_file(&submission.path) {
+        return Vec::new();
     }
-
-    /// Macros for the adapter, with the heap's limit and the alignment. Each edition has its own names.
-    pub fn definitions(&self) -> String {
-        let is_number = |value: &&str| {
-            !value.is_empty() && value.chars().all(|next| "0123456789xuUlL*<+() \t".contains(next))
-        };
-        let define = |ours: &str, theirs: &[&str]| {
-            let value = theirs.iter().find_map(|name| self.0.macro_value(name).filter(is_number));
-            value.map_or(String::new(), |value| format!("#define {ours} {value}\n"))
-        };
-        define("AUDIT_OWN_HEAP", &["MAX_HEAP", "MAX_DENSE_HEAP", "MAX_HEAP_SIZE"])
-            + &define("AUDIT_ALIGNMENT", &["ALIGNMENT", "R_ALIGNMENT"])
-    }
-
-    /// Whether config.h lists the traces of the malloc lab's first edition, such as `amptjp-bal.rep`,
-    /// but none of those that call realloc. Such a course does not test realloc.
-    pub fn leaves_out_realloc(&self) -> bool {
-        self.0.0.contains("-bal.rep") && !self.0.0.contains("realloc")
-    }
+    let code = &submission.code;
+    let is_switch = |name: &&str| {
+        let is_impl = name.ends_with("_IMPL") && code.macro_value(name).is_none();
+        name.ends_with("_IMPLEMENTATION") || is_impl
+    };
+    code.names().into_iter().filter(is_switch).map(String::from).collect()
 }

@@ -1,29 +1,35 @@
-//! Picks the functions of a source that belongs to no known course, by their names and parameters.
+//! Picks the allocating and the freeing function of a source that belongs to no known course, by their
+//! names and parameters.
 //!
 //! Each choice sorts the candidates by a struct whose fields stand in order of weight. `false` and
 //! small numbers sort first, so each field names a reason *against* a candidate.
 
-use super::courses::Course;
-use super::interface::{Candidate, Catalogue, Interface};
-use super::names::Role;
-use super::shapes::{Call, HANDLE};
-use crate::audit::toolchain::signatures::Function;
-
-const MOST_ALLOCATORS: usize = 4;
+use super::arguments::Shape;
+use super::catalogue::{Candidate, Catalogue};
+use super::roles::Role;
+use super::submission::Submission;
+use crate::audit::model::choice::Reason;
+use crate::audit::setup::call::{Argument, Call, FILL_IN};
+use crate::audit::toolchain::signatures::{Function, FunctionKind, Type};
 
 /// An allocating function, and the freeing function that suits it best.
-struct Pair {
-    allocate: Candidate,
-    free: Call,
+#[derive(Clone)]
+pub struct Pair {
+    pub allocate: Call,
+    pub free: Call,
     /// The number of letters by which their stems differ.
     stem_distance: usize,
+    word_rank: usize,
 }
 
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 struct FreeOrder {
+    has_unlike_stem: bool,
+    blanks: usize,
     stem_distance: usize,
-    guesses: usize,
+    made_up_arguments: usize,
     is_static: bool,
+    is_elsewhere: bool,
     /// A function that takes a pointer to a struct is likely to be a helper for chunks.
     takes_a_typed_pointer: bool,
     word_rank: usize,
@@ -31,144 +37,174 @@ struct FreeOrder {
 
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 struct PairOrder {
+    has_blanks: bool,
     is_stub: bool,
+    /// The public functions of the file that the user named come before all others.
+    is_not_a_pair_of_the_named_file: bool,
     is_not_called_malloc: bool,
     is_static: bool,
     has_unlike_stems: bool,
-    guesses: usize,
+    is_sizeless: bool,
+    made_up_arguments: usize,
     is_called_by_another_pair: bool,
     stem_distance: usize,
     word_rank: usize,
 }
 
-#[derive(PartialEq, Eq, PartialOrd, Ord)]
-struct InitOrder {
-    is_named_like_a_helper: bool,
-    guesses: usize,
-    takes_no_heap: bool,
-    takes_no_size: bool,
-    is_called_by_another_init: bool,
-    name_length: usize,
+impl Pair {
+    /// Whether both functions are public, have like names, and can be called.
+    pub fn is_convincing(&self) -> bool {
+        let is_usable = |call: &Call| call.function.is_exported && call.blanks() == 0;
+        self.stem_distance <= 1 && is_usable(&self.allocate) && is_usable(&self.free)
+    }
 }
 
-/// An interface for each of the pairs that look most like the source's public functions.
-/// The error says what is unclear.
-pub fn interfaces(
-    catalogue: &Catalogue<'_>,
-    course: &'static Course,
-) -> Result<Vec<Interface>, String> {
-    let pairs = pairs(catalogue);
-    let order = |pair: &Pair| pair_order(pair, &pairs, catalogue);
-    let Some(best) = pairs.iter().map(order).min() else {
-        return Err("it defines no known interface, and no pair of functions that look like malloc and free".into());
+/// The pairs that look like the source's public functions, the likeliest first.
+pub fn best_pairs(catalogue: &Catalogue<'_>, submission: &Submission) -> Vec<Pair> {
+    let all = pairs(catalogue);
+    let order = |pair: &Pair| pair_order(pair, &all, catalogue, submission);
+    let mut sorted = all.clone();
+    sorted.sort_by_cached_key(order);
+    let Some(best) = sorted.first().cloned() else {
+        return Vec::new();
     };
-    let mut interfaces = Vec::new();
-    for pair in pairs.iter().filter(|pair| order(pair) == best).take(MOST_ALLOCATORS) {
-        let allocate = &pair.allocate.call;
-        let mut interface = catalogue.interface_around(course, allocate.clone(), pair.free.clone());
-        interface.inits = inits(catalogue, allocate)?;
-        interfaces.push(interface);
-    }
-    Ok(interfaces)
+    // A worse pair is an allocator of its own if nothing suggests that it is a part of the best one.
+    let best_order = order(&best);
+    let stands_alone = |pair: &Pair| {
+        let own = order(pair);
+        let shares_a_function = [(&pair.allocate, &best.allocate), (&pair.free, &best.free)]
+            .iter()
+            .any(|(own, other)| own.name() == other.name());
+        pair.is_convincing()
+            && pair.stem_distance == 0
+            && pair.allocate.function.result.kind == Type::Memory
+            && own.is_not_a_pair_of_the_named_file == best_order.is_not_a_pair_of_the_named_file
+            && own.made_up_arguments <= best_order.made_up_arguments
+            && !(own.is_stub
+                || own.is_sizeless
+                || own.is_called_by_another_pair
+                || shares_a_function)
+    };
+    sorted.retain(|pair| order(pair) == best_order || stands_alone(pair));
+    sorted
 }
 
 fn pairs(catalogue: &Catalogue<'_>) -> Vec<Pair> {
-    // "alloc" is also a part of "realloc" and "calloc".
-    let mut other_roles: Vec<Candidate> = Vec::new();
-    for role in [Role::Realloc, Role::Calloc, Role::Aligned] {
-        other_roles.extend(catalogue.candidates(role, false));
-        other_roles.extend(catalogue.candidates(role, true));
-    }
-
     let mut pairs = Vec::new();
     for has_handle in [false, true] {
-        let frees = catalogue.candidates(Role::Free, has_handle);
-        for allocate in catalogue.candidates(Role::Allocate, has_handle) {
-            let order = |free: &&Candidate| FreeOrder {
-                stem_distance: strsim::levenshtein(&allocate.name.stem, &free.name.stem),
-                guesses: free.call.guesses,
-                is_static: !free.call.function.is_exported,
-                takes_a_typed_pointer: free.call.text.contains(")$region"),
-                word_rank: free.name.rank,
-            };
-            let has_other_role =
-                other_roles.iter().any(|other| other.call.name() == allocate.call.name());
-            if !has_other_role && let Some(free) = frees.iter().min_by_key(order) {
-                let stem_distance = order(&free).stem_distance;
-                pairs.push(Pair { allocate, free: free.call.clone(), stem_distance });
+        let shape = Shape { has_handle, ..Shape::default() };
+        let frees = catalogue.candidates(Role::Free, shape);
+        let aligned = catalogue.candidates(Role::Aligned, shape);
+        for allocate in catalogue.candidates(Role::Allocate, shape) {
+            let is_method = allocate.call.function.kind == FunctionKind::Method;
+            let is_aligned = aligned.iter().any(|other| other.call.name() == allocate.call.name());
+            if !(is_aligned || is_method && has_handle) {
+                pairs.extend(pair_with_best_free(allocate, &frees));
             }
         }
     }
     pairs
 }
 
-fn pair_order(pair: &Pair, all: &[Pair], catalogue: &Catalogue<'_>) -> PairOrder {
-    let allocate = &pair.allocate.call;
-    let calls_this_one = |other: &Pair| {
-        let other = &other.allocate.call;
-        other.name() != allocate.name() && catalogue.leads_to(other, &allocate.function)
+fn pair_with_best_free(allocate: Candidate, frees: &[Candidate]) -> Option<Pair> {
+    let Candidate { call: allocate, name } = allocate;
+    let region_type = |free: &Call| {
+        let mut passed = free.passed();
+        let region = passed.find(|(_, argument)| argument.value == Argument::Region);
+        region.map(|(parameter, _)| parameter.kind)
     };
+    let takes_a_number = |free: &Call| matches!(region_type(free), Some(Type::Integer { .. }));
+    let order = |free: &&Candidate| {
+        let stem_distance = strsim::levenshtein(&name.stem.letters(), &free.name.stem.letters());
+        FreeOrder {
+            has_unlike_stem: stem_distance > 1,
+            blanks: free.call.blanks(),
+            stem_distance,
+            made_up_arguments: free.call.made_up_arguments(),
+            is_static: !free.call.function.is_exported,
+            is_elsewhere: free.call.is_elsewhere,
+            takes_a_typed_pointer: region_type(&free.call) == Some(Type::Pointer),
+            word_rank: free.name.rank,
+        }
+    };
+    let fitting =
+        frees.iter().filter(|free| allocate.returns_a_number() || !takes_a_number(&free.call));
+    let free = fitting.min_by_key(order)?;
+    let stem_distance = order(&free).stem_distance;
+
+    // Many helpers take no size or return a number, so such a function needs a free of the same name.
+    let is_sizeless = !allocate.takes(Argument::Size);
+    if (is_sizeless || allocate.returns_a_number()) && stem_distance > 1 {
+        return None;
+    }
+    // A kernel's `struct page *alloc_page(void)` returns a page's record, and not its memory.
+    let function = &allocate.function;
+    if is_sizeless && function.result.kind == Type::Pointer && function.kind != FunctionKind::Method
+    {
+        return None;
+    }
+    Some(Pair { allocate, free: free.call.clone(), stem_distance, word_rank: name.rank })
+}
+
+fn pair_order(
+    pair: &Pair,
+    all: &[Pair],
+    catalogue: &Catalogue<'_>,
+    submission: &Submission,
+) -> PairOrder {
+    let Pair { allocate, free, .. } = pair;
+    let calls_this_one = |other: &Pair| {
+        other.allocate.name() != allocate.name()
+            && catalogue.leads_to(&other.allocate.function, &allocate.function)
+    };
+    let name = allocate.function.own_name();
+    let is_included = !submission.own_code.mentions(name) && submission.code.defines(name);
+    let is_sizeless = !allocate.takes(Argument::Size);
     PairOrder {
+        has_blanks: allocate.blanks() + free.blanks() > 0,
         is_stub: catalogue.is_stub(allocate),
+        is_not_a_pair_of_the_named_file: allocate.is_elsewhere
+            || is_included
+            || !pair.is_convincing(),
         is_not_called_malloc: allocate.name() != "malloc",
         is_static: !allocate.function.is_exported,
         has_unlike_stems: pair.stem_distance > 1,
-        guesses: allocate.guesses + pair.free.guesses + usize::from(allocate.takes(HANDLE)),
+        is_sizeless,
+        made_up_arguments: allocate.made_up_arguments()
+            + free.made_up_arguments()
+            + usize::from(allocate.takes(Argument::Handle)),
         is_called_by_another_pair: all.iter().any(calls_this_one),
         stem_distance: pair.stem_distance,
-        word_rank: pair.allocate.name.rank,
+        word_rank: pair.word_rank,
     }
 }
 
-/// The inits to call before the first request. One that the allocator calls itself is left to it.
-fn inits(catalogue: &Catalogue<'_>, allocate: &Call) -> Result<Vec<Call>, String> {
-    let has_handle = allocate.takes(HANDLE);
-    let stem = Role::Allocate.stem(allocate.name());
-    let is_plain = |function: &Function| Role::Init.is_plain(&function.name, &stem);
-    let may_be_the_init = |function: &&Function| {
-        let name = function.name.to_lowercase();
-        let takes_nothing =
-            function.parameters.is_empty() && name.contains("init") && !name.contains("deinit");
-        (is_plain(function) || takes_nothing)
-            && (function.is_exported || !allocate.function.is_exported)
-            && !catalogue.leads_to(allocate, function)
+/// A pair for a draft, when no names make one. It has the first functions whose types fit, and
+/// `FILL_IN` where there is none.
+pub fn pair_by_types(catalogue: &Catalogue<'_>) -> Pair {
+    let reason = Reason::guessed("its types fit");
+    let first_fitting = |role: Role, shape: Shape, fits: &dyn Fn(&Call) -> bool| {
+        let has_other_role = |function: &Function| {
+            let others = [Role::Init, Role::Free, Role::Realloc, Role::Calloc, Role::Aligned];
+            others.iter().any(|other| *other != role && other.read_name(&function.name).is_some())
+        };
+        let functions = catalogue.functions.iter().filter(|function| !has_other_role(function));
+        let calls = functions.filter_map(|each| catalogue.call(each, role, shape, reason.clone()));
+        calls.filter(fits).min_by_key(|call| {
+            (!call.function.is_exported, role.read_name(call.name()).is_none(), call.blanks())
+        })
     };
-    let functions: Vec<&Function> =
-        catalogue.functions.iter().copied().filter(may_be_the_init).collect();
-    let mut calls: Vec<Call> = functions
-        .iter()
-        .filter_map(|function| Call::of(function, Role::Init, has_handle))
-        .collect();
-    calls.retain(|call| call.guesses < 2);
-
-    // Some sources have a copy of the malloc lab's memlib. Its mem_init comes before their own init.
-    let mut inits = Vec::new();
-    if calls.len() > 1 && catalogue.files.iter().any(|file| file.defines("mem_sbrk")) {
-        inits.extend(calls.extract_if(.., |call| call.text == "mem_init()"));
-    }
-
-    let takes_nothing = |call: &Call| call.text.ends_with("()");
-    let order = |call: &&Call| InitOrder {
-        is_named_like_a_helper: !is_plain(&call.function),
-        guesses: call.guesses,
-        takes_no_heap: !call.takes("$heap"),
-        takes_no_size: !call.takes("$size"),
-        is_called_by_another_init: calls.iter().any(|other| {
-            other.name() != call.name()
-                && takes_nothing(other)
-                && takes_nothing(call)
-                && catalogue.leads_to(other, &call.function)
-        }),
-        name_length: call.name().len(),
+    let allocates = |call: &Call| {
+        let is_named_so = Role::Allocate.read_name(call.name()).is_some();
+        is_named_so || call.function.result.is_pointer() && call.takes(Argument::Size)
     };
-    if let Some(best) = calls.iter().min_by_key(order) {
-        inits.push(best.clone());
-        Ok(inits)
-    } else if let Some(function) = functions.iter().find(|function| is_plain(function)) {
-        Err(format!("the audit cannot tell what to pass to {}", function.name))
-    } else if has_handle {
-        Err(format!("the audit cannot tell how to make the first argument of {}", allocate.name()))
-    } else {
-        Ok(Vec::new())
-    }
+    let with_or_without_handle = [false, true].into_iter().filter_map(|has_handle| {
+        first_fitting(Role::Allocate, Shape { has_handle, ..Shape::default() }, &allocates)
+    });
+    let blank = |argument| Call::assumed(FILL_IN, &[argument], Type::Void, reason.clone());
+    let allocate = with_or_without_handle.min_by_key(Call::blanks).unwrap_or(blank(Argument::Size));
+    let frees = |call: &Call| !call.function.result.is_pointer() && call.name() != allocate.name();
+    let free =
+        first_fitting(Role::Free, Shape::of(&allocate), &frees).unwrap_or(blank(Argument::Region));
+    Pair { allocate, free, stem_distance: usize::MAX, word_rank: usize::MAX }
 }

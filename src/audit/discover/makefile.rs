@@ -31,13 +31,16 @@ fn flags_in(text: &str, folder: &Path, is_cxx: bool) -> Vec<String> {
         .replace('\r', "\n")
         .replace("\\\n", " ");
     let lines: Vec<&str> = text.lines().filter_map(|line| line.split('#').next()).collect();
-    let variables = variables(&lines);
+    let mut variables = variables(&lines);
+    // An include folder is looked for from the Makefile's own, so that is where these two point.
+    variables.entry("CURDIR").or_insert(".".into());
+    variables.entry("PWD").or_insert(".".into());
     let main = if is_cxx {
         "$(CXX) $(CXXFLAGS) $(CPPFLAGS) $(CFLAGS)"
     } else {
         "$(CC) $(CPPFLAGS) $(CFLAGS)"
     };
-    let main = words(&expand(main, &variables).replace("-I ", "-I"));
+    let main = joined(words(&expand(main, &variables)));
     let mut flags: Vec<String> =
         main.iter().filter_map(|word| safe_flag(word, folder, is_cxx)).collect();
     for wanted in ANYWHERE {
@@ -59,6 +62,18 @@ fn words(text: &str) -> Vec<String> {
     shlex::split(text).unwrap_or_else(|| text.split_whitespace().map(Into::into).collect())
 }
 
+/// Joins each `-D`, `-U` and `-I` that stands alone with the word after it.
+fn joined(words: Vec<String>) -> Vec<String> {
+    let mut joined: Vec<String> = Vec::new();
+    for word in words {
+        match joined.last_mut() {
+            Some(last) if ["-D", "-U", "-I"].contains(&last.as_str()) => *last += &word,
+            _ => joined.push(word),
+        }
+    }
+    joined
+}
+
 /// The values of the variables. Assignments under a condition, or for one target only, are left out.
 fn variables<'a>(lines: &[&'a str]) -> HashMap<&'a str, String> {
     let mut variables: HashMap<&str, String> = HashMap::new();
@@ -72,7 +87,10 @@ fn variables<'a>(lines: &[&'a str]) -> HashMap<&'a str, String> {
         let Some((left, value)) = line.split_once('=').filter(|_| conditions == 0) else {
             continue;
         };
-        let name = left.trim_end_matches(['+', ':', '?']).trim().trim_start_matches("override ");
+        let mut name = left.trim_end_matches(['+', ':', '?']).trim();
+        for keyword in ["override ", "export ", "override "] {
+            name = name.trim_start_matches(keyword).trim_start();
+        }
         let old = variables.entry(name).or_default();
         *old = match left.chars().last() {
             Some('+') => std::mem::take(old) + " " + value,
@@ -92,6 +110,7 @@ fn expand(text: &str, variables: &HashMap<&str, String>) -> String {
             break;
         };
         let (name, after) = rest.split_once(')').unwrap_or((rest, ""));
+        let name = if name.trim() == "shell pwd" { "CURDIR" } else { name };
         let value =
             variables.get(name).map_or("", String::as_str).replace("${", "$(").replace('}', ")");
         text = format!("{before}{value}{after}");
@@ -134,5 +153,10 @@ mod tests {
         let flags =
             flags_in("CFLAGS = -DDRIVER_DEBUG\nmm.o:\n\tgcc -DDRIVER", Path::new("/f"), false);
         assert_eq!(flags, ["-DDRIVER_DEBUG", "-DDRIVER"]);
+        let text = "export CFLAGS := -D A=1 -U B -I $(CURDIR)/x -I$(shell pwd)/y";
+        assert_eq!(
+            flags_in(text, Path::new("/f"), false),
+            ["-DA=1", "-UB", "-I/f/./x", "-I/f/./y"]
+        );
     }
 }

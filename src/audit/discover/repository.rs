@@ -6,6 +6,8 @@
 use std::fs;
 use std::path::{Component, Path, PathBuf};
 
+use super::walk;
+
 /// The search gives up after this many files and folders.
 const MOST_ENTRIES: usize = 200_000;
 /// Without `.git`, the root of a project is looked for this many folders above the source.
@@ -24,23 +26,13 @@ pub fn folders_with(name: &str, source_folder: &Path) -> Vec<PathBuf> {
         return Vec::new();
     };
     let mut found = Vec::new();
-    let mut waiting = vec![root];
-    let mut entries_seen = 0;
-    while let Some(folder) = waiting.pop() {
-        for entry in fs::read_dir(&folder).into_iter().flatten().flatten() {
-            entries_seen += 1;
-            // Links are not followed, so no folder is seen twice.
-            let is_folder = entry.file_type().is_ok_and(|kind| kind.is_dir());
-            if is_folder && !entry.file_name().to_string_lossy().starts_with('.') {
-                waiting.push(entry.path());
-            }
-        }
+    for (entries_seen, entry) in walk::everything_under(&root).enumerate() {
         // A search that was cut short cannot know that a header is the only one.
         if entries_seen > MOST_ENTRIES {
             return Vec::new();
         }
-        if folder.join(name).is_file() {
-            found.push(folder);
+        if entry.file_type().is_dir() && entry.path().join(name).is_file() {
+            found.push(entry.into_path());
         }
     }
     found.sort();

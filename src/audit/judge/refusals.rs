@@ -120,6 +120,9 @@ impl History {
         system_refused: bool,
         judge: &RegionJudge,
     ) -> Option<Violation> {
+        if judge.terms.has_one_size {
+            return self.lost_pieces(size);
+        }
         let violations = [
             self.too_few_regions(size, judge),
             self.not_reused(size, system_refused, judge),
@@ -137,6 +140,17 @@ impl History {
             gravest.is_warning = true;
         }
         Some(gravest)
+    }
+
+    /// If all regions have one size, each one that is freed makes room for exactly one more.
+    fn lost_pieces(&self, size: u64) -> Option<Violation> {
+        if self.live_bytes >= self.peak_bytes {
+            return None;
+        }
+        let (live, most) = (self.live_bytes / size, self.peak_bytes / size);
+        let message =
+            format!(" with {live} of its {most} regions in use: what was freed did not come back");
+        Some(Violation::new(Symptom::Leak, message))
     }
 
     /// A new heap has run out after only a few tiny regions.

@@ -30,6 +30,8 @@ pub struct Terms {
     pub is_own_heap: bool,
     /// Whether all of the subject's memory is known, so that a result anywhere else is wrong.
     pub is_bounded: bool,
+    /// Whether all regions have one size, as pages do.
+    pub has_one_size: bool,
 }
 
 /// The bytes that a call has granted.
@@ -126,6 +128,9 @@ impl RegionJudge {
     /// have never been more of them.
     pub fn is_full_pool(&self) -> bool {
         let starts: Vec<u64> = self.live.keys().copied().collect();
+        if self.terms.has_one_size {
+            return starts.len() >= self.most_live.max(1);
+        }
         starts.len() >= FEWEST_SLOTS.max(self.most_live)
             && starts.windows(2).all(|pair| pair[1] - pair[0] == starts[1] - starts[0])
     }
@@ -279,6 +284,7 @@ pub(super) mod tests {
             heap_size,
             is_own_heap: true,
             is_bounded: true,
+            has_one_size: false,
         };
         RegionJudge { area: HEAP..HEAP + heap_size, ..RegionJudge::new(terms) }
     }

@@ -8,9 +8,17 @@ pub enum AuditError {
     CannotStart(io::Error),
     #[error("{0}")]
     Unreadable(io::Error),
+    /// The folder holds no allocator in C or C++.
+    #[error("{0}")]
+    NoSource(String),
+    #[error("{0}")]
+    SeveralAllocators(String),
     /// The audit cannot tell which functions to call, or how.
     #[error("{0}")]
-    NoInterface(String),
+    NeedsAdapter(String),
+    /// No fault was found, but too little ran for a pass.
+    #[error("{0}")]
+    NothingChecked(String),
     #[error("it does not compile:\n{0}")]
     DoesNotCompile(String),
     /// The machine lacks a working compiler, or a part of one.
@@ -27,6 +35,13 @@ pub enum AuditError {
 impl AuditError {
     /// Whether the source is to blame, and not this machine.
     pub fn is_bad_source(&self) -> bool {
-        matches!(self, Self::NoInterface(_) | Self::DoesNotCompile(_))
+        matches!(
+            self,
+            Self::NoSource(_)
+                | Self::SeveralAllocators(_)
+                | Self::NeedsAdapter(_)
+                | Self::NothingChecked(_)
+                | Self::DoesNotCompile(_)
+        )
     }
 }

@@ -6,6 +6,7 @@
 //!
 //! The `Evidence` for a fault's cause is a `Listing` of the source, and `Recording`s of some runs.
 
+pub mod choice;
 mod error;
 #[allow(dead_code)]
 pub mod evidence;

@@ -1,5 +1,6 @@
 //! What the user asks of an audit.
 
+use std::path::PathBuf;
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
@@ -16,6 +17,9 @@ pub struct Options<'a> {
     /// The course that `--interface` names, by the first of its names.
     pub interface: Option<&'static str>,
     pub cflags: Vec<String>,
+    /// The folder that the course gave out. Its config.h, its other headers and its Makefile's flags are
+    /// used in place of the submission's own.
+    pub handout: Option<PathBuf>,
     pub trace: Option<NamedTrace>,
     pub skip: Vec<Rule>,
     /// Whether a warning fails the audit.

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
+use super::choice::Choice;
 use super::finding::Finding;
 use super::listing::SourceFile;
 
@@ -23,6 +24,8 @@ pub struct Audit {
     pub pointer: Option<Pointer>,
     /// A line for each allocator in a source: the functions chosen, and how they were built and run.
     pub settings: Vec<String>,
+    /// Every choice of the set-up, with its reason.
+    pub choices: Vec<Choice>,
     pub directed_cases: usize,
     pub random_runs: usize,
     /// The calls of a source, or the runs of a program.
@@ -65,6 +68,14 @@ impl Audit {
         for file in files {
             if !self.sources.iter().any(|known| known.name == file.name) {
                 self.sources.push(file);
+            }
+        }
+    }
+
+    pub fn add_choices(&mut self, choices: Vec<Choice>) {
+        for choice in choices {
+            if !self.choices.contains(&choice) {
+                self.choices.push(choice);
             }
         }
     }

@@ -2,8 +2,10 @@
 //!
 //! In go the findings and a folder. A program's finding becomes a shell script, written here. A
 //! source's finding becomes a C program and a script that builds it, written in `programs.rs`.
+//! `portable.rs` copies the files that those scripts need.
 //! No file is replaced, apart from those that an earlier audit left.
 
+mod portable;
 pub mod programs;
 
 use std::ffi::OsStr;

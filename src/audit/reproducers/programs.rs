@@ -5,71 +5,72 @@ use std::ffi::{OsStr, OsString};
 use std::path::Path;
 use std::{fs, io};
 
+use super::portable::Portable;
 use super::{MARK, prepare, shell_line, with_file_names, write_new};
-use crate::audit::build::BuildPlan;
-use crate::audit::discover::adapter;
-use crate::audit::discover::build_folder::BuildFolder;
-use crate::audit::discover::courses::AdapterKind;
-use crate::audit::model::Audit;
+use crate::audit::build::Commands;
+use crate::audit::discover::context::BuildContext;
 use crate::audit::model::finding::{Finding, Symptom};
+use crate::audit::model::{Audit, AuditError};
 use crate::audit::runner::source::SourceSubject;
+use crate::audit::setup::adapter;
+use crate::audit::setup::interface::Interface;
 use crate::input::text::{quoted, quoted_word, shown};
 
-/// The build folder that the kept programs share.
-const SUPPORT_FOLDER: &str = "memMapMgr-harness";
-
 /// `subjects` are the allocators of one file, in the order by which the findings number them.
-pub fn keep(subjects: &[SourceSubject<'_>], audit: &mut Audit, folder: &Path) -> io::Result<()> {
-    let folder = &std::path::absolute(folder)?;
-    prepare(folder)?;
-    for (number, subject) in (1..).zip(subjects) {
-        if subject.build_plan.interface.course.adapter == AdapterKind::Guessed {
-            audit.note(keep_adapter(&subject.build_plan, number, folder)?);
-        }
+pub fn keep(
+    context: &BuildContext<'_>,
+    subjects: &[SourceSubject<'_>],
+    audit: &mut Audit,
+    folder: &Path,
+) -> Result<(), AuditError> {
+    let folder = &std::path::absolute(folder).map_err(AuditError::Keep)?;
+    prepare(folder).map_err(AuditError::Keep)?;
+    for (number, subject) in (1..).zip(subjects).filter(|(_, subject)| subject.setup().is_guessed())
+    {
+        let note = keep_adapter(context, &subject.setup().interface, number, folder);
+        audit.note(note.map_err(AuditError::Keep)?);
     }
     if audit.findings.is_empty() {
         return Ok(());
     }
 
-    let BuildPlan { context, interface, .. } = &subjects[0].build_plan;
-    let support = BuildFolder::lay_out(&folder.join(SUPPORT_FOLDER), &context.submission)?;
-    context.write_stand_in_headers(&support)?;
-    if let Some(name) = interface.course.size_macro {
-        support.add_resized(&context.submission, name)?;
-    }
-    for (name, finding) in with_file_names(&mut audit.findings) {
+    let commands_for = |finding: &Finding| {
         let subject = &subjects[finding.allocator];
-        let built_size = subject.built_size(finding.transcript.heap_size);
-        let source = folder.join(&name).with_extension(context.extension());
-        let script = source.with_extension("sh");
-        write_new(
-            &script,
-            &build_script(&name, &subject.build_plan, &support, &source, built_size)?,
-        )?;
-        let unit_text = subject.build_plan.unit_text(&support, built_size);
-        write_new(&source, program(&name, finding, &unit_text, subject).as_bytes())?;
-        finding.kept =
-            Some(format!("sh {} && gdb {}", quoted(&script), quoted(&source.with_extension(""))));
+        subject.built.build.standalone_commands(subject.built_size(finding.transcript.heap_size))
+    };
+    let builds: Vec<Commands> = audit.findings.iter().map(commands_for).collect();
+    let portable = Portable::of(context, &builds)?;
+    portable.copy_into(folder).map_err(AuditError::Keep)?;
+    for ((name, finding), commands) in with_file_names(&mut audit.findings).into_iter().zip(&builds)
+    {
+        let executable = folder.join(&name);
+        let script = executable.with_extension("sh");
+        let text = program(&name, finding, &commands.unit_text, &subjects[finding.allocator]);
+        build_script(&name, context, commands, &portable)
+            .and_then(|bytes| write_new(&script, &bytes))
+            .and_then(|()| {
+                write_new(&executable.with_extension(context.extension()), text.as_bytes())
+            })
+            .map_err(AuditError::Keep)?;
+        finding.kept = Some(format!("sh {} && gdb {}", quoted(&script), quoted(&executable)));
     }
     Ok(())
 }
 
-/// A shell script that builds `source` as the audit built the subject.
+/// A shell script that builds the program `name` as the audit built the subject, wherever its folder is.
 fn build_script(
     name: &str,
-    plan: &BuildPlan<'_>,
-    support: &BuildFolder,
-    source: &Path,
-    heap_size: Option<usize>,
+    context: &BuildContext<'_>,
+    commands: &Commands,
+    portable: &Portable,
 ) -> io::Result<Vec<u8>> {
-    let mut script = format!("# {MARK}: builds {name}\nset -e\n").into_bytes();
-    // The paths in --cflags start where the audit ran.
-    script.extend(shell_line([OsStr::new("cd"), std::env::current_dir()?.as_os_str()])?);
-    let mut commands: Vec<Vec<OsString>> = plan.compile_arguments(support, source, heap_size);
-    commands.push(plan.harness_arguments(support, true));
-    commands.push(plan.link_arguments(support, source, heap_size));
-    for arguments in &commands {
-        let compiler = plan.context.compiler.command.iter().map(OsStr::new);
+    let mut script =
+        format!("# {MARK}: builds {name}\nset -e\ncd -- \"$(dirname -- \"$0\")\"\n").into_bytes();
+    let source = Path::new(name).with_extension(context.extension());
+    let renamed = [(&*commands.unit, &*source), (&*commands.executable, Path::new(name))];
+    for arguments in commands.compile.iter().chain([&commands.harness, &commands.link]) {
+        let arguments = portable.arguments(arguments, &renamed);
+        let compiler = context.compiler.command.iter().map(OsStr::new);
         script.extend(shell_line(compiler.chain(arguments.iter().map(OsString::as_os_str)))?);
     }
     Ok(script)
@@ -120,8 +121,12 @@ int main(void) {{
 
 /// Writes the adapter that the audit generated, and returns a note for the report. An adapter that is
 /// there already may have been edited, so it stays.
-fn keep_adapter(plan: &BuildPlan<'_>, number: usize, folder: &Path) -> io::Result<String> {
-    let context = plan.context;
+fn keep_adapter(
+    context: &BuildContext<'_>,
+    interface: &Interface,
+    number: usize,
+    folder: &Path,
+) -> io::Result<String> {
     let can_be_included = |path: &&str| {
         let has_both_delimiters = path.contains('"') && path.contains('>');
         !has_both_delimiters && !path.contains(char::is_control)
@@ -131,12 +136,12 @@ fn keep_adapter(plan: &BuildPlan<'_>, number: usize, folder: &Path) -> io::Resul
     };
     let name = if number == 1 { "adapter".into() } else { format!("adapter{number}") };
     let path = folder.join(name).with_extension(context.extension());
-    let text = adapter::includes(source, &plan.interface) + &plan.adapter;
+    let text = adapter::includes(source, &[], interface) + &adapter::text(interface);
     if !path.exists() {
         write_new(&path, text.as_bytes())?;
     }
 
-    let flags = context.flags.chosen.iter().chain(&context.flags.given).cloned();
+    let flags = context.flags.words().cloned();
     let sources = context.flags.sources.iter().map(|source| shown(source));
     let words: Vec<String> = flags.chain(sources).map(|word| quoted_word(&word)).collect();
     let cflags = if words.is_empty() {

@@ -8,7 +8,7 @@ use super::harness::{self, Harness, Ran, Reply};
 use super::recorder::RawCall;
 use crate::audit::c_harness::protocol::{Event, Origin, Remark};
 use crate::audit::judge::regions::{Region, RegionJudge};
-use crate::audit::model::finding::{Finding, Symptom, SystemRefusal, Violation};
+use crate::audit::model::finding::{Finding, Frame, Symptom, SystemRefusal, Violation};
 use crate::audit::model::recording::Span;
 use crate::audit::model::rules::{Level, Rule};
 use crate::audit::model::transcript::{Returned, Transcript};
@@ -51,7 +51,7 @@ impl From<Violation> for Halt {
 
 /// What the judging of a case depends on, apart from its heap.
 #[derive(Clone, Copy)]
-pub struct Setup<'a> {
+pub struct Conditions<'a> {
     pub options: &'a Options<'a>,
     pub locator: &'a Locator,
     /// Whether each new region is filled with data.
@@ -63,6 +63,8 @@ pub struct Setup<'a> {
     pub watches_writes: bool,
     /// How grave undefined behaviour is.
     pub undefined: Level,
+    /// As `Facts::way_of_refusing`.
+    pub way_of_refusing: &'a [Frame],
 }
 
 /// The last time that the system refused the subject memory.
@@ -73,7 +75,7 @@ struct RefusalSeen {
 }
 
 pub struct CaseRun<'a, 'h> {
-    setup: Setup<'a>,
+    conditions: Conditions<'a>,
     harness: &'a mut Harness<'h>,
     pub judge: RegionJudge,
     pub transcript: Transcript,
@@ -89,6 +91,10 @@ pub struct CaseRun<'a, 'h> {
     pub rule_of_call: Option<Rule>,
     /// The stack at which the current realloc read from a live region, if it did.
     pub stack_of_read: Vec<u64>,
+    /// Where the subject stopped itself, as by an assert. It is empty if the subject did not.
+    pub stopped_at: Vec<Frame>,
+    /// Whether the subject crashed at an address that is neither near 0 nor in known memory.
+    pub met_a_wild_address: bool,
     refusal: Option<RefusalSeen>,
     /// Whether the reply that is being read is to a call that returns a region.
     is_allocating: bool,
@@ -99,13 +105,13 @@ pub struct CaseRun<'a, 'h> {
 
 impl<'a, 'h> CaseRun<'a, 'h> {
     pub fn new(
-        setup: Setup<'a>,
+        conditions: Conditions<'a>,
         harness: &'a mut Harness<'h>,
         judge: RegionJudge,
         transcript: Transcript,
     ) -> Self {
         Self {
-            setup,
+            conditions,
             harness,
             judge,
             transcript,
@@ -114,6 +120,8 @@ impl<'a, 'h> CaseRun<'a, 'h> {
             unusual: None,
             rule_of_call: None,
             stack_of_read: Vec::new(),
+            stopped_at: Vec::new(),
+            met_a_wild_address: false,
             refusal: None,
             is_allocating: false,
             warned: Vec::new(),
@@ -200,7 +208,7 @@ impl<'a, 'h> CaseRun<'a, 'h> {
         let is_heap = match reply.origin {
             Origin::Unknown => false,
             Origin::Supplied => true,
-            Origin::Static | Origin::Library | Origin::Linker => !self.setup.must_be_supplied,
+            Origin::Static | Origin::Library | Origin::Linker => !self.conditions.must_be_supplied,
         };
         self.judge.area = if is_heap { reply.area.clone() } else { 0..0 };
         self.origin = if is_heap { reply.origin } else { Origin::Unknown };
@@ -216,7 +224,7 @@ impl<'a, 'h> CaseRun<'a, 'h> {
                 let what = printable(&String::from_utf8_lossy(&remark.data));
                 let violation =
                     Violation::new(Symptom::Undefined, format!("has undefined behaviour: {what}"));
-                self.flag(violation.at_level(self.setup.undefined), remark.stack)?;
+                self.flag(violation.at_level(self.conditions.undefined), remark.stack)?;
             }
             Ok(Remark::ReadsRegion) => self.stack_of_read = remark.stack,
             Err(()) => {}
@@ -234,23 +242,27 @@ impl<'a, 'h> CaseRun<'a, 'h> {
             self.note_wrong_address(reply.address);
         }
         let text = excerpt(&String::from_utf8_lossy(&reply.data));
-        let hung = format!("hung (the timeout is {} s)", self.setup.options.timeout.as_secs_f64());
-        // A subject may assert or panic on purpose when the system has no more memory, or when its pool
-        // is full. That is harsh, but it is a choice of design, and so only a warning.
-        let has_run_out =
-            self.system_just_refused() || self.is_allocating && self.judge.is_full_pool();
-        let on_purpose = if has_run_out { Level::Warning } else { Level::Fault };
+        let hung =
+            format!("hung (the timeout is {} s)", self.conditions.options.timeout.as_secs_f64());
+        let is_abort = reply.event == Event::Signal && reply.value == libc::SIGABRT as u64;
+        if is_abort
+            || matches!(reply.event, Event::Assert | Event::Panic | Event::Throw | Event::Exit)
+        {
+            self.stopped_at = self.conditions.locator.locate(&reply.stack);
+        } else if reply.event == Event::Signal {
+            self.met_a_wild_address = reply.address >= NULL_PAGE && self.origin == Origin::Unknown;
+        }
+        let on_purpose = if self.has_run_out() { Level::Warning } else { Level::Fault };
         let violation = match reply.event {
             Event::BadWrite => self.judge.bad_write(reply.address),
-            Event::Signal if reply.value == libc::SIGABRT as u64 => {
-                self.crash(&reply).at_level(on_purpose)
-            }
+            Event::Signal if is_abort => self.crash(&reply).at_level(on_purpose),
             Event::Signal => self.crash(&reply),
             Event::Assert => Violation::new(Symptom::Crash, format!("failed the assert `{text}`"))
                 .at_level(on_purpose),
             Event::Panic => Violation::new(Symptom::Crash, "panicked").at_level(on_purpose),
             Event::Throw => {
                 Violation::new(Symptom::Crash, format!("threw {text}, which nothing catches"))
+                    .at_level(on_purpose)
             }
             Event::Stall => Violation::new(Symptom::Stall, hung),
             Event::Hang => Violation::new(Symptom::Hang, hung),
@@ -262,12 +274,21 @@ impl<'a, 'h> CaseRun<'a, 'h> {
         Halt::Broken { violation, stack: reply.stack }
     }
 
+    /// A subject may stop itself when the system has no more memory, or when its own heap is full. That
+    /// is harsh, but it is a choice of design, and so only a warning.
+    fn has_run_out(&self) -> bool {
+        let way = self.conditions.way_of_refusing;
+        let refuses_so = !way.is_empty() && self.stopped_at.starts_with(way);
+        self.system_just_refused()
+            || self.is_allocating && (refuses_so || self.judge.is_full_pool())
+    }
+
     fn crash(&self, reply: &Reply) -> Violation {
         let signal = signal_name(reply.value as i32);
         let has_address = signal == "SIGSEGV" && !reply.stack.is_empty();
         // The pages around memory from the system cannot be accessed. If writes are watched, a write
         // there is caught before it can crash, so the access must have been a read.
-        let access = if self.setup.watches_writes { "read" } else { "read or wrote" };
+        let access = if self.conditions.watches_writes { "read" } else { "read or wrote" };
         let area = &self.judge.area;
         if has_address && reply.address < NULL_PAGE {
             Violation::new(Symptom::Crash, "crashed with SIGSEGV, on a null or wild pointer")
@@ -276,7 +297,7 @@ impl<'a, 'h> CaseRun<'a, 'h> {
         } else if has_address
             && !area.is_empty()
             && reply.address >= area.end
-            && !self.setup.must_be_supplied
+            && !self.conditions.must_be_supplied
         {
             self.judge.access_behind(access, reply.address)
         } else {
@@ -296,7 +317,7 @@ impl<'a, 'h> CaseRun<'a, 'h> {
     /// Reports a violation after which the heap can still be used. A fault ends the case. After a
     /// warning the case goes on, so that the warning hides nothing worse.
     pub fn flag(&mut self, violation: Violation, stack: Vec<u64>) -> Result<(), Halt> {
-        if self.setup.options.skips(violation.rule) {
+        if self.conditions.options.skips(violation.rule) {
             return Ok(());
         }
         if !violation.is_warning {
@@ -331,7 +352,7 @@ impl<'a, 'h> CaseRun<'a, 'h> {
             call => format!("{call} {}", violation.message),
         };
 
-        let locator = self.setup.locator;
+        let locator = self.conditions.locator;
         let mut finding = Finding::new(violation, self.transcript.clone());
         finding.stack = locator.locate(stack);
         finding.system_refusal = self.refusal.as_ref().map(|refusal| SystemRefusal {
@@ -357,7 +378,7 @@ impl<'a, 'h> CaseRun<'a, 'h> {
     }
 
     pub fn seed(&self, name: usize) -> u64 {
-        harness::seed(name, self.setup.fill)
+        harness::seed(name, self.conditions.fill)
     }
 
     /// Writes down that the harness fills a region, and from now on watches over it.

@@ -10,14 +10,14 @@ use super::case_run::{CaseRun, Halt};
 use super::harness::{Reply, Request};
 use super::map_tracker::MapTracker;
 use crate::audit::c_harness::protocol::{COPIED_BYTES, Event, Operation, Query};
-use crate::audit::discover::interface::Interface;
-use crate::audit::discover::shapes::Call;
 use crate::audit::judge::refusals::History;
 use crate::audit::judge::regions::Region;
 use crate::audit::model::finding::{Symptom, Violation};
 use crate::audit::model::rules::{Level, Rule};
 use crate::audit::model::steps::{Kind, Step, size_in_c};
 use crate::audit::model::{AuditError, Options};
+use crate::audit::setup::call::{Argument, Call};
+use crate::audit::setup::interface::{FreeOrder, Interface};
 use crate::input::text::count;
 
 /// An allocator that refuses this many bytes on a new heap does not work at all.
@@ -46,7 +46,19 @@ pub fn schedule<'a>(
     // An allocator with no init has no heap to check until its first request.
     let mut heap_exists = !interface.inits.is_empty();
     let mut calls = Vec::new();
+    // The names of the regions that have not been freed, oldest first.
+    let mut unfreed: Vec<usize> = Vec::new();
     for (index, &step) in steps.iter().enumerate() {
+        match (step, interface.free_order.as_ref().map(|order| order.value)) {
+            (Step::Allocate { name, .. }, Some(_)) => unfreed.push(name),
+            (Step::Free { name }, Some(FreeOrder::NewestFirst))
+                if unfreed.last() == Some(&name) =>
+            {
+                unfreed.pop();
+            }
+            (Step::Free { .. }, Some(_)) => continue,
+            _ => {}
+        }
         checks_itself |= step == Step::SelfCheck;
         if let Some(call) = call_for(index, step, interface, size_max) {
             heap_exists |= matches!(step, Step::Allocate { .. });
@@ -100,7 +112,7 @@ fn call_for(
         Step::SelfCheck | Step::Method(_) => return None,
     };
     if let Some(function) = function
-        && request.first.max(request.second) as u64 > function.largest_size.min(size_max)
+        && request.first.max(request.second) as u64 > function.largest_size().min(size_max)
     {
         return None;
     }
@@ -226,7 +238,8 @@ impl<'r, 'a, 'h> HeapCalls<'r, 'a, 'h> {
         let heap = if skew == 0 { "heap".into() } else { format!("heap + {skew}") };
         let mut script = format!("AUDIT_EXPECT(audit_start({size}, {skew}));");
         for init in &self.interface.inits {
-            let statement = init.with(&[("$heap", &heap), ("$size", &size.to_string())]) + ";";
+            let statement =
+                init.with(&[(Argument::Heap, &heap), (Argument::Size, &size.to_string())]) + ";";
             script += &format!(" /* {statement} */");
             transcript.last_call = init.name().into();
             transcript.show(statement);
@@ -243,10 +256,11 @@ impl<'r, 'a, 'h> HeapCalls<'r, 'a, 'h> {
     ) -> Result<(), Halt> {
         let size_text = self.in_c(size);
         let mut region = match kind {
-            Kind::Plain => self.record(function, size, &[("$size", &size_text)]),
+            Kind::Plain => self.record(function, size, &[(Argument::Size, &size_text)]),
             Kind::Zeroed { count } => {
                 self.run.rule_of_call = Some(Rule::Calloc);
-                let arguments = [("$count", &*self.in_c(count)), ("$size", &size_text)];
+                let arguments =
+                    [(Argument::Count, &*self.in_c(count)), (Argument::Size, &size_text)];
                 self.record(function, size.saturating_mul(count), &arguments)
             }
             Kind::Aligned { to } => {
@@ -254,7 +268,7 @@ impl<'r, 'a, 'h> HeapCalls<'r, 'a, 'h> {
                 self.record(
                     function,
                     size,
-                    &[("$alignment", &to.to_string()), ("$size", &size_text)],
+                    &[(Argument::Alignment, &to.to_string()), (Argument::Size, &size_text)],
                 )
             }
         };
@@ -324,7 +338,7 @@ impl<'r, 'a, 'h> HeapCalls<'r, 'a, 'h> {
         self.run.rule_of_call = Some(Rule::Realloc);
         self.run.transcript.has_realloc = true;
         let old_variable = old.as_ref().map_or("NULL", |old| &old.variable);
-        let arguments = [("$region", old_variable), ("$size", &self.in_c(size))];
+        let arguments = [(Argument::Region, old_variable), (Argument::Size, &self.in_c(size))];
         let mut new = self.record(function, size, &arguments);
         self.run.expect_region(&mut new)?;
 
@@ -429,7 +443,10 @@ impl<'r, 'a, 'h> HeapCalls<'r, 'a, 'h> {
         };
         self.run.withdraw(&region);
         self.history.given_to_free(&region, &self.run.judge);
-        let statement = function.with(&[("$region", &region.variable)]) + ";";
+        let statement = function.with(&[
+            (Argument::Region, &region.variable),
+            (Argument::Size, &region.size.to_string()),
+        ]) + ";";
         self.run.transcript.record(function.name(), statement);
         let reply = self.run.expect(Event::Returned)?;
         self.history.freed(&region);
@@ -456,7 +473,7 @@ impl<'r, 'a, 'h> HeapCalls<'r, 'a, 'h> {
         };
         violation.message =
             format!("left a heap on which {} {}", function.name(), violation.message);
-        self.run.transcript.show(format!("{};", function.text));
+        self.run.transcript.show(format!("{};", function.with(&[])));
         let violation =
             violation.under(Rule::SelfCheck).at_level(self.interface.demands.self_check);
         Err(Halt::Broken { violation, stack })
@@ -486,19 +503,22 @@ impl<'r, 'a, 'h> HeapCalls<'r, 'a, 'h> {
         }
     }
 
-    /// Judges a NULL. Only malloc's is judged, since calloc and aligned_alloc may need more room.
+    /// Judges a NULL. calloc and aligned_alloc may need more room, so only a calloc on a new heap is judged.
     fn judge_refusal(&mut self, region: &Region, kind: Kind) -> Result<(), Halt> {
         let size = region.size;
         let wrong_refusal = self.wrong_refusal(size, "refused")?;
-        let is_first_malloc = self.run.variables == 1
+        let is_first_request = self.run.variables == 1
             && self.run.unusual.is_none()
-            && self.run.rule_of_call.is_none();
-        let violation = if kind != Kind::Plain || self.was_rationed {
-            None
-        } else if is_first_malloc
             && size == MODEST_REQUEST as u64
-            && self.run.judge.terms.is_own_heap
-        {
+            && self.run.judge.terms.is_own_heap;
+        let violation = if self.was_rationed {
+            None
+        } else if is_first_request && self.run.rule_of_call == Some(Rule::Calloc) {
+            let message = format!("refused {size} bytes on a new heap");
+            Some(Violation::new(Symptom::WrongRefusal, message).under(Rule::Calloc))
+        } else if kind != Kind::Plain {
+            None
+        } else if is_first_request && self.run.rule_of_call.is_none() {
             Some(Violation::new(
                 Symptom::CannotStart,
                 format!("refused {size} bytes on a new heap"),
@@ -532,17 +552,28 @@ impl<'r, 'a, 'h> HeapCalls<'r, 'a, 'h> {
     }
 
     /// Writes down a call that returns a region. The caller fills in the region's start.
-    fn record(&mut self, function: &Call, size: usize, arguments: &[(&str, &str)]) -> Region {
+    fn record(&mut self, function: &Call, size: usize, arguments: &[(Argument, &str)]) -> Region {
         let variable = self.run.new_variable();
-        let call = function.with(arguments);
-        let statement = if function.takes("$result") {
-            format!("void *{variable} = NULL; {};", call.replace("$result", &variable))
-        } else if self.map.as_ref().is_some_and(|map| map.returns_relp) {
-            format!("RELP {variable} = {call};")
-        } else {
-            format!("void *{variable} = {call};")
+        let call = function.with(&[arguments, &[(Argument::Result, &variable)]].concat());
+        let statement = |call: &str| {
+            if function.takes(Argument::Result) {
+                format!("void *{variable} = NULL; {call};")
+            } else if self.map.as_ref().is_some_and(|map| map.returns_relp) {
+                format!("RELP {variable} = {call};")
+            } else if function.returns_a_number() {
+                format!("void *{variable} = (void *){call};")
+            } else {
+                format!("void *{variable} = {call};")
+            }
         };
-        self.run.transcript.record(function.name(), statement);
+        let transcript = &mut self.run.transcript;
+        transcript.record(function.name(), statement(&call));
+        // A kept program must go on after a refusal, as the harness does.
+        if self.interface.may_throw
+            && let Some(line) = transcript.script.last_mut()
+        {
+            *line = statement(&format!("AUDIT_CATCH(({call}))"));
+        }
         // A CMPT201 source may return an offset, which its adapter turns into a pointer.
         let pointer = match self.map {
             Some(_) => format!("audit_pointer((audit_word){variable})"),

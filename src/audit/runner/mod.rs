@@ -8,13 +8,15 @@
 //!   `heap_calls.rs`, or for a COP4600 manager in `hole_calls.rs`. `case_run.rs` has what those two
 //!   share, and `map_tracker.rs` adds the checks of a CMPT201 map.
 //!
-//! Before any case runs, `survey.rs` measures a source, and `plan.rs` chooses its cases.
+//! Before any case runs, `executables.rs` builds a source for each size of heap, `start.rs` sees whether it
+//! starts, `survey.rs` measures it, and `plan.rs` chooses its cases.
 //! `limits.rs` adds the cases in which its memory runs out.
 //! Afterwards, `evidence.rs` runs the failing cases again, and `recorder.rs` records what they do.
 
 mod case_run;
 pub mod engine;
 pub mod evidence;
+pub mod executables;
 mod harness;
 mod heap_calls;
 mod hole_calls;
@@ -25,4 +27,5 @@ pub mod program;
 mod recorder;
 mod shrink;
 pub mod source;
+pub mod start;
 mod survey;

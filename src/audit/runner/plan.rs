@@ -3,14 +3,17 @@
 use super::engine::{TestPlan, Trial, USUAL_WORK_LIMIT};
 use super::limits;
 use super::source::SourceSubject;
+use super::start::Start;
 use super::survey::Survey;
 use crate::audit::cases::heap::Heap;
+use crate::audit::cases::pieces::Pool;
 use crate::audit::cases::{self, Case, edges};
-use crate::audit::discover::courses::{AdapterKind, MemorySource, Model};
 use crate::audit::model::finding::Symptom;
 use crate::audit::model::rules::{Level, Merging, Rule};
 use crate::audit::model::steps::Step;
 use crate::audit::model::{Audit, AuditError, Options};
+use crate::audit::setup::courses::Model;
+use crate::audit::setup::interface::FreeOrder;
 use crate::input::text::saturate;
 
 /// The number of random runs, unless the user gives one. A program starts anew for each step, and a
@@ -19,6 +22,7 @@ const RUNS_OF_A_PROGRAM: u32 = 12;
 const RUNS_OF_A_MAP: u32 = 24;
 const RUNS_OF_A_HOLE_MANAGER: u32 = 60;
 const RUNS_ON_EACH_HEAP: u32 = 120;
+const RUNS_ON_EACH_POOL: u32 = 40;
 
 /// The word size of a COP4600 manager that follows a trace.
 const TRACE_WORD_SIZE: usize = 8;
@@ -43,50 +47,66 @@ pub fn for_program(options: &Options<'_>) -> TestPlan {
     }
 }
 
-/// Surveys the source, which fills in its facts. What cannot be checked is noted in `audit`.
-pub fn for_source(
-    subject: &mut SourceSubject<'_>,
-    audit: &mut Audit,
-) -> Result<TestPlan, AuditError> {
+/// Surveys a source that has been started. What cannot be checked is noted in `audit`.
+pub fn for_source(start: &mut Start<'_>, audit: &mut Audit) -> Result<TestPlan, AuditError> {
+    let Start { subject, heap_sizes, declined, why_no_map, tries, .. } = start;
     let options = subject.options;
-    let model = subject.build_plan.interface.course.model;
-    let mut survey = Survey::new(subject, audit)?;
-    let mut heaps = Vec::new();
-    let mut word_size = 1;
-    let cases = match model {
-        Model::Holes => {
-            word_size = TRACE_WORD_SIZE;
-            cases::holes::all(options.seed, options.runs.unwrap_or(RUNS_OF_A_HOLE_MANAGER))
-        }
-        Model::Map if survey.starts_as_a_map()? => {
-            cases::map::all(options.seed, options.runs.unwrap_or(RUNS_OF_A_MAP))
-        }
-        Model::Map | Model::Heap => {
-            heaps = measure_heaps(&mut survey)?;
-            let cases = heap_cases(&mut survey, &heaps)?;
-            [std::mem::take(&mut survey.failed_tries), cases].concat()
-        }
-    };
+    if let Some(why) = why_no_map {
+        audit.leave_unchecked(Rule::Map.name());
+        audit.note(format!(
+            "myMemory does not start as a map of our format, so only the common rules apply ({why})"
+        ));
+    }
+    let mut survey = Survey { subject, audit, tries, failed_tries: Vec::new() };
+    for &size in declined.iter() {
+        survey.leave_heap_unchecked(size);
+    }
 
-    let start = Step::start(survey.subject.facts.own_heap, word_size);
-    let resizes = heaps.last().is_some_and(|heap| heap.calls.realloc);
+    let mut sizes_used = Vec::new();
+    let mut word_size = 1;
+    let mut resizes = false;
+    let cases = if subject.setup().model() == Model::Holes {
+        word_size = TRACE_WORD_SIZE;
+        cases::holes::all(options.seed, options.runs.unwrap_or(RUNS_OF_A_HOLE_MANAGER))
+    } else if subject.facts.map.as_ref().is_some_and(|map| map.is_our_format) {
+        cases::map::all(options.seed, options.runs.unwrap_or(RUNS_OF_A_MAP))
+    } else if let Some(region_size) = subject.facts.region_size {
+        survey.optional_calls()?;
+        let pools = measure(&mut survey, heap_sizes, |survey, size| {
+            survey.measure_pool(size, region_size)
+        })?;
+        sizes_used.extend(pools.iter().map(|pool| pool.heap_size));
+        pool_cases(subject, &pools, survey.audit)
+    } else {
+        let calls = survey.optional_calls()?;
+        resizes = calls.realloc;
+        let heaps = measure(&mut survey, heap_sizes, |survey, size| survey.measure(size, calls))?;
+        sizes_used.extend(heaps.iter().map(|heap| heap.size));
+        heap_cases(&mut survey, &heaps)?
+    };
+    let Survey { audit, tries, failed_tries, .. } = survey;
+    audit.commands_run += tries.calls;
+
+    let first_step = Step::start(subject.facts.own_heap, word_size);
     let trace = options.trace.as_ref();
     Ok(TestPlan {
         trace: trace
-            .map(|trace| Case::starting(&trace.name, start).follow(&trace.actions, resizes)),
-        cases,
-        heap_sizes: heaps.iter().map(|heap| heap.size).collect(),
-        work_limit: survey.work_limit(),
+            .map(|trace| Case::starting(&trace.name, first_step).follow(&trace.actions, resizes)),
+        cases: [failed_tries, cases].concat(),
+        heap_sizes: sizes_used,
+        work_limit: tries.work_limit(),
     })
 }
 
-/// Returns the heaps that grant a request, smallest first.
-fn measure_heaps(survey: &mut Survey<'_, '_>) -> Result<Vec<Heap>, AuditError> {
-    let sizes = survey.heap_sizes()?;
-    let calls = survey.optional_calls()?;
+/// Measures each size of heap, and returns those that grant a request.
+fn measure<T>(
+    survey: &mut Survey<'_, '_>,
+    sizes: &[usize],
+    measure_one: impl Fn(&mut Survey<'_, '_>, usize) -> Result<Option<T>, AuditError>,
+) -> Result<Vec<T>, AuditError> {
     let mut heaps = Vec::new();
-    for size in sizes {
-        match survey.measure(size, calls)? {
+    for &size in sizes {
+        match measure_one(survey, size)? {
             Some(heap) => heaps.push(heap),
             None if size == survey.subject.facts.own_heap => {
                 survey.audit.leave_unchecked("all but the first request");
@@ -97,10 +117,52 @@ fn measure_heaps(survey: &mut Survey<'_, '_>) -> Result<Vec<Heap>, AuditError> {
     Ok(heaps)
 }
 
+/// The cases for an allocator whose regions all have one size.
+fn pool_cases(subject: &SourceSubject<'_>, pools: &[Pool], audit: &mut Audit) -> Vec<Case> {
+    let options = subject.options;
+    let Some(own) = pools.last() else {
+        return Vec::new();
+    };
+    // Filling a large heap is slow, and shows nothing that filling a small one does not.
+    let filled =
+        pools.iter().rfind(|pool| pool.capacity.is_some() && pool.heap_size <= LARGEST_QUICK_HEAP);
+    let mut cases = Vec::new();
+    for &pool in pools {
+        let is_needless = filled.is_some_and(|filled| filled.heap_size < pool.heap_size);
+        cases.extend(Pool { capacity: pool.capacity.filter(|_| !is_needless), ..pool }.directed());
+    }
+    if may_restart(subject, audit) {
+        cases.push(own.restart());
+    }
+    for pool in pools {
+        cases.extend(pool.random(options.seed, options.runs.unwrap_or(RUNS_ON_EACH_POOL)));
+    }
+    if !subject.facts.is_bounded {
+        audit.leave_unchecked(Rule::Bounds.name());
+    }
+    if pools.iter().all(|pool| pool.capacity.is_none()) {
+        audit.note("it could not be made to run out of memory");
+        audit.leave_unchecked(Rule::Reuse.name());
+    }
+    cases
+}
+
+/// Whether the cases are to call the init a second time. If not, that is noted in `audit`.
+fn may_restart(subject: &SourceSubject<'_>, audit: &mut Audit) -> bool {
+    let interface = &subject.setup().interface;
+    // An init that takes its own memory may be meant to be called only once.
+    let can_restart = interface.is_given_heap() || interface.demands.restart == Level::Fault;
+    let may_restart = can_restart && !subject.options.skips(Rule::Restart);
+    if !may_restart && !interface.inits.is_empty() {
+        audit.leave_unchecked(Rule::Restart.name());
+    }
+    may_restart
+}
+
 /// The cases for an allocator like malloc.
 fn heap_cases(survey: &mut Survey<'_, '_>, heaps: &[Heap]) -> Result<Vec<Case>, AuditError> {
     let Some(&own) = heaps.last() else {
-        if survey.subject.build_plan.interface.course.adapter == AdapterKind::Guessed {
+        if survey.subject.setup().is_guessed() {
             survey
                 .audit
                 .note("if it must be set up in another way, --keep leaves the adapter to edit");
@@ -112,8 +174,8 @@ fn heap_cases(survey: &mut Survey<'_, '_>, heaps: &[Heap]) -> Result<Vec<Case>, 
     let quick_count = heaps.partition_point(|heap| heap.size <= LARGEST_QUICK_HEAP).max(1);
     let (quick_heaps, slow_heaps) = heaps.split_at(quick_count);
     let at_the_limits = limits::cases(survey, quick_heaps, own)?;
-    let (subject, audit) = (&*survey.subject, &mut *survey.audit);
-    let interface = &subject.build_plan.interface;
+    let (subject, audit) = (survey.subject, &mut *survey.audit);
+    let interface = &subject.setup().interface;
     let largest_quick = quick_heaps[quick_count - 1];
     let directed = |&heap: &Heap| [heap.directed(), edges::on_every_heap(heap)].concat();
     let mut cases: Vec<Case> = quick_heaps.iter().flat_map(directed).collect();
@@ -141,6 +203,9 @@ fn heap_cases(survey: &mut Survey<'_, '_>, heaps: &[Heap]) -> Result<Vec<Case>, 
         for rule in [Rule::Bounds, Rule::Reuse, Rule::Merging] {
             audit.leave_unchecked(rule.name());
         }
+    } else if interface.free_order.as_ref().is_some_and(|order| order.value == FreeOrder::Never) {
+        audit.leave_unchecked(Rule::Reuse.name());
+        audit.leave_unchecked(Rule::Merging.name());
     } else if interface.demands.merging == Merging::Never {
         audit.leave_unchecked(Rule::Merging.name());
     }
@@ -154,29 +219,18 @@ fn unusual_cases(
     own: Heap,
     audit: &mut Audit,
 ) -> Vec<Case> {
-    let interface = &subject.build_plan.interface;
     let options = subject.options;
     let mut cases = Vec::new();
-    // An init that takes its own memory may be meant to be called only once.
-    let can_restart = interface.is_given_heap() || interface.demands.restart == Level::Fault;
-    if can_restart && !options.skips(Rule::Restart) {
+    if may_restart(subject, audit) {
         cases.extend(edges::restarts(own));
-    } else if !interface.inits.is_empty() {
-        audit.leave_unchecked(Rule::Restart.name());
     }
-    if takes_any_heap(subject) && !options.skips(Rule::Alignment) {
+    if subject.setup().takes_any_heap() && !options.skips(Rule::Alignment) {
         cases.extend(edges::unaligned_heaps(smallest));
     }
     if !options.skips(Rule::Huge) {
         cases.extend(edges::huge_sizes(own, saturate(subject.facts.size_max)));
     }
     cases
-}
-
-/// Whether the subject is given its heap, and no course promises where that lies or how large it is.
-fn takes_any_heap(subject: &SourceSubject<'_>) -> bool {
-    let interface = &subject.build_plan.interface;
-    interface.is_given_heap() && interface.course.memory == MemorySource::Unknown
 }
 
 /// Tries a heap of over 4 GB, on which sizes that are held in 32 bits go wrong. Most inits are too
@@ -187,12 +241,16 @@ fn failure_on_a_vast_heap(
     own: Heap,
 ) -> Result<Option<Case>, AuditError> {
     let facts = &subject.facts;
-    let inits = &subject.build_plan.interface.inits;
-    let can_be_told = inits.iter().all(|init| init.largest_size.min(facts.size_max) > VAST_HEAP);
+    let inits = &subject.setup().interface.inits;
+    let can_be_told = inits.iter().all(|init| init.largest_size().min(facts.size_max) > VAST_HEAP);
     let has_no_size_of_its_own = facts.heap_is_default && own.size == facts.own_heap;
     // Without instrumentation, nothing would stop an init that clears the heap.
-    let can_be_stopped = subject.build_plan.instrumentation.watches_accesses();
-    if !(takes_any_heap(subject) && can_be_told && has_no_size_of_its_own && can_be_stopped) {
+    let can_be_stopped = subject.setup().watches_accesses;
+    if !(subject.setup().takes_any_heap()
+        && can_be_told
+        && has_no_size_of_its_own
+        && can_be_stopped)
+    {
         return Ok(None);
     }
     let size = saturate(VAST_HEAP);

@@ -10,6 +10,8 @@ use encoding_rs::Encoding;
 use crate::input::open_nonblocking;
 
 const LARGEST_SOURCE: u64 = 4 << 20;
+/// A function's parameters, and what stands between them and its body, are each shorter than this.
+const LONGEST_HEAD: usize = 1000;
 
 /// Reads a file as a compiler needs it. UTF-16, which some Windows editors write, becomes UTF-8.
 pub fn read(path: &Path) -> io::Result<Vec<u8>> {
@@ -56,7 +58,7 @@ impl Code {
     }
 
     /// The text that follows each use of `name` as a whole word.
-    fn after_each<'a>(&'a self, name: &'a str) -> impl Iterator<Item = &'a str> {
+    pub fn after_each<'a>(&'a self, name: &'a str) -> impl Iterator<Item = &'a str> {
         self.0.match_indices(name).filter_map(move |(start, _)| {
             let after = &self.0[start + name.len()..];
             let is_part_of_a_name =
@@ -71,12 +73,13 @@ impl Code {
 
     /// Whether a function of this name has a body here.
     pub fn defines(&self, name: &str) -> bool {
-        self.after_each(name).filter_map(after_parentheses).any(|after| {
-            // Words such as `const` and `noexcept` may stand between the parameters and the body.
-            after
-                .trim_start_matches(|next: char| next.is_whitespace() || is_in_name(next))
-                .starts_with('{')
-        })
+        self.after_each(name).filter_map(after_parentheses).any(|after| from_body(after).is_some())
+    }
+
+    /// The bodies of the functions of this name.
+    pub fn bodies<'a>(&'a self, name: &'a str) -> impl Iterator<Item = &'a str> {
+        let starts = self.after_each(name).filter_map(after_parentheses).filter_map(from_body);
+        starts.filter_map(|text| Some(split_brackets(text, '{', '}')?.0))
     }
 
     /// Whether a function or a variable of this name may be defined here.
@@ -97,6 +100,14 @@ impl Code {
     /// Every identifier and number in the text.
     pub fn names(&self) -> BTreeSet<&str> {
         self.0.split(|next: char| !is_in_name(next)).filter(|name| !name.is_empty()).collect()
+    }
+
+    /// The names that a parenthesis follows.
+    pub fn called_or_defined(&self) -> BTreeSet<&str> {
+        let last_names = self.0.split('(').map(|before| {
+            before.trim_end().rsplit(|next: char| !is_in_name(next)).next().unwrap_or_default()
+        });
+        last_names.filter(|name| !name.is_empty()).collect()
     }
 
     /// The value of the first `#define` of `name`.
@@ -127,7 +138,7 @@ pub fn is_in_name(character: char) -> bool {
 
 /// The length of the string or character literal at the start of `text`. One that is not closed ends
 /// with its line.
-fn literal_length(text: &str) -> Option<usize> {
+pub fn literal_length(text: &str) -> Option<usize> {
     let mut escaped = false;
     let end = text.bytes().skip(1).position(|byte| {
         let ends = !escaped && (byte == text.as_bytes()[0] || byte == b'\n');
@@ -137,16 +148,37 @@ fn literal_length(text: &str) -> Option<usize> {
     end.map(|end| end + 2)
 }
 
-/// If `text` starts with a parenthesis, this returns what follows the matching one.
-fn after_parentheses(text: &str) -> Option<&str> {
-    const LONGEST_PARAMETERS: usize = 1000;
-    let text = text.trim_start().strip_prefix('(')?;
+/// If `text` starts with the bracket `open`, this returns what stands inside it, and what follows the
+/// matching `close`.
+pub fn split_brackets(text: &str, open: char, close: char) -> Option<(&str, &str)> {
+    let text = text.trim_start().strip_prefix(open)?;
     let mut depth = 1;
-    let end = text.bytes().take(LONGEST_PARAMETERS).position(|byte| {
-        depth += i32::from(byte == b'(') - i32::from(byte == b')');
+    let (end, _) = text.char_indices().find(|&(_, next)| {
+        depth += i32::from(next == open) - i32::from(next == close);
         depth == 0
     })?;
-    Some(&text[end + 1..])
+    Some((&text[..end], &text[end + 1..]))
+}
+
+/// If `text` starts with a list of parameters, this returns what follows it.
+fn after_parentheses(text: &str) -> Option<&str> {
+    let start = &text[..text.floor_char_boundary(LONGEST_HEAD)];
+    let (_, after) = split_brackets(start, '(', ')')?;
+    Some(&text[start.len() - after.len()..])
+}
+
+/// If a function's body follows its parameters, this returns the text from the body's brace on.
+fn from_body(after_parameters: &str) -> Option<&str> {
+    let brace = after_parameters.bytes().take(LONGEST_HEAD).position(|byte| byte == b'{')?;
+    let between = after_parameters[..brace].trim();
+    // Words such as `const` and `noexcept` may come first, and then `-> void *`.
+    let (words, result) = between.split_once("->").unwrap_or((between, ""));
+    let is_modern = words.chars().all(|next| next.is_whitespace() || is_in_name(next))
+        && !result.contains([';', ')', '}']);
+    // Before C89, the parameters were declared there, as in `malloc(n) unsigned n; {`.
+    let is_k_and_r =
+        between.starts_with(is_in_name) && between.ends_with(';') && !between.contains(['(', '}']);
+    if is_modern || is_k_and_r { Some(&after_parameters[brace..]) } else { None }
 }
 
 #[cfg(test)]
@@ -161,5 +193,8 @@ mod tests {
         let defined: String =
             "abcdegh".matches(|_| true).filter(|name| code.defines(name)).collect();
         assert_eq!((defined.as_str(), code.macro_value("N")), ("dh", Some("(1)")));
+        let code =
+            Code::of(b"auto a(int n) -> void * { b(n)->next = 0; { } } char *c(n) int n; { }");
+        assert_eq!(["a", "b", "c"].map(|name| code.defines(name)), [true, false, true]);
     }
 }

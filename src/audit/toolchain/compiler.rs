@@ -2,7 +2,7 @@
 
 use std::ffi::{OsStr, OsString};
 use std::fs;
-use std::io::{Read, Seek};
+use std::io::{self, Read, Seek};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::sync::atomic::AtomicBool;
@@ -12,9 +12,22 @@ use rustix::process::Resource;
 
 use crate::audit::model::AuditError;
 use crate::audit::process::{Ending, MOST_MEMORY, Process};
+use crate::input::text::excerpt;
 
 const TIMEOUT: Duration = Duration::from_secs(60);
 const LONGEST_OUTPUT: u64 = 1 << 20;
+/// A folder with fewer free bytes than this counts as full.
+const LEAST_ROOM: u64 = 1 << 20;
+/// What gcc, clang and their linkers say when the failure is their own.
+const OWN_FAILURES: [&str; 7] = [
+    "memory exhausted",
+    ": out of memory",
+    "Cannot allocate memory",
+    "internal compiler error",
+    "Killed signal",
+    "command failed due to signal",
+    "Resource temporarily unavailable",
+];
 
 /// What the compiler said: its warnings if it succeeded, or else its errors.
 pub type Diagnostics = Result<String, String>;
@@ -101,8 +114,40 @@ impl<'a> Compiler<'a> {
         Ok(match ending {
             Ending::Exited { success: true } => Ok(output),
             Ending::Hung => Err(format!("error: {name} took over {} s", TIMEOUT.as_secs())),
-            _ => Err(output),
+            _ => {
+                self.rule_out_machine(&output)?;
+                Err(output)
+            }
         })
+    }
+
+    /// Fails if the compiler has failed for lack of room or of memory, or has crashed. The source is
+    /// then not to blame.
+    fn rule_out_machine(&self, output: &str) -> Result<(), AuditError> {
+        let says = |phrases: &[&str]| {
+            // A line that quotes the source has a bar after its number, or is indented.
+            let mut messages = output
+                .lines()
+                .filter(|line| !line.starts_with([' ', '\t']) && !line.contains(['"', '|']));
+            messages.find(|line| phrases.iter().any(|phrase| line.contains(phrase)))
+        };
+        // On a full disk, the compiler's own message may have been lost.
+        let is_full = rustix::fs::statvfs(&self.folder).is_ok_and(|disk| {
+            disk.f_blocks > 0 && disk.f_bavail.saturating_mul(disk.f_frsize) < LEAST_ROOM
+        });
+        if is_full || says(&["No space left on device", "Disk quota exceeded"]).is_some() {
+            return Err(AuditError::Folder(io::Error::other(
+                "it is full. Name a folder with more room in TMPDIR",
+            )));
+        }
+        match says(&OWN_FAILURES) {
+            Some(line) => Err(AuditError::NoCompiler(format!(
+                "the compiler {} has crashed or run out of memory: {}",
+                self.command[0],
+                excerpt(line)
+            ))),
+            None => Ok(()),
+        }
     }
 
     /// Builds an empty program with these flags. With `-c` among them, it is only compiled.

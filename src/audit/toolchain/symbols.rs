@@ -26,11 +26,15 @@ pub struct Symbols {
     pub functions: Names,
     /// The large variables whose bounds AddressSanitizer will not report.
     pub unsanitized_arrays: Vec<Array>,
+    /// The variables that can be written to, and are large enough to be a heap.
+    pub large_variables: Vec<String>,
     /// The section that holds each name.
     homes: HashMap<String, SectionIndex>,
     sections: HashMap<SectionIndex, References>,
     /// The sections that list constructors.
     run_at_start: Vec<SectionIndex>,
+    /// The tables of C++ virtual methods. A constructor refers to one, but does not call all that it lists.
+    vtables: Vec<SectionIndex>,
 }
 
 /// A large variable that is the last thing in its section.
@@ -56,6 +60,9 @@ impl Symbols {
             let name = symbol.name().unwrap_or_default();
             if let Some(home) = symbol.section_index() {
                 symbols.homes.insert(name.into(), home);
+                if name.starts_with("_ZTV") {
+                    symbols.vtables.push(home);
+                }
             }
             if symbol.is_global() {
                 symbols.exported.insert(name.into());
@@ -63,7 +70,10 @@ impl Symbols {
                     symbols.functions.insert(name.into());
                 }
             }
-            symbols.unsanitized_arrays.extend(unsanitized_array(file, &symbol));
+            if let Some(section) = section_of_large_variable(file, &symbol) {
+                symbols.large_variables.push(name.into());
+                symbols.unsanitized_arrays.extend(unsanitized_array(&symbol, &section));
+            }
         }
         for section in file.sections().filter(|section| section.kind() != SectionKind::Debug) {
             let references = symbols.sections.entry(section.index()).or_default();
@@ -103,13 +113,18 @@ impl Symbols {
     }
 
     /// The sections that these functions, and the constructors, use directly or through others.
-    fn reach<'a>(&self, roots: impl IntoIterator<Item = &'a String>) -> Vec<SectionIndex> {
+    /// No path through one of the `barred` sections counts.
+    fn reach<'a>(
+        &self,
+        roots: impl IntoIterator<Item = &'a String>,
+        barred: &[SectionIndex],
+    ) -> Vec<SectionIndex> {
         let homes = roots.into_iter().filter_map(|name| self.homes.get(name));
         let mut reached: Vec<SectionIndex> = homes.chain(&self.run_at_start).copied().collect();
         let mut next = 0;
         while let Some(section) = reached.get(next) {
             for &other in self.sections.get(section).iter().flat_map(|each| &each.sections) {
-                if !reached.contains(&other) {
+                if !reached.contains(&other) && !barred.contains(&other) {
                     reached.push(other);
                 }
             }
@@ -120,34 +135,50 @@ impl Symbols {
 
     /// Whether `caller`, or a constructor, may come to call `name`.
     pub fn leads_to(&self, caller: &String, name: &String) -> bool {
-        self.homes.get(name).is_some_and(|home| self.reach([caller]).contains(home))
+        self.homes.get(name).is_some_and(|home| self.reach([caller], &self.vtables).contains(home))
+    }
+
+    /// The symbols that are defined here, even if they are `static`.
+    pub fn defined(&self) -> impl Iterator<Item = &String> {
+        self.homes.keys()
     }
 
     /// The names that these functions, and the constructors, need from other files.
     pub fn needs(&self, roots: &Names) -> Names {
         let reached =
-            self.reach(roots).into_iter().filter_map(|section| self.sections.get(&section));
+            self.reach(roots, &[]).into_iter().filter_map(|section| self.sections.get(&section));
         reached.flat_map(|each| each.undefined.iter().cloned()).collect()
     }
 }
 
-/// AddressSanitizer leaves out a variable that is highly aligned, or has a section of the user's
-/// choosing. A heap often is one or the other.
-fn unsanitized_array(file: &object::File<'_>, symbol: &object::Symbol<'_, '_>) -> Option<Array> {
+fn section_of_large_variable<'d, 'f>(
+    file: &'f object::File<'d>,
+    symbol: &object::Symbol<'_, '_>,
+) -> Option<object::Section<'d, 'f>> {
     let section = file.section_by_index(symbol.section_index()?).ok()?;
-    let name = section.name().ok()?;
-    let is_zeroed = section.kind() == SectionKind::UninitializedData;
-    let is_array = symbol.kind() == SymbolKind::Data
-        && symbol.size() >= SMALLEST_HEAP_ARRAY
-        && (is_zeroed || section.kind() == SectionKind::Data);
-    let has_own_section = name.ends_with(&format!(".{}", symbol.name().ok()?));
-    let is_sanitized = has_own_section && section.align() <= LARGEST_SANITIZED_ALIGNMENT;
-    // A red zone can only be added at the end of a section.
+    let is_writable = matches!(section.kind(), SectionKind::UninitializedData | SectionKind::Data);
+    let is_large = symbol.kind() == SymbolKind::Data && symbol.size() >= SMALLEST_HEAP_ARRAY;
+    if is_writable && is_large { Some(section) } else { None }
+}
+
+/// AddressSanitizer leaves out a variable that is highly aligned, or has a section of the user's
+/// choosing. clang's also leaves out one whose name starts with two underscores. A heap is often one of
+/// these.
+fn unsanitized_array(
+    symbol: &object::Symbol<'_, '_>,
+    section: &object::Section<'_, '_>,
+) -> Option<Array> {
+    let (name, section_name) = (symbol.name().ok()?, section.name().ok()?);
+    let is_sanitized = section_name.ends_with(&format!(".{name}"))
+        && section.align() <= LARGEST_SANITIZED_ALIGNMENT
+        && !name.starts_with("__");
+    // A red zone can only be added at the end of a section. If gcc has put one there, this is false.
     let is_last = symbol.address() + symbol.size() == section.size();
-    if !is_array || is_sanitized || !is_last {
+    if is_sanitized || !is_last {
         return None;
     }
-    Some(Array { section: name.into(), is_zeroed, bytes: symbol.size() })
+    let is_zeroed = section.kind() == SectionKind::UninitializedData;
+    Some(Array { section: section_name.into(), is_zeroed, bytes: symbol.size() })
 }
 
 /// The names that a shared library defines. There are none if the path is not a library's.

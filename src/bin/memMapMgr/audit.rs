@@ -31,6 +31,7 @@ pub fn audit(subjects: &[PathBuf], arguments: &Arguments) -> Result<Status> {
         timeout: arguments.timeout,
         interface: arguments.interface,
         cflags: arguments.cflags.iter().flat_map(|words| words.0.clone()).collect(),
+        handout: None,
         trace,
         skip: arguments.skip.clone(),
         strict: arguments.strict,

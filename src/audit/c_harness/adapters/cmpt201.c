@@ -1,5 +1,5 @@
 /* The adapter for CMPT201's memManager.h. A solution's myMalloc may return a pointer or an offset
- * into myMemory, whatever its declared type. discover/adapter.rs fills in the call of the init.
+ * into myMemory, whatever its declared type. setup/adapter.rs fills in the call of the init.
  */
 #define ADAPTER_HEAP_SIZE 65536
 #define ADAPTER_ALIGNMENT 2

@@ -1,5 +1,7 @@
 //! What the audit knows of each course. Each course is one `Course` constant. Other files never test
 //! for a particular course, but read the field that they need.
+//!
+//! To add a course, write its constant, and list it in `COURSES` at the end of this file.
 
 use crate::audit::model::rules::{Demands, Level, Merging};
 
@@ -49,10 +51,10 @@ pub enum Init {
     Required(&'static str),
     /// The first of these that the source defines, if it defines any.
     Optional(&'static [&'static str]),
-    /// The course's editions differ on the name. It is an init with no parameters and `word` in its
-    /// name, or failing that, `usual`.
-    Containing {
-        word: &'static str,
+    /// The course's editions differ on the name. It is an init with no parameters and one of `words`
+    /// in its name, or failing that, `usual`.
+    WithWord {
+        words: &'static [&'static str],
         usual: &'static str,
     },
 }
@@ -303,7 +305,7 @@ const CMPT201: Course = Course {
     files: &["memManager.c"],
     allocate: "myMalloc",
     free: "myFree",
-    init: Init::Containing { word: "mem", usual: "initializeMemory" },
+    init: Init::WithWord { words: &["mem", "memory"], usual: "initializeMemory" },
     variable: Some("myMemory"),
     adapter: AdapterKind::Fixed(include_str!("../c_harness/adapters/cmpt201.c")),
     memory: MemorySource::Claimed,

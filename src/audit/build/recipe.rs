@@ -7,18 +7,18 @@ use std::ffi::OsString;
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::path::{Path, PathBuf};
 
-use super::kernel::StandIns;
+use super::kernel;
 use super::siblings::MALLOC_FAMILY;
 use crate::audit::c_harness::protocol::VARIABLE_RED_ZONE;
-use crate::audit::discover::build_folder::BuildFolder;
-use crate::audit::discover::context::{BuildContext, Compiled, HeaderOrigin};
-use crate::audit::discover::courses::MemorySource;
-use crate::audit::discover::interface::Interface;
-use crate::audit::discover::{Discovery, adapter};
+use crate::audit::discover::Discovery;
+use crate::audit::discover::context::{BuildContext, Compiled};
 use crate::audit::model::AuditError;
+use crate::audit::setup::adapter;
+use crate::audit::setup::courses::MemorySource;
+use crate::audit::setup::interface::Interface;
+use crate::audit::setup::stand_ins::StandIns;
 use crate::audit::toolchain::compiler::Instrumentation;
 use crate::audit::toolchain::symbols::{Array, Names, exported_by_library};
-use crate::input::text::{printable, shown};
 
 const SYSTEM_CALLS: [&str; 7] = ["sbrk", "brk", "mmap", "mmap64", "munmap", "mremap", "mprotect"];
 const BULK_WRITES: [&str; 4] = ["memcpy", "memmove", "memset", "bzero"];
@@ -29,19 +29,19 @@ const USED_BY_HARNESS: [&str; 5] = ["memcpy", "memmove", "memset", "memcmp", "st
 /// The relocations that `--emit-relocs` keeps show where each basic block starts.
 const LINK_FLAGS: &str = "-no-pie -Wl,--emit-relocs -Wl,-z,now -Wl,--gc-sections -Wl,--allow-multiple-definition -lm -pthread";
 
-/// All that goes into a build, apart from the folder in which it is made.
-pub struct BuildPlan<'a> {
+/// All that goes into a build. It is filled in as the files are compiled and linked.
+pub struct Recipe<'a> {
     pub discovery: &'a Discovery<'a>,
     pub context: &'a BuildContext<'a>,
     pub interface: Interface,
-    /// The adapter's C text.
-    pub adapter: String,
+    /// It sets this build's files apart from those of the source's other builds.
+    number: usize,
     pub instrumentation: Instrumentation,
     /// The unit, and then its siblings. This is empty until they have been compiled.
     pub files: Vec<Compiled>,
     pub stand_ins: StandIns,
     /// The names that the C library defines.
-    pub(super) library: Names,
+    pub library: Names,
 }
 
 /// A part of the harness that only some subjects need.
@@ -52,13 +52,13 @@ struct HarnessPart {
     wraps: &'static [&'static str],
 }
 
-impl<'a> BuildPlan<'a> {
+impl<'a> Recipe<'a> {
     pub fn new(discovery: &'a Discovery<'a>, interface: Interface) -> Result<Self, AuditError> {
         let context = &discovery.context;
         Ok(Self {
             discovery,
             context,
-            adapter: adapter::text(discovery, &interface),
+            number: context.folder.next_build_number(),
             interface,
             instrumentation: context.compiler.instrumentation(&context.flags.shared())?,
             files: Vec::new(),
@@ -67,18 +67,13 @@ impl<'a> BuildPlan<'a> {
         })
     }
 
-    /// Whether each size of heap needs a build of its own.
-    pub fn fixes_heap_size(&self) -> bool {
-        self.interface.course.size_macro.is_some() || self.stand_ins.linker_heap.is_some()
-    }
-
-    pub(super) fn has_memlib(&self) -> bool {
+    pub fn has_memlib(&self) -> bool {
         let symbols = &self.discovery.alone.symbols;
         self.interface.course.uses_memlib()
             || ["mem_sbrk", "mm_sbrk"].iter().any(|name| symbols.refers_to(name))
     }
 
-    fn exports(&self, name: &str) -> bool {
+    pub fn exports(&self, name: &str) -> bool {
         let mut files = self.files.iter().chain([&self.discovery.alone]);
         files.any(|file| file.symbols.exported.contains(name))
     }
@@ -116,16 +111,17 @@ impl<'a> BuildPlan<'a> {
     }
 
     /// The text of the unit, which a kept program starts with too.
-    pub fn unit_text(&self, folder: &BuildFolder, heap_size: Option<usize>) -> String {
+    pub fn unit_text(&self, heap_size: Option<usize>) -> String {
         let user_defines =
             |name: &str| self.context.flags.given.iter().any(|flag| flag.contains(name));
         let size_macro = self.interface.course.size_macro;
         let is_resized = size_macro.is_some_and(|name| heap_size.is_some() || user_defines(name));
         // The adapter uses size_t, which the source may not have defined, or may have defined oddly.
         format!(
-            "#include \"harness/harness.h\"\n{}#undef size_t\n#define size_t audit_size\n{}{}{}#include \"harness/glue.c\"\n",
-            folder.include(is_resized),
-            self.adapter,
+            "#include \"harness/harness.h\"\n{}{}#undef size_t\n#define size_t audit_size\n{}{}{}#include \"harness/glue.c\"\n",
+            self.context.folder.include(is_resized),
+            adapter::headers(&self.interface),
+            adapter::text(&self.interface),
             adapter::switches(&self.interface),
             self.array_bounds()
         )
@@ -163,13 +159,15 @@ __attribute__((constructor)) static void audit_add_array_{number}(void) {{
     }
 
     /// The audit's own flags for the subject's files.
-    pub(super) fn flags(&self, heap_size: Option<usize>) -> Vec<String> {
+    pub fn flags(&self, heap_size: Option<usize>) -> Vec<String> {
         let mut flags = self.instrumentation.flags(self.lists_variables());
         if self.watches_undefined() {
             // To clang, `bounds` also means checks that trap, and call no hook.
             let is_clang = self.instrumentation == Instrumentation::Clang;
             let bounds = if is_clang { "array-bounds" } else { "bounds" };
             flags.push(format!("-fsanitize=shift-exponent,{bounds}"));
+            // The compiler finds this header in the build folder, as it finds those of the unit.
+            flags.extend(["-include".into(), "harness/unsanitized.h".into()]);
         }
         if self.shares_a_variable() {
             flags.push("-fcommon".into());
@@ -185,13 +183,18 @@ __attribute__((constructor)) static void audit_add_array_{number}(void) {{
         flags
     }
 
-    pub(super) fn unit(&self, heap_size: Option<usize>) -> PathBuf {
-        let name = format!("unit{}.{}", heap_size.unwrap_or(0), self.context.extension());
+    pub fn unit(&self, heap_size: Option<usize>) -> PathBuf {
+        let name =
+            format!("unit{}-{}.{}", self.number, heap_size.unwrap_or(0), self.context.extension());
         self.context.folder.harness().join(name)
     }
 
     pub fn executable(&self, heap_size: Option<usize>) -> PathBuf {
         self.unit(heap_size).with_extension("")
+    }
+
+    fn harness_object(&self) -> PathBuf {
+        self.context.folder.harness().join(format!("harness-{}.o", self.number))
     }
 
     fn harness_parts(&self) -> Vec<HarnessPart> {
@@ -231,7 +234,7 @@ __attribute__((constructor)) static void audit_add_array_{number}(void) {{
 
     /// The arguments that compile the harness. `is_standalone` is true for a program that `--keep`
     /// leaves.
-    pub fn harness_arguments(&self, folder: &BuildFolder, is_standalone: bool) -> Vec<OsString> {
+    pub fn harness_arguments(&self, is_standalone: bool) -> Vec<OsString> {
         let mut flags: Vec<String> =
             self.harness_parts().iter().map(|part| format!("-DAUDIT_{}", part.switch)).collect();
         if is_standalone {
@@ -251,105 +254,49 @@ __attribute__((constructor)) static void audit_add_array_{number}(void) {{
         );
 
         let mut arguments: Vec<OsString> = flags.into_iter().map(Into::into).collect();
-        let harness = folder.harness();
+        let harness = self.context.folder.harness();
         arguments.extend([
             harness.join("harness.c").into(),
             "-o".into(),
-            harness.join("harness.o").into(),
+            self.harness_object().into(),
         ]);
         arguments
     }
 
-    /// The arguments that compile `unit`, and then those for each sibling.
-    pub fn compile_arguments(
-        &self,
-        folder: &BuildFolder,
-        unit: &Path,
-        heap_size: Option<usize>,
-    ) -> Vec<Vec<OsString>> {
+    /// The arguments that compile the unit, and then those for each sibling.
+    pub fn compile_arguments(&self, heap_size: Option<usize>) -> Vec<Vec<OsString>> {
         let mut flags = self.flags(heap_size);
         flags.push("-w".into());
-        let arguments = |(source, file): (&Path, &Compiled)| {
-            self.context.arguments(
-                folder,
-                source,
-                &object_of(folder, source),
-                file.is_lenient,
-                &flags,
-            )
+        let arguments = |(source, file): (PathBuf, &Compiled)| {
+            self.context.arguments(file.dialect, &source, &self.object_of(&source), &flags)
         };
-        self.sources(unit).zip(&self.files).map(arguments).collect()
+        self.sources(heap_size).zip(&self.files).map(arguments).collect()
     }
 
-    fn sources<'b>(&'b self, unit: &'b Path) -> impl Iterator<Item = &'b Path> {
-        [unit].into_iter().chain(self.files[1..].iter().map(|file| file.source.as_path()))
+    fn sources(&self, heap_size: Option<usize>) -> impl Iterator<Item = PathBuf> {
+        [self.unit(heap_size)]
+            .into_iter()
+            .chain(self.files[1..].iter().map(|file| file.source.clone()))
     }
 
-    pub fn link_arguments(
-        &self,
-        folder: &BuildFolder,
-        unit: &Path,
-        heap_size: Option<usize>,
-    ) -> Vec<OsString> {
+    pub fn link_arguments(&self, heap_size: Option<usize>) -> Vec<OsString> {
         let mut arguments: Vec<OsString> =
-            self.sources(unit).map(|source| object_of(folder, source).into()).collect();
-        arguments.push(folder.harness().join("harness.o").into());
+            self.sources(heap_size).map(|source| self.object_of(&source).into()).collect();
+        arguments.push(self.harness_object().into());
         let wrapped = self.harness_parts().into_iter().flat_map(|part| part.wraps);
         let mut flags: Vec<String> = wrapped.map(|name| format!("-Wl,--wrap={name}")).collect();
-        flags.extend(self.stand_ins.link_flags(heap_size));
+        flags.extend(kernel::link_flags(&self.stand_ins, heap_size));
         flags.extend(self.context.flags.machine());
         flags.extend(self.context.flags.given.clone());
         flags.extend(LINK_FLAGS.split_whitespace().map(String::from));
         arguments.extend(flags.into_iter().map(Into::into));
-        arguments.extend(["-o".into(), unit.with_extension("").into()]);
+        arguments.extend(["-o".into(), self.executable(heap_size).into()]);
         arguments
     }
 
-    /// What was chosen for this build, in the parts that the report's first line starts with.
-    pub fn choices(&self) -> Vec<String> {
-        let mut functions: Vec<String> = Vec::new();
-        for call in self.interface.calls() {
-            functions.push(if call.guesses == 0 { printable(call.name()) } else { call.shown() });
-        }
-        let title = self.interface.course.title;
-        let mut choices = vec![if title.is_empty() { functions.join(", ") } else { title.into() }];
-
-        let flags = &self.context.flags;
-        let command = self.context.compiler.command.iter().chain(&flags.chosen).chain(&flags.given);
-        let siblings = self.files[1..]
-            .iter()
-            .filter_map(|file| Some(shown(file.source.file_name()?.as_ref())));
-        let words: Vec<String> = command.map(|word| printable(word)).chain(siblings).collect();
-        choices.push(format!("built with {}", words.join(" ")));
-
-        let mut headers = self.context.supplied_headers().clone();
-        headers.retain(|header| matches!(header.origin, HeaderOrigin::Repository(_)));
-        if !headers.is_empty() {
-            let names: Vec<String> = headers.iter().map(|header| printable(&header.name)).collect();
-            choices.push(format!("{} from elsewhere in its repository", names.join(", ")));
-        }
-        choices.extend(self.stand_ins.describe());
-        choices
+    /// The object file for a source. It is named by a hash, since two folders may have files of one name.
+    pub fn object_of(&self, source: &Path) -> PathBuf {
+        let hash = BuildHasherDefault::<DefaultHasher>::default().hash_one(source) as u32;
+        self.context.folder.harness().join(format!("{hash:08x}-{}.o", self.number))
     }
-
-    /// The notes for the report on what this build had to do without.
-    pub fn caveats(&self, has_findings: bool) -> Vec<String> {
-        let mut caveats = self.stand_ins.caveats(has_findings);
-        if self.context.supplied_headers().iter().any(|header| header.origin == HeaderOrigin::Empty)
-        {
-            caveats.push("its own header is missing, so an empty one stood in".into());
-        }
-        if !self.instrumentation.watches_accesses() && !self.context.flags.has_sanitizer() {
-            caveats.push(
-                "the compiler cannot watch writes (-fsanitize=kernel-address), so a stray write has no line".into(),
-            );
-        }
-        caveats
-    }
-}
-
-/// The object file for a source. It is named by a hash, since two folders may have files of one name.
-pub(super) fn object_of(folder: &BuildFolder, source: &Path) -> PathBuf {
-    let hash = BuildHasherDefault::<DefaultHasher>::default().hash_one(source) as u32;
-    folder.harness().join(format!("{hash:08x}.o"))
 }
