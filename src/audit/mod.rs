@@ -14,6 +14,7 @@
 //! | `runner` | runs the cases, and shrinks those that fail |
 //! | `judge` | decides whether each result is right |
 //! | `causes` | names each fault's suspect lines, and merges the faults that have one cause |
+//! | `edits` | tries small edits of those lines, to see which make a fault go away |
 //! | `reproducers` | writes a program for each finding, for `--keep` |
 //!
 //! `coverage.rs` finds the lines that never ran. `model` holds the types that the stages share, and `toolchain` talks to the compiler. Read
@@ -26,6 +27,7 @@ mod cases;
 mod causes;
 mod coverage;
 mod discover;
+mod edits;
 mod judge;
 mod model;
 mod parallel;
@@ -39,12 +41,15 @@ mod toolchain;
 use std::path::Path;
 
 pub use batch::{Batch, BatchEntry, audit_batch};
+use edits::trials::Editor;
 use indicatif::ProgressBar;
+use model::evidence::{Evidence, FaultEvidence};
 pub use model::finding::{Chunks, Finding, Frame};
+pub use model::picture::Picture;
 pub use model::rules::Rule;
 pub use model::transcript::{Command, Returned};
 pub use model::{Audit, AuditError, Coverage, NamedTrace, Options, Pointer};
-use runner::engine::{Engine, TestPlan};
+use runner::engine::{Engine, Examined, TestPlan};
 pub use runner::program::MAP_NAME;
 use runner::program::ProgramSubject;
 use runner::source::SourceSubject;
@@ -112,7 +117,7 @@ fn audit_source(
         }
     }
 
-    causes::merge(audit, engine.options);
+    audit.sort_findings();
     if let Some(folder) = keep {
         reproducers::programs::keep(&discovery.context, &subjects, audit, folder)?;
     }
@@ -138,7 +143,7 @@ fn audit_allocator<'a>(
     // An allocator that has granted nothing has not passed, whatever rule its first request broke.
     if let Some(trouble) = trouble
         && plan.heap_sizes.is_empty()
-        && audit.faults().all(|fault| fault.allocator != allocator)
+        && audit.faults().flat_map(Finding::with_others).all(|fault| fault.allocator != allocator)
     {
         early_finding = Some(trouble.into_fault(engine.options)?);
     }
@@ -156,7 +161,7 @@ fn examine_source(
 ) -> Result<(), AuditError> {
     let examined = engine.examine(subject, plan, audit)?;
     // A case that broke a skipped rule has ended there, and is not among the runs.
-    let has_fault = examined.findings.iter().any(|finding| !finding.violation.is_warning);
+    let has_fault = !examined.faults.is_empty();
     let has_enough_runs = examined.runs.len() >= (plan.cases.len() / 3).min(ENOUGH_RUNS);
     if !has_fault && !has_enough_runs && !engine.options.skip.is_empty() {
         return Err(AuditError::NothingChecked(
@@ -166,9 +171,15 @@ fn examine_source(
     }
     let evidence = runner::evidence::gather(subject, &examined, engine.threads)?;
     coverage::add(&mut audit.coverage, &evidence);
-    for finding in causes::explain(examined.findings, &evidence) {
-        audit.findings.push(Finding { allocator, ..finding });
+    let Examined { faults, warnings, runs, .. } = &examined;
+    if !faults.is_empty() {
+        engine.progress.set_message("looking for the cause");
     }
+    let editor = Editor { subject, faults, runs, threads: engine.threads };
+    for fault in causes::explain(faults, &evidence, &|fault, lines| editor.mends(fault, lines))? {
+        causes::merge::add_fault(&mut audit.findings, Finding { allocator, ..fault });
+    }
+    audit.findings.extend(warnings.iter().map(|warning| Finding { allocator, ..warning.clone() }));
     audit.add_sources(evidence.listing.files);
     Ok(())
 }
@@ -181,8 +192,14 @@ fn audit_program(
 ) -> Result<(), AuditError> {
     let program = ProgramSubject::new(path, engine.options, audit)?;
     let plan = runner::plan::for_program(engine.options);
-    audit.findings = engine.examine(&program, &plan, audit)?.findings;
-    causes::merge(audit, engine.options);
+    let Examined { faults, warnings, .. } = engine.examine(&program, &plan, audit)?;
+    // A program has no lines to suspect or to edit.
+    let mut evidence = Evidence::default();
+    evidence.faults =
+        faults.iter().map(|fault| FaultEvidence::of(fault, &evidence.listing)).collect();
+    audit.findings = causes::explain(&faults, &evidence, &|_, _| Ok(Vec::new()))?;
+    audit.findings.extend(warnings);
+    audit.sort_findings();
     if let Some(folder) = keep {
         reproducers::keep_scripts(&program.name, &mut audit.findings, folder)
             .map_err(AuditError::Keep)?;

@@ -55,30 +55,42 @@ impl fmt::Display for Audit {
                 writeln!(f, "Guessed: {}.", guess.sentence())?;
             }
         }
-        for note in &self.notes {
-            writeln!(f, "Note: {note}.")?;
-        }
-
-        let directed = count(self.directed_cases, "directed case");
-        let random = count(self.random_runs, "random run");
-        let calls = match self.pointer {
-            Some(Pointer::Address) => {
-                count(self.commands_run, "command") + "; -p is the region's address"
-            }
-            Some(Pointer::ChunkStart) => {
-                count(self.commands_run, "command") + "; -p is the chunk's start"
-            }
-            None => count(self.commands_run, "call"),
-        };
-        writeln!(f, "{subject}: {} ({directed}, {random}, {calls})", self.outcome())?;
-        write_coverage(f, &self.coverage)?;
-        writeln!(f, "Not checked: {}.", self.unchecked.join(", "))?;
+        write!(f, "{}", Summary(self))?;
         if faults > 0 {
             writeln!(
                 f,
                 "One bug can show in several ways, or hide another: mend one and audit again."
             )?;
         }
+        Ok(())
+    }
+}
+
+/// The end of a report: the notes, the verdict, and what the verdict rests on.
+pub(super) struct Summary<'a>(pub &'a Audit);
+
+impl fmt::Display for Summary<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let audit = self.0;
+        let subject = shown(&audit.subject);
+        for note in &audit.notes {
+            writeln!(f, "Note: {note}.")?;
+        }
+
+        let directed = count(audit.directed_cases, "directed case");
+        let random = count(audit.random_runs, "random run");
+        let calls = match audit.pointer {
+            Some(Pointer::Address) => {
+                count(audit.commands_run, "command") + "; -p is the region's address"
+            }
+            Some(Pointer::ChunkStart) => {
+                count(audit.commands_run, "command") + "; -p is the chunk's start"
+            }
+            None => count(audit.commands_run, "call"),
+        };
+        writeln!(f, "{subject}: {} ({directed}, {random}, {calls})", audit.outcome())?;
+        write_coverage(f, &audit.coverage)?;
+        writeln!(f, "Not checked: {}.", audit.unchecked.join(", "))?;
         Ok(())
     }
 }
@@ -119,6 +131,9 @@ impl Audit {
                 .as_ref()
                 .map_or(String::new(), |frame| format!(", at {}", frame.place()));
             writeln!(f, "The system {when}{place}.")?;
+        }
+        if let Some(origin) = &finding.origin {
+            writeln!(f, "{origin}")?;
         }
         write_suspects(f, self, finding)?;
 
@@ -178,14 +193,19 @@ fn write_commands(f: &mut fmt::Formatter<'_>, commands: &[Command]) -> fmt::Resu
     }
     let shown = &commands[hidden..];
     let width = shown.iter().map(|command| command.text.chars().count()).max().unwrap_or(0);
-    for Command { text, returned } in shown {
-        match returned {
-            Some(Returned::Offset(offset)) => writeln!(f, "    {text:width$}  // offset {offset}")?,
-            Some(Returned::Null) => writeln!(f, "    {text:width$}  // NULL")?,
-            Some(Returned::Elsewhere) | None => writeln!(f, "    {text}")?,
-        }
+    for command in shown {
+        writeln!(f, "    {}", with_result(command, width))?;
     }
     Ok(())
+}
+
+/// A call, with what it returned in a comment. The comment starts after `width` characters.
+pub(super) fn with_result(Command { text, returned }: &Command, width: usize) -> String {
+    match returned {
+        Some(Returned::Offset(offset)) => format!("{text:width$}  // offset {offset}"),
+        Some(Returned::Null) => format!("{text:width$}  // NULL"),
+        Some(Returned::Elsewhere) | None => text.clone(),
+    }
 }
 
 /// Writes a line such as "Lines run: 118 of 122. Never ran: mm.c:131-133, 140."
@@ -301,6 +321,7 @@ fn finding_json(audit: &Audit, finding: &Finding) -> Value {
         "location": stack.first().map(Frame::place),
         "stack": Value::from_iter(stack.iter().map(Frame::place)),
         "suspects": suspects_json(audit, finding),
+        "origin": finding.origin,
         "also_showed": Value::from_iter(finding.also_showed.iter().map(|other| finding_json(audit, other))),
         "memory_refused": finding.system_refusal.as_ref().map(|refusal| json!({
             "in_last_call": refusal.in_last_call,
@@ -323,7 +344,7 @@ impl Report for Audit {
             "commands_run": self.commands_run,
             "failures": Value::from_iter(self.faults().map(|finding| finding_json(self, finding))),
             "warnings": Value::from_iter(self.warnings().map(|finding| finding_json(self, finding))),
-            "never_ran": Value::from_iter(self.coverage.never_ran().map(|(file, line)| format!("{file}:{line}"))),
+            "never_ran": Value::from_iter(self.coverage.never_ran()),
             "unchecked": self.unchecked,
             "notes": self.notes,
             "choices": Value::from_iter(self.choices.iter().map(|choice| json!({

@@ -21,19 +21,24 @@ impl fmt::Display for Batch<'_> {
         let width =
             self.entries.iter().map(|entry| shown(entry.path).chars().count()).max().unwrap_or(0);
         for BatchEntry { path, outcome } in &self.entries {
-            writeln!(f, "{:width$}  {}", shown(path), summary(outcome))?;
+            writeln!(f, "{:width$}  {}", shown(path), row(outcome.as_ref()))?;
         }
         writeln!(f, "{} of {} passed", self.passes(), self.entries.len())
     }
 }
 
-/// A subject's row in the closing table: its verdict and first finding, or why it was not audited.
-fn summary(outcome: &Result<Audit, AuditError>) -> String {
+/// A subject's row in the closing table: its verdict, and its gravest finding.
+pub(super) fn row(outcome: Result<&Audit, &AuditError>) -> String {
+    match outcome.ok().and_then(|audit| audit.findings.first()) {
+        Some(finding) => format!("{}: {}", verdict(outcome), headline(finding)),
+        None => verdict(outcome),
+    }
+}
+
+/// A subject's verdict, or why it was not audited.
+pub(super) fn verdict(outcome: Result<&Audit, &AuditError>) -> String {
     match outcome {
-        Ok(audit) => match audit.findings.first() {
-            Some(finding) => format!("{}: {}", audit.outcome(), headline(finding)),
-            None => audit.outcome(),
-        },
+        Ok(audit) => audit.outcome(),
         Err(AuditError::DoesNotCompile(_)) => "does not compile".into(),
         Err(AuditError::NoSource(_)) => "no source".into(),
         Err(AuditError::SeveralAllocators(_)) => "several allocators".into(),

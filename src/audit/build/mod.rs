@@ -8,8 +8,9 @@
 //! - the harness, with stand-ins for the rest of a kernel where those are missing (`kernel.rs`).
 //!
 //! Read `build` below first. `recipe.rs` has the compiler's command lines, and `memory.rs` works out where
-//! the allocator's memory comes from.
+//! the allocator's memory comes from. `edited.rs` builds a changed copy of the source.
 
+mod edited;
 mod kernel;
 mod memory;
 mod recipe;

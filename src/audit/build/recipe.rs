@@ -26,8 +26,8 @@ const BULK_WRITES: [&str; 4] = ["memcpy", "memmove", "memset", "bzero"];
 const USED_BY_HARNESS: [&str; 5] = ["memcpy", "memmove", "memset", "memcmp", "strlen"];
 /// `-no-pie` fixes the code's addresses, so that they can be looked up. `-z now` binds the C library's
 /// functions once, and not in each case. Multiple definitions come from functions defined in headers.
-/// The relocations that `--emit-relocs` keeps show where each basic block starts.
-const LINK_FLAGS: &str = "-no-pie -Wl,--emit-relocs -Wl,-z,now -Wl,--gc-sections -Wl,--allow-multiple-definition -lm -pthread";
+const LINK_FLAGS: &str =
+    "-no-pie -Wl,-z,now -Wl,--gc-sections -Wl,--allow-multiple-definition -lm -pthread";
 
 /// All that goes into a build. It is filled in as the files are compiled and linked.
 pub struct Recipe<'a> {
@@ -110,16 +110,20 @@ impl<'a> Recipe<'a> {
         self.instrumentation.watches_accesses() && !self.context.flags.has_sanitizer()
     }
 
-    /// The text of the unit, which a kept program starts with too.
-    pub fn unit_text(&self, heap_size: Option<usize>) -> String {
+    /// Whether the build uses the copy of the source in which a flag sets the size of the heap.
+    pub fn is_resized(&self, heap_size: Option<usize>) -> bool {
         let user_defines =
             |name: &str| self.context.flags.given.iter().any(|flag| flag.contains(name));
         let size_macro = self.interface.course.size_macro;
-        let is_resized = size_macro.is_some_and(|name| heap_size.is_some() || user_defines(name));
+        size_macro.is_some_and(|name| heap_size.is_some() || user_defines(name))
+    }
+
+    /// The text of the unit, which a kept program starts with too.
+    pub fn unit_text(&self, heap_size: Option<usize>) -> String {
         // The adapter uses size_t, which the source may not have defined, or may have defined oddly.
         format!(
             "#include \"harness/harness.h\"\n{}{}#undef size_t\n#define size_t audit_size\n{}{}{}#include \"harness/glue.c\"\n",
-            self.context.folder.include(is_resized),
+            self.context.folder.include(self.is_resized(heap_size)),
             adapter::headers(&self.interface),
             adapter::text(&self.interface),
             adapter::switches(&self.interface),
@@ -270,18 +274,21 @@ __attribute__((constructor)) static void audit_add_array_{number}(void) {{
         let arguments = |(source, file): (PathBuf, &Compiled)| {
             self.context.arguments(file.dialect, &source, &self.object_of(&source), &flags)
         };
-        self.sources(heap_size).zip(&self.files).map(arguments).collect()
+        self.sources(self.unit(heap_size)).zip(&self.files).map(arguments).collect()
     }
 
-    fn sources(&self, heap_size: Option<usize>) -> impl Iterator<Item = PathBuf> {
-        [self.unit(heap_size)]
-            .into_iter()
-            .chain(self.files[1..].iter().map(|file| file.source.clone()))
+    fn sources(&self, unit: PathBuf) -> impl Iterator<Item = PathBuf> {
+        [unit].into_iter().chain(self.files[1..].iter().map(|file| file.source.clone()))
     }
 
     pub fn link_arguments(&self, heap_size: Option<usize>) -> Vec<OsString> {
+        self.link_arguments_of(&self.unit(heap_size), heap_size)
+    }
+
+    /// The executable is named after `unit`.
+    pub fn link_arguments_of(&self, unit: &Path, heap_size: Option<usize>) -> Vec<OsString> {
         let mut arguments: Vec<OsString> =
-            self.sources(heap_size).map(|source| self.object_of(&source).into()).collect();
+            self.sources(unit.into()).map(|source| self.object_of(&source).into()).collect();
         arguments.push(self.harness_object().into());
         let wrapped = self.harness_parts().into_iter().flat_map(|part| part.wraps);
         let mut flags: Vec<String> = wrapped.map(|name| format!("-Wl,--wrap={name}")).collect();
@@ -290,7 +297,7 @@ __attribute__((constructor)) static void audit_add_array_{number}(void) {{
         flags.extend(self.context.flags.given.clone());
         flags.extend(LINK_FLAGS.split_whitespace().map(String::from));
         arguments.extend(flags.into_iter().map(Into::into));
-        arguments.extend(["-o".into(), self.executable(heap_size).into()]);
+        arguments.extend(["-o".into(), unit.with_extension("").into()]);
         arguments
     }
 

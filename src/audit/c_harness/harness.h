@@ -73,6 +73,9 @@ char *audit_changed(void *audit_region, audit_size audit_bytes, unsigned audit_s
 /* Returns the first byte that is not 0, or NULL. */
 char *audit_not_zero(void *audit_region, audit_size audit_bytes);
 
+/* ---- requests.c: the number of the edit that is turned on in an edited source, or 0. ---- */
+extern int audit_edit;
+
 /* ---- An audit defines these in replies.c and work.c, and a kept program in standalone.c. ---- */
 audit_size audit_heap_size(void);
 /* The most memory that the system grants in all. */

@@ -128,6 +128,8 @@ enums! {
         WatchWord,
         /// Records the actions of every later call. It has no reply.
         Record,
+        /// Turns on the edit whose number is `first`, as edits/switch.rs describes. It has no reply.
+        TurnOnEdit,
     }
 
     /// The calls that only some interfaces have. An adapter answers them in `audit_other`.
@@ -277,9 +279,8 @@ structs! {
         caller,
         address,
         bytes,
-        /// The first 8 of those bytes, after the action and before it.
+        /// The first 8 of those bytes, after the action.
         value,
-        old_value,
     }
 
     /// What was compiled into the subject and its adapter.

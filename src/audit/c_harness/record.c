@@ -18,6 +18,8 @@ static struct raw_action actions[MOST_ACTIONS];
 static size_t action_count;
 /* A hook runs before its write, so the write's value is only read at the next hook. */
 static struct raw_action *unfinished_write;
+/* The audit gives addresses as offsets, and learns from this one where the heap is. */
+static const char *last_address_in_heap;
 
 /* Compilers put no hook before a write to a global variable, or to a word that was just read, as in
  * `*p |= 1`. Those writes are found by comparing the words with their earlier values at each hook.
@@ -96,9 +98,7 @@ static void record_changes(void) {
     unfinished_write = NULL;
     for (struct word *word = words; word < words + word_count; word++) {
         if (value_at(word->start, word->bytes) == word->value) continue;
-        struct raw_action *write = add_action(AUDIT_UNHOOKED_WRITE, word->start, word->bytes);
-        write->old_value = word->value;
-        finish_write(write);
+        finish_write(add_action(AUDIT_UNHOOKED_WRITE, word->start, word->bytes));
     }
 }
 
@@ -132,9 +132,12 @@ static void record(int kind, const void *address, size_t bytes, void *code, void
     /* watch.c is about to end the case for a write out of bounds, and the place may not be readable. */
     if (kind == AUDIT_BLOCK || (kind == AUDIT_WRITE && out_of_bounds(start, bytes))) return;
     /* A wild address crashes here, as the subject was about to. The action is already in the list. */
-    action->value = action->old_value = value_at(start, bytes);
+    action->value = value_at(start, bytes);
     watch_word(words + next_recent++ % RECENT_WORDS, start, bytes < 8 ? bytes : 8);
     if (kind == AUDIT_WRITE) unfinished_write = action;
+    struct audit_area area = audit_area_at(start);
+    int is_a_table = area.audit_origin == AUDIT_STATIC && (size_t)(area.audit_high - area.audit_low) != audit_heap_size();
+    if (area.audit_origin != AUDIT_UNKNOWN && !is_a_table) last_address_in_heap = start;
 }
 
 /* A hook uses this macro, so that the two addresses are the hook's own. */

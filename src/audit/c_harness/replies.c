@@ -107,7 +107,7 @@ static void tell_what_ran(void) {
     if (new_block_count) tell(AUDIT_BLOCKS, 0, NULL, new_blocks, new_block_count * sizeof *new_blocks);
     for (size_t sent = 0; sent < action_count && sent < MOST_ACTIONS; sent += ACTIONS_PER_REPLY) {
         size_t count = action_count - sent < ACTIONS_PER_REPLY ? action_count - sent : (size_t)ACTIONS_PER_REPLY;
-        tell(AUDIT_ACTIONS, 0, NULL, actions + sent, count * sizeof *actions);
+        tell(AUDIT_ACTIONS, 0, last_address_in_heap, actions + sent, count * sizeof *actions);
     }
     new_block_count = action_count = 0;
 }

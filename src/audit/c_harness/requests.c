@@ -10,6 +10,7 @@ static struct slot {
     size_t bytes;
 } slots[AUDIT_MOST_SLOTS];
 static size_t slots_used;
+int audit_edit;
 
 /* The audit judges the replies later, and stops at the first fault. Where the harness can see that a
  * reply shows a fault, it stops too: going on would only waste time on a broken heap.
@@ -182,6 +183,7 @@ __attribute__((noreturn, noinline)) static void serve_requests(void) {
         case AUDIT_FORGET: forget_regions(); break;
         case AUDIT_WATCH_WORD: watch_variable_word((const char *)(audit_word)request->first, (size_t)request->second); break;
         case AUDIT_RECORD: is_recording = 1; break;
+        case AUDIT_TURN_ON_EDIT: audit_edit = (int)request->first; break;
         }
     }
     end_case();

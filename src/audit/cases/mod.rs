@@ -8,14 +8,12 @@
 //! - `pieces.rs`: for one whose regions all have one size.
 //! - `map.rs`: for a CMPT201 map.
 //! - `holes.rs`: for a COP4600 hole manager.
-//! - `neighbours.rs`: small variations of a case that has failed.
 
 pub mod edges;
 pub mod heap;
 pub mod holes;
 pub mod limits;
 pub mod map;
-pub mod neighbours;
 pub mod pieces;
 
 use std::collections::{HashMap, HashSet};

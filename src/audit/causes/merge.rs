@@ -1,31 +1,136 @@
-//! Decides which findings are one bug.
+//! Decides which findings are one bug. Every such rule is here.
 
+use super::ranking::Likelihoods;
+use crate::audit::model::evidence::Mend;
 use crate::audit::model::finding::Finding;
-use crate::audit::model::{Audit, Options};
-use crate::input::text::count;
+use crate::audit::model::rules::Rule;
 
-/// If any fault shows within this many calls, the report leaves out the faults that need more, since
-/// they most likely have the same cause. A fault in the user's own trace always stays.
+/// Two faults have the same likely cause if their likelihoods overlap this much.
+const OVERLAP_OF_ONE_BUG: f64 = 0.6;
+/// A fault that needs more calls than this is hard to follow. If nothing is known of its cause, it is
+/// taken for a late effect of a shorter fault.
 const LONGEST_WORTH_SHOWING: usize = 12;
 
-/// Sorts the faults before the warnings, and within each the shortest first. Then leaves out the long
-/// faults, as `LONGEST_WORTH_SHOWING` describes.
-pub fn merge(audit: &mut Audit, options: &Options<'_>) {
-    let length = |finding: &Finding| finding.transcript.commands.len();
-    audit.findings.sort_by_key(|finding| (finding.violation.is_warning, length(finding)));
-
-    if !audit.faults().any(|fault| length(fault) <= LONGEST_WORTH_SHOWING) {
-        return;
+/// Whether `new` is plainly the bug that `known` shows. This needs no evidence, so the engine asks it
+/// before it spends time on shrinking `new`.
+pub fn is_plainly_same(known: &Finding, new: &Finding) -> bool {
+    if !known.is_as_grave_as(new) {
+        return false;
     }
-    let before = audit.findings.len();
-    audit.findings.retain(|finding| {
-        let is_from_trace = options.trace.as_ref().is_some_and(|trace| trace.name == finding.case);
-        length(finding) <= LONGEST_WORTH_SHOWING || is_from_trace || finding.violation.is_warning
+    let is_at_same_line = !known.stack.is_empty() && known.stack.first() == new.stack.first();
+    // A loop can be stopped at any of its lines, so two hangs are compared by their functions.
+    let function = |finding: &Finding| finding.stack.first().map(|frame| frame.function.clone());
+    let are_hangs = known.violation.symptom.is_endless() && new.violation.symptom.is_endless();
+    let is_same_loop = are_hangs && !known.stack.is_empty() && function(known) == function(new);
+    if is_at_same_line || is_same_loop || known.repeats(new) {
+        return true;
+    }
+    if known.violation.rule != new.violation.rule {
+        return false;
+    }
+    match new.violation.rule {
+        // Memory that is lost shows in many ways, and they all have one cause.
+        Rule::Reuse => true,
+        // Each of these warnings points at a bug of its own.
+        Rule::Undefined => known.stack.first() == new.stack.first(),
+        Rule::Realloc => {
+            new.violation.is_warning && known.violation.symptom == new.violation.symptom
+        }
+        // Any other warning is about a choice of design, and one example of that is enough.
+        _ => new.violation.is_warning,
+    }
+}
+
+/// Returns the first of `candidates`, and each other one that most likely has its cause. They are
+/// positions in `faults` and in `likelihoods`. `mends` are the edits that mend the first.
+pub(super) fn same_bug(
+    candidates: &[usize],
+    faults: &[Finding],
+    likelihoods: &[Likelihoods],
+    mends: &[Mend],
+) -> Vec<usize> {
+    let first = candidates[0];
+    let is_long = |fault: usize| faults[fault].transcript.commands.len() > LONGEST_WORTH_SHOWING;
+    let is_same = |&other: &usize| {
+        if other == first || mends.iter().any(|mend| mend.other_faults.contains(&other)) {
+            true
+        } else if likelihoods[other].0.is_empty() {
+            is_long(other) && !is_long(first) && !faults[other].is_from_trace
+        } else {
+            likelihoods[first].overlap(&likelihoods[other]) >= OVERLAP_OF_ONE_BUG
+        }
+    };
+    candidates.iter().copied().filter(is_same).collect()
+}
+
+/// Adds a fault to the findings of a file. Its allocators may share code, such as a first-fit and a
+/// best-fit one do, and a bug in that code is one bug.
+pub fn add_fault(findings: &mut Vec<Finding>, mut fault: Finding) {
+    let first_suspect =
+        |finding: &Finding| finding.suspects.first().map(|suspect| suspect.frame.clone());
+    let is_same = |known: &&mut Finding| {
+        known.allocator != fault.allocator
+            && !fault.suspects.is_empty()
+            && first_suspect(known) == first_suspect(&fault)
+    };
+    match findings.iter_mut().find(is_same) {
+        Some(known) => {
+            let others = std::mem::take(&mut fault.also_showed);
+            known.also_showed.extend([fault].into_iter().chain(others));
+        }
+        None => findings.push(fault),
+    }
+}
+
+/// Sorts the faults of one allocator, so that each bug is shown by the first of its faults. That is the
+/// easiest to follow: one that always shows, in the user's own trace if that is short, or the shortest.
+pub(super) fn sort(positions: &mut [usize], faults: &[Finding]) {
+    positions.sort_by_key(|&position| {
+        let fault = &faults[position];
+        let length = fault.transcript.commands.len();
+        (fault.intermittent, !(fault.is_from_trace && length <= LONGEST_WORTH_SHOWING), length)
     });
-    if audit.findings.len() < before {
-        let left_out = count(before - audit.findings.len(), "more failure");
-        audit.note(format!(
-            "{left_out} took over {LONGEST_WORTH_SHOWING} calls to show; mend these first"
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::audit::model::finding::{Frame, Symptom, Violation};
+    use crate::audit::model::rules::Level;
+    use crate::audit::model::transcript::Transcript;
+
+    fn finding(symptom: Symptom, call: &str, line: Option<u32>, level: Level) -> Finding {
+        let transcript = Transcript { last_call: call.into(), ..Transcript::default() };
+        let mut finding = Finding::new(Violation::new(symptom, "").at_level(level), transcript);
+        finding.stack.extend(line.map(|line| Frame {
+            file: "mm.c".into(),
+            line,
+            function: "f".into(),
+        }));
+        finding
+    }
+
+    #[test]
+    fn findings_at_one_line_are_one_fault_and_a_warning_hides_none() {
+        let crash = finding(Symptom::Crash, "malloc", Some(7), Level::Fault);
+        let write = finding(Symptom::DataChanged, "free", Some(7), Level::Fault);
+        let elsewhere = finding(Symptom::Crash, "malloc", Some(8), Level::Fault);
+        let warning = finding(Symptom::Crash, "malloc", Some(7), Level::Warning);
+        assert!(is_plainly_same(&crash, &write) && !crash.repeats(&write));
+        assert!(!is_plainly_same(&crash, &elsewhere));
+        assert!(is_plainly_same(&crash, &warning) && !is_plainly_same(&warning, &crash));
+    }
+
+    #[test]
+    fn faults_without_a_line_stay_apart() {
+        let overlap = finding(Symptom::Overlap, "malloc", None, Level::Fault);
+        assert!(!is_plainly_same(
+            &overlap,
+            &finding(Symptom::OutsideHeap, "malloc", None, Level::Fault)
+        ));
+        assert!(!is_plainly_same(
+            &overlap,
+            &finding(Symptom::Overlap, "realloc", None, Level::Fault)
         ));
     }
 }

@@ -1,12 +1,91 @@
-//! Names the lines that most likely cause each fault.
+//! Names the lines that most likely cause each fault, and decides which faults are one bug.
+//!
+//! In go the faults and the `Evidence`. Out come fewer faults, each with up to three *suspects*. Nothing
+//! here runs the subject. Read `explain` below first, and then `clues.rs`.
+//!
+//! - `inquiry.rs` prepares the evidence, with `outline.rs` for the source and `flow.rs` for a recording.
+//! - `spectrum.rs`, `data.rs`, `harm.rs` and `text.rs` each find clues. `twins.rs` helps `data.rs`.
+//! - `ranking.rs` adds up the clues, and chooses the suspects.
+//! - `merge.rs` has every rule for when two findings are one bug.
+//! - `pictures.rs` shows a recording to the reader.
 
-mod merge;
+mod clues;
+mod data;
+mod flow;
+mod harm;
+mod inquiry;
+pub mod merge;
+mod outline;
+mod pictures;
+mod ranking;
+mod spectrum;
+mod text;
+mod twins;
 
-pub use merge::merge;
+use clues::{Clue, Clues};
+use inquiry::Inquiry;
+use ranking::Likelihoods;
 
-use super::model::evidence::Evidence;
-use super::model::finding::Finding;
+use super::model::AuditError;
+use super::model::evidence::{Evidence, Mend};
+use super::model::finding::{Finding, Frame};
+use super::model::listing::Listing;
 
-pub fn explain(findings: Vec<Finding>, _evidence: &Evidence) -> Vec<Finding> {
-    findings
+/// Edits take long to try, so only this many bugs get them.
+const MOST_BUGS_EDITED: usize = 2;
+
+/// Answers which edits of these lines mend the fault with this position.
+pub type FindMends<'a> = &'a dyn Fn(usize, &[Frame]) -> Result<Vec<Mend>, AuditError>;
+
+/// `faults` are in the order of the evidence. Returns a fault for each bug, which holds the bug's others.
+pub fn explain(
+    faults: &[Finding],
+    evidence: &Evidence,
+    find_mends: FindMends<'_>,
+) -> Result<Vec<Finding>, AuditError> {
+    let listing = &evidence.listing;
+    let inquiry = Inquiry::new(evidence);
+    let mut left: Vec<usize> = (0..faults.len()).collect();
+    let alone: Vec<Likelihoods> =
+        left.iter().map(|&fault| Likelihoods::of(&inquiry.clues(&[fault]))).collect();
+    merge::sort(&mut left, faults);
+
+    let mut bugs = Vec::new();
+    while let Some(&first) = left.first() {
+        let mut group = merge::same_bug(&left, faults, &alone, &[]);
+        let mut mends = Vec::new();
+        if bugs.len() < MOST_BUGS_EDITED {
+            let lines = Likelihoods::of(&inquiry.clues(&group)).in_order();
+            mends = find_mends(
+                first,
+                &lines.iter().map(|&line| listing.frame(line)).collect::<Vec<_>>(),
+            )?;
+            group = merge::same_bug(&left, faults, &alone, &mends);
+        }
+        let mut clues = inquiry.clues(&group);
+        add_mends(&mut clues, &mends, listing);
+        bugs.push(Finding {
+            suspects: ranking::suspects(&clues, listing),
+            origin: data::origin_of_bad_value(&inquiry, first),
+            pictures: pictures::of(&inquiry.faults[first], listing),
+            also_showed: group[1..].iter().map(|&other| faults[other].clone()).collect(),
+            ..faults[first].clone()
+        });
+        left.retain(|fault| !group.contains(fault));
+    }
+    Ok(bugs)
+}
+
+fn add_mends(clues: &mut Clues, mends: &[Mend], listing: &Listing) {
+    for mend in mends {
+        let Some(line) = listing.line_at(&mend.file, mend.line) else { continue };
+        let (clue, what) = if mend.mends_all {
+            (Clue::EditMendsAll, "every case that was tried again passes")
+        } else {
+            (Clue::EditMendsFault, "this fault goes away")
+        };
+        // An added statement can often hide a mistake that is elsewhere, so it counts for less.
+        let strength = if mend.is_addition { 0.7 } else { 1.0 };
+        clues.explain(line, clue, strength, || format!("{what} with {}", mend.change));
+    }
 }

@@ -60,11 +60,12 @@ impl BuildFolder {
 
     /// The line that includes the source. `root` must be on the include path.
     pub fn include(&self, is_resized: bool) -> String {
-        format!(
-            "#include \"{}/{}\"\n",
-            if is_resized { "resized" } else { "own" },
-            self.source_name
-        )
+        format!("#include \"{}\"\n", self.included_path(is_resized))
+    }
+
+    /// The source's path from `root`.
+    pub fn included_path(&self, is_resized: bool) -> String {
+        format!("{}/{}", if is_resized { "resized" } else { "own" }, self.source_name)
     }
 
     /// Makes `resized/`, in which a flag can define `size_macro`.

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::finding::Sign;
+use super::finding::{Finding, Sign};
 use super::listing::{BlockId, LineId, Listing};
 use super::recording::Recording;
 
@@ -37,12 +37,32 @@ pub struct FaultEvidence {
     pub commands: Vec<String>,
     /// The fault's shrunk case. It is empty if the fault did not show while it was recorded.
     pub recording: Recording,
-    /// Cases that differ from the shrunk one by a step or two.
-    pub neighbours: Vec<Neighbour>,
 }
 
-pub struct Neighbour {
-    pub recording: Recording,
-    pub has_failed: bool,
-    pub kind: u8,
+impl FaultEvidence {
+    /// What the fault itself tells, with nothing recorded.
+    pub fn of(fault: &Finding, listing: &Listing) -> Self {
+        let refusal = fault.system_refusal.as_ref().and_then(|refusal| refusal.asked_at.as_ref());
+        Self {
+            sign: fault.sign(),
+            stack: fault.stack.iter().filter_map(|frame| listing.find(frame)).collect(),
+            refused_at: refusal.and_then(|frame| listing.find(frame)),
+            commands: fault.transcript.commands.iter().map(|call| call.text.clone()).collect(),
+            recording: Recording::default(),
+        }
+    }
+}
+
+/// An edit of one line with which a fault goes away, while the cases that passed still do.
+pub struct Mend {
+    pub file: String,
+    pub line: u32,
+    /// The edit in a reader's words, such as "`<=` in place of `<`".
+    pub change: String,
+    /// Whether the edit adds a statement.
+    pub is_addition: bool,
+    /// Whether every failing case that was tried passed, however it had failed.
+    pub mends_all: bool,
+    /// The other faults that went away too, by their positions in the evidence.
+    pub other_faults: Vec<usize>,
 }

@@ -1,5 +1,6 @@
 //! What is wrong with a subject: a `Violation` of a rule, and the `Finding` that shows it.
 
+use super::picture::Picture;
 use super::rules::{Level, Rule};
 use super::steps::Step;
 use super::transcript::Transcript;
@@ -56,6 +57,16 @@ pub enum Symptom {
 }
 
 impl Symptom {
+    /// Whether the subject may have read or written at a wrong address.
+    pub fn is_bad_access(self) -> bool {
+        matches!(self, Self::Crash | Self::OutsideHeap | Self::DataChanged)
+    }
+
+    /// Whether the subject may have returned a wrong address.
+    pub fn is_bad_result(self) -> bool {
+        matches!(self, Self::Overlap | Self::OutsideHeap | Self::Misaligned)
+    }
+
     pub fn is_endless(self) -> bool {
         matches!(self, Self::Hang | Self::Stall)
     }
@@ -187,6 +198,8 @@ pub struct Finding {
     // A single run knows only the fields above. Later stages fill in the rest.
     /// The name of the case in which it first showed.
     pub case: String,
+    /// Whether that case is a trace of the user's.
+    pub is_from_trace: bool,
     /// The fewest steps that were found to show it.
     pub steps: Vec<Step>,
     /// Whether it only shows once the regions hold data, which the commands alone do not write.
@@ -197,6 +210,10 @@ pub struct Finding {
     pub also_in: Vec<String>,
     /// The likeliest comes first. Only a fault of a source has any.
     pub suspects: Vec<Suspect>,
+    /// A sentence on where the bad address came from, if that is known.
+    pub origin: Option<String>,
+    /// The heap after each of the last calls.
+    pub pictures: Vec<Picture>,
     /// How else the same bug most likely showed.
     pub also_showed: Vec<Finding>,
     /// The command that builds or runs the file that `--keep` left for it.
@@ -213,11 +230,14 @@ impl Finding {
             stack: Vec::new(),
             system_refusal: None,
             case: String::new(),
+            is_from_trace: false,
             steps: Vec::new(),
             needs_data: false,
             intermittent: false,
             also_in: Vec::new(),
             suspects: Vec::new(),
+            origin: None,
+            pictures: Vec::new(),
             also_showed: Vec::new(),
             kept: None,
             allocator: 0,
@@ -234,13 +254,18 @@ impl Finding {
         }
     }
 
+    /// This finding, and then the other ways in which its bug showed.
+    pub fn with_others(&self) -> impl Iterator<Item = &Self> {
+        [self].into_iter().chain(&self.also_showed)
+    }
+
     pub fn sign(&self) -> Sign {
         let symptom = self.violation.symptom;
         let place = if symptom.is_endless() { None } else { self.stack.first().cloned() };
         Sign { symptom, call: self.transcript.last_call.clone(), place }
     }
 
-    fn is_as_grave_as(&self, other: &Self) -> bool {
+    pub fn is_as_grave_as(&self, other: &Self) -> bool {
         !self.violation.is_warning || other.violation.is_warning
     }
 
@@ -249,62 +274,20 @@ impl Finding {
         self.sign() == other.sign() && self.is_as_grave_as(other)
     }
 
-    /// Whether a report that has this finding need not show `other` too.
-    pub fn covers(&self, other: &Self) -> bool {
-        if !self.is_as_grave_as(other) {
-            return false;
+    /// A lower number is a graver finding. A heap that does not start, or is corrupted, comes before a
+    /// crash, and a crash before a rule that a design may break on purpose.
+    pub fn gravity(&self) -> u8 {
+        let Violation { symptom, rule, is_warning, .. } = self.violation;
+        match symptom {
+            _ if is_warning => 4,
+            Symptom::CannotStart
+            | Symptom::Overlap
+            | Symptom::DataChanged
+            | Symptom::DataNotKept => 0,
+            _ if !rule.may_be_by_design() => 1,
+            // These come under the rule of an unusual call, such as a realloc of NULL.
+            Symptom::Crash | Symptom::Exit => 3,
+            _ => 2,
         }
-        let is_at_same_line = !self.stack.is_empty() && self.stack.first() == other.stack.first();
-        if is_at_same_line || self.repeats(other) {
-            return true;
-        }
-        if self.violation.rule != other.violation.rule {
-            return false;
-        }
-        match other.violation.rule {
-            // Memory that is lost shows in many ways, and they all have one cause.
-            Rule::Reuse => true,
-            // Each of these warnings points at a bug of its own.
-            Rule::Undefined => self.stack.first() == other.stack.first(),
-            Rule::Realloc => {
-                other.violation.is_warning && self.violation.symptom == other.violation.symptom
-            }
-            // Any other warning is about a choice of design, and one example of that is enough.
-            _ => other.violation.is_warning,
-        }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    fn finding(symptom: Symptom, call: &str, line: Option<u32>, level: Level) -> Finding {
-        let transcript = Transcript { last_call: call.into(), ..Transcript::default() };
-        let mut finding = Finding::new(Violation::new(symptom, "").at_level(level), transcript);
-        finding.stack.extend(line.map(|line| Frame {
-            file: "mm.c".into(),
-            line,
-            function: "f".into(),
-        }));
-        finding
-    }
-
-    #[test]
-    fn findings_at_one_line_are_one_fault_and_a_warning_hides_none() {
-        let crash = finding(Symptom::Crash, "malloc", Some(7), Level::Fault);
-        let write = finding(Symptom::DataChanged, "free", Some(7), Level::Fault);
-        let elsewhere = finding(Symptom::Crash, "malloc", Some(8), Level::Fault);
-        let warning = finding(Symptom::Crash, "malloc", Some(7), Level::Warning);
-        assert!(crash.covers(&write) && !crash.repeats(&write));
-        assert!(!crash.covers(&elsewhere));
-        assert!(crash.covers(&warning) && !warning.covers(&crash));
-    }
-
-    #[test]
-    fn faults_without_a_line_stay_apart() {
-        let overlap = finding(Symptom::Overlap, "malloc", None, Level::Fault);
-        assert!(!overlap.covers(&finding(Symptom::OutsideHeap, "malloc", None, Level::Fault)));
-        assert!(!overlap.covers(&finding(Symptom::Overlap, "realloc", None, Level::Fault)));
     }
 }

@@ -75,10 +75,13 @@ impl Listing {
         Frame { file: self.files[*file].name.clone(), line: *number, function: function.clone() }
     }
 
+    pub fn line_at(&self, file: &str, number: u32) -> Option<LineId> {
+        self.line_ids()
+            .find(|&id| self[id].number == number && self.files[self[id].file].name == file)
+    }
+
     pub fn find(&self, frame: &Frame) -> Option<LineId> {
-        self.line_ids().find(|&id| {
-            self[id].number == frame.line && self.files[self[id].file].name == frame.file
-        })
+        self.line_at(&frame.file, frame.line)
     }
 }
 
@@ -98,6 +101,16 @@ impl Line {
 
     pub fn mentions(&self, name: &str) -> bool {
         self.words().any(|word| word == name)
+    }
+
+    /// The variable that the line sets, if it sets a plain variable and not a word of memory.
+    pub fn assigned_variable(&self) -> Option<&str> {
+        let target =
+            self.assigned()?.trim_end_matches(['+', '-', '*', '/', '|', '&', '<', '>', ';', ' ']);
+        let is_plain =
+            !target.contains(['(', '[', '.']) && !target.contains("->") && !target.starts_with('*');
+        let name = target.rsplit([' ', '*', '\t', '+', '-']).next()?;
+        (is_plain && !name.is_empty()).then_some(name)
     }
 
     /// What the line's first assignment changes: `p->size` for `p->size += 16;` or `p->size++;`.

@@ -8,13 +8,12 @@
 
 pub mod choice;
 mod error;
-#[allow(dead_code)]
 pub mod evidence;
 pub mod finding;
 pub mod listing;
 mod options;
 mod outcome;
-#[allow(dead_code)]
+pub mod picture;
 pub mod recording;
 pub mod rules;
 pub mod steps;

@@ -46,8 +46,10 @@ pub struct Audit {
 pub struct Coverage(pub BTreeMap<(String, u32), bool>);
 
 impl Coverage {
-    pub fn never_ran(&self) -> impl Iterator<Item = &(String, u32)> {
-        self.0.iter().filter(|(_, has_run)| !**has_run).map(|(line, _)| line)
+    /// Each line that never ran, as in `mm.c:131`.
+    pub fn never_ran(&self) -> impl Iterator<Item = String> {
+        let lines = self.0.iter().filter(|(_, has_run)| !**has_run);
+        lines.map(|((file, number), _)| format!("{file}:{number}"))
     }
 }
 
@@ -62,6 +64,11 @@ impl Audit {
 
     pub fn passed(&self) -> bool {
         if self.strict { self.findings.is_empty() } else { self.faults().next().is_none() }
+    }
+
+    /// Puts the gravest first, and of those the shortest.
+    pub fn sort_findings(&mut self) {
+        self.findings.sort_by_key(|finding| (finding.gravity(), finding.transcript.commands.len()));
     }
 
     pub fn add_sources(&mut self, files: Vec<SourceFile>) {

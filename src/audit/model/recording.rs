@@ -52,13 +52,40 @@ pub enum ActionKind {
     Write(Access),
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct Access {
     pub address: u64,
     pub bytes: u64,
-    /// The first 8 of the bytes, after the access and before it.
+    /// The first 8 of the bytes, after the access.
     pub value: u64,
-    pub old_value: u64,
+}
+
+impl Recording {
+    pub fn variable_at(&self, address: u64) -> Option<&Span> {
+        self.variables.iter().find(|variable| variable.bytes.contains(&address))
+    }
+
+    /// The heap as it was after this call. If that is not known, it is the next one that is.
+    pub fn heap_after(&self, call: usize) -> Range<u64> {
+        let mut heaps = self.calls[call..].iter().map(|call| call.heap.clone());
+        heaps.find(|heap| !heap.is_empty()).unwrap_or(0..0)
+    }
+
+    /// The address as an offset in the heap, if it is in the heap or has just missed it.
+    pub fn offset_of(&self, address: u64) -> Option<i64> {
+        self.calls.iter().rev().find_map(|call| offset_in(&call.heap, address))
+    }
+
+    pub fn is_near_heap(&self, address: u64) -> bool {
+        self.variable_at(address).is_none() && self.offset_of(address).is_some()
+    }
+}
+
+pub fn offset_in(heap: &Range<u64>, address: u64) -> Option<i64> {
+    const NEAR: u64 = 4096;
+    let near = heap.start.saturating_sub(NEAR)..heap.end.saturating_add(NEAR);
+    let is_near = heap.start != 0 && near.contains(&address);
+    is_near.then(|| address.wrapping_sub(heap.start).cast_signed())
 }
 
 impl Access {

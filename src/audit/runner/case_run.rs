@@ -173,7 +173,9 @@ impl<'a, 'h> CaseRun<'a, 'h> {
         if let Some(command) = self.transcript.commands.last_mut() {
             command.returned = Some(returned);
         }
-        if region.start != 0 {
+        if region.start == 0 {
+            self.result.refusals += 1;
+        } else {
             self.note_granted(region);
         }
         Ok(reply)
@@ -185,6 +187,7 @@ impl<'a, 'h> CaseRun<'a, 'h> {
             self.result.recorded.push(RawCall {
                 command: self.transcript.commands.len().saturating_sub(1),
                 actions: ran.actions,
+                heap: ran.heap,
                 live: self.judge.live.values().map(span_of).collect(),
                 ..RawCall::default()
             });

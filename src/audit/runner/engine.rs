@@ -12,6 +12,7 @@ use indicatif::ProgressBar;
 use super::recorder::RawCall;
 use super::shrink::shrink;
 use crate::audit::cases::Case;
+use crate::audit::causes::merge::is_plainly_same;
 use crate::audit::model::finding::{Finding, Sign, Symptom};
 use crate::audit::model::rules::Rule;
 use crate::audit::model::steps::{Step, heap_size_of};
@@ -24,6 +25,10 @@ const MOST_FAULTS: usize = 8;
 const MOST_WARNINGS: usize = 16;
 /// Once a fault is known and this many cases have run into the timeout, the audit stops.
 const MOST_TIMEOUTS: usize = 4;
+/// The same holds for the cases that a limit on work has stopped, which take less time.
+const MOST_STALLS: usize = 40;
+/// Once a fault is known, this many random runs are enough, unless the user has asked for a number.
+const RANDOM_RUNS_WITH_A_FAULT: usize = 48;
 /// The blocks that ran are kept for this many cases. More would hardly change the suspects.
 const MOST_RUNS_KEPT: usize = 4000;
 /// A finding that does not show in each of this many more runs is called intermittent.
@@ -39,9 +44,10 @@ const AUDIT_BUDGET: u64 = 1 << 32;
 const SHRINK_BUDGET: u64 = 1 << 27;
 const LARGEST_SHRINK_BUDGET: u64 = 1 << 31;
 const FEWEST_SHRINK_RUNS: u64 = 60;
-/// Each run is charged this much work besides the subject's own. A run that times out is charged
+/// Each run, and each call, is charged this much work besides the subject's own. A run that times out is charged
 /// `COST_OF_A_TIMEOUT` too, so shrinking a hang waits for three timeouts at most.
 const COST_OF_A_RUN: u64 = 1 << 16;
+const COST_OF_A_CALL: u64 = 1 << 7;
 const COST_OF_A_TIMEOUT: u64 = SHRINK_BUDGET / 3;
 /// A leak, or a heap that holds too few regions, shows only after many calls. A case of that kind
 /// with more steps than this cannot get much shorter, and is left as it is.
@@ -67,6 +73,8 @@ pub struct RunResult {
     /// Any warnings, and then at most one fault.
     pub findings: Vec<Finding>,
     pub calls: usize,
+    /// The number of calls that returned NULL.
+    pub refusals: usize,
     pub work: u64,
     /// The most work that one call did.
     pub longest_call: u64,
@@ -87,7 +95,7 @@ impl RunResult {
 
     fn cost(&self) -> u64 {
         let waiting = if self.shows(Symptom::Hang) { COST_OF_A_TIMEOUT } else { 0 };
-        self.work.saturating_add(COST_OF_A_RUN + waiting)
+        self.work.saturating_add(COST_OF_A_RUN + COST_OF_A_CALL * self.calls as u64 + waiting)
     }
 }
 
@@ -114,7 +122,8 @@ pub struct Engine<'a> {
 /// What came of running a plan.
 #[derive(Default)]
 pub struct Examined<'p> {
-    pub findings: Vec<Finding>,
+    pub faults: Vec<Finding>,
+    pub warnings: Vec<Finding>,
     pub runs: Vec<CaseOutcome<'p>>,
     /// Each block that ran in any case, as the size of the case's heap and an address in its build.
     pub ran: HashSet<(usize, u64)>,
@@ -126,6 +135,7 @@ pub struct CaseOutcome<'p> {
     pub steps: &'p [Step],
     pub blocks: Vec<u64>,
     pub fault: Option<Sign>,
+    pub longest_call: u64,
 }
 
 impl Engine<'_> {
@@ -136,17 +146,28 @@ impl Engine<'_> {
         plan: &'p TestPlan,
         audit: &mut Audit,
     ) -> Result<Examined<'p>, AuditError> {
-        let cases: Vec<&Case> = plan.trace.iter().chain(&plan.cases).collect();
+        let mut cases: Vec<&Case> = plan.trace.iter().chain(&plan.cases).collect();
         let mut examination = Examination {
             engine: self,
             subject,
             audit,
             examined: Examined { work_limit: plan.work_limit, ..Examined::default() },
+            findings: Vec::new(),
             cost: 0,
             timeouts: 0,
+            stalls: 0,
         };
-        let done = examination.run_cases(&cases)?;
-        let examined = examination.examined;
+        let done = examination.run_cases(&mut cases)?;
+        let mut examined = examination.examined;
+        for mut finding in examination.findings {
+            finding.is_from_trace = plan.trace.iter().any(|trace| trace.name == finding.case);
+            let list = if finding.violation.is_warning {
+                &mut examined.warnings
+            } else {
+                &mut examined.faults
+            };
+            list.push(finding);
+        }
         for case in cases[..done].iter().skip(usize::from(plan.trace.is_some())) {
             if case.is_random {
                 audit.random_runs += 1;
@@ -163,20 +184,29 @@ struct Examination<'a, 'p, S> {
     engine: Engine<'a>,
     subject: &'a S,
     audit: &'a mut Audit,
+    /// The findings so far. They go into `examined` at the end.
+    findings: Vec<Finding>,
     examined: Examined<'p>,
     /// The cost of all runs so far, in units of work.
     cost: u64,
     timeouts: usize,
+    stalls: usize,
 }
 
 impl<'p, S: Subject> Examination<'_, 'p, S> {
-    /// Returns how many of the cases ran.
-    fn run_cases(&mut self, cases: &[&'p Case]) -> Result<usize, AuditError> {
+    /// Returns how many of the cases ran. Random runs that turn out to be needless are taken out.
+    fn run_cases(&mut self, cases: &mut Vec<&'p Case>) -> Result<usize, AuditError> {
         let Engine { progress, threads, .. } = self.engine;
         let subject = self.subject;
-        progress.set_length(cases.len() as u64);
         let mut done = 0;
+        let mut random_runs = 0;
         while done < cases.len() && !self.stops_early(done, cases.len()) {
+            let skips_random_runs = self.has_had_enough(random_runs);
+            if skips_random_runs {
+                let rest = cases.split_off(done);
+                cases.extend(rest.into_iter().filter(|case| !case.is_random));
+            }
+            progress.set_length(cases.len() as u64);
             let trial = self.trial(true);
             let run = |case: &&Case| subject.run(&case.steps, trial);
             let flow = parallel::in_order(&cases[done..], threads, run, |case, result| {
@@ -190,8 +220,11 @@ impl<'p, S: Subject> Examination<'_, 'p, S> {
                     return ControlFlow::Break(Ok(()));
                 }
                 done += 1;
+                random_runs += usize::from(case.is_random);
                 progress.set_position(done as u64);
-                if done < cases.len() && self.stops_early(done, cases.len()) {
+                if skips_random_runs != self.has_had_enough(random_runs)
+                    || done < cases.len() && self.stops_early(done, cases.len())
+                {
                     return ControlFlow::Break(Ok(()));
                 }
                 ControlFlow::Continue(())
@@ -203,12 +236,18 @@ impl<'p, S: Subject> Examination<'_, 'p, S> {
         Ok(done)
     }
 
+    fn has_had_enough(&self, random_runs: usize) -> bool {
+        random_runs >= RANDOM_RUNS_WITH_A_FAULT
+            && self.engine.options.runs.is_none()
+            && self.findings.iter().any(|finding| !finding.violation.is_warning)
+    }
+
     /// Decides whether to leave out the remaining cases, and if so says why in the audit.
     fn stops_early(&mut self, done: usize, all: usize) -> bool {
         let options = self.engine.options;
-        let faults =
-            self.examined.findings.iter().filter(|finding| !finding.violation.is_warning).count();
-        if faults >= MOST_FAULTS || faults > 0 && self.timeouts >= MOST_TIMEOUTS {
+        let faults = self.findings.iter().filter(|finding| !finding.violation.is_warning).count();
+        let hangs_often = self.timeouts >= MOST_TIMEOUTS || self.stalls >= MOST_STALLS;
+        if faults >= MOST_FAULTS || faults > 0 && hangs_often {
             self.audit.note(format!("it fails so often that only {done} of {all} cases ran"));
             return true;
         }
@@ -255,6 +294,7 @@ impl<'p, S: Subject> Examination<'_, 'p, S> {
     fn take_in(&mut self, case: &'p Case, result: RunResult) -> Result<(), AuditError> {
         self.count(&result);
         self.timeouts += usize::from(result.shows(Symptom::Hang));
+        self.stalls += usize::from(result.shows(Symptom::Stall));
         for first in &result.findings {
             if self.engine.options.skips(first.violation.rule) || self.absorbs(first) {
                 continue;
@@ -263,8 +303,8 @@ impl<'p, S: Subject> Examination<'_, 'p, S> {
             if let Some(finding) = self.investigate(case, first, result.cost())?
                 && !self.absorbs(&finding)
             {
-                self.examined.findings.retain(|known| !finding.covers(known));
-                self.examined.findings.push(Finding { case: case.name.clone(), ..finding });
+                self.findings.retain(|known| !is_plainly_same(&finding, known));
+                self.findings.push(Finding { case: case.name.clone(), ..finding });
             }
         }
         self.keep_blocks(case, result);
@@ -280,7 +320,12 @@ impl<'p, S: Subject> Examination<'_, 'p, S> {
         let is_skipped = fault.is_some_and(|fault| self.engine.options.skips(fault.violation.rule));
         if runs.len() < MOST_RUNS_KEPT && !is_skipped {
             let fault = fault.map(Finding::sign);
-            runs.push(CaseOutcome { steps: &case.steps, blocks: result.blocks, fault });
+            runs.push(CaseOutcome {
+                steps: &case.steps,
+                blocks: result.blocks,
+                fault,
+                longest_call: result.longest_call,
+            });
         }
     }
 
@@ -289,7 +334,8 @@ impl<'p, S: Subject> Examination<'_, 'p, S> {
     /// of the finding's function is added to it.
     fn absorbs(&mut self, finding: &Finding) -> bool {
         let call = &finding.transcript.last_call;
-        if let Some(known) = self.examined.findings.iter_mut().find(|known| known.covers(finding)) {
+        if let Some(known) = self.findings.iter_mut().find(|known| is_plainly_same(known, finding))
+        {
             let are_huge =
                 known.violation.rule == Rule::Huge && finding.violation.rule == Rule::Huge;
             if are_huge && known.transcript.last_call != *call && !known.also_in.contains(call) {
@@ -297,8 +343,7 @@ impl<'p, S: Subject> Examination<'_, 'p, S> {
             }
             return true;
         }
-        let warnings =
-            self.examined.findings.iter().filter(|known| known.violation.is_warning).count();
+        let warnings = self.findings.iter().filter(|known| known.violation.is_warning).count();
         finding.violation.is_warning && warnings >= MOST_WARNINGS
     }
 

@@ -78,6 +78,8 @@ pub struct Ran {
     pub new_blocks: Vec<u64>,
     /// This is empty unless the call was recorded.
     pub actions: Vec<RawAction>,
+    /// The memory in which the latest of those actions read or wrote.
+    pub heap: Range<u64>,
 }
 
 impl Reply {
@@ -288,6 +290,7 @@ impl<'a> Harness<'a> {
                 Event::Actions => {
                     let actions = data.chunks(RawAction::BYTES).filter_map(RawAction::read);
                     self.ran.actions.extend(actions);
+                    self.ran.heap = header.area_start..header.area_end.max(header.area_start);
                 }
                 _ => {
                     let ran = std::mem::take(&mut self.ran);

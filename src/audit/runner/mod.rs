@@ -17,7 +17,7 @@ mod case_run;
 pub mod engine;
 pub mod evidence;
 pub mod executables;
-mod harness;
+pub mod harness;
 mod heap_calls;
 mod hole_calls;
 mod limits;

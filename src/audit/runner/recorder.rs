@@ -89,8 +89,8 @@ impl<'a> Resolver<'a> {
 
     fn resolve(mut self, raw_actions: &[RawAction]) -> Vec<Action> {
         for raw in raw_actions {
-            let RawAction { address, bytes, value, old_value, .. } = *raw;
-            let access = Access { address, bytes, value, old_value };
+            let RawAction { address, bytes, value, .. } = *raw;
+            let access = Access { address, bytes, value };
             let kind = match RawActionKind::try_from(raw.kind) {
                 Ok(RawActionKind::Block) => self.map.block(raw.code).map(ActionKind::Enter),
                 Ok(RawActionKind::Read) => Some(ActionKind::Read(access)),
@@ -156,7 +156,7 @@ impl<'a> Resolver<'a> {
                     && !is_only_set()
                 {
                     let (address, bytes) = (bytes.start, bytes.end - bytes.start);
-                    let access = Access { address, bytes, value: 0, old_value: 0 };
+                    let access = Access { address, bytes, value: 0 };
                     self.add(ActionKind::Read(access), Some(id), self.stack.len());
                 }
             }

@@ -11,12 +11,10 @@ use super::harness::{HarnessPool, Request};
 use super::heap_calls::{self, HeapCalls};
 use super::hole_calls::{self, HoleCalls};
 use super::map_tracker::MapTracker;
-use super::recorder;
 use crate::audit::c_harness::protocol::{CaseHeader, Origin};
 use crate::audit::cases::Case;
 use crate::audit::judge::regions::{RegionJudge, Terms};
 use crate::audit::model::finding::Frame;
-use crate::audit::model::recording::Span;
 use crate::audit::model::rules::Level;
 use crate::audit::model::steps::{Step, heap_size_of};
 use crate::audit::model::transcript::Transcript;
@@ -124,15 +122,16 @@ impl<'a> SourceSubject<'a> {
 
     /// Runs a case, and judges its replies.
     pub fn observe(&self, steps: &[Step], trial: Trial) -> Result<Observation, AuditError> {
-        self.observe_and_record(steps, trial, None)
+        self.observe_with(self.built.harnesses(heap_size_of(steps)), steps, trial, &|_| {})
     }
 
-    /// With `variables`, the harness records the calls, and watches those variables as it does so.
-    pub fn observe_and_record(
+    /// Runs a case on any build of this source. `adjust` may add requests that have no reply.
+    pub fn observe_with(
         &self,
+        harnesses: &HarnessPool<'_>,
         steps: &[Step],
         trial: Trial,
-        variables: Option<&[Span]>,
+        adjust: &dyn Fn(&mut Vec<Request>),
     ) -> Result<Observation, AuditError> {
         let heap_size = heap_size_of(steps);
         let interface = &self.setup().interface;
@@ -140,12 +139,9 @@ impl<'a> SourceSubject<'a> {
             shows_map: self.facts.map.as_ref().is_some_and(|map| map.is_our_format).into(),
             ..self.built.case_header(heap_size, self.supply_limit(heap_size), trial.work_limit)
         };
-        let harnesses = self.built.harnesses(heap_size);
         let mut harness = harnesses.take()?;
         let mut send = |mut requests: Vec<Request>| {
-            if let Some(variables) = variables {
-                recorder::add_requests(&mut requests, variables);
-            }
+            adjust(&mut requests);
             harness.send(header, &requests, trial.fill);
         };
         let conditions = self.conditions(harnesses, trial);
@@ -182,7 +178,7 @@ impl<'a> SourceSubject<'a> {
         Ok(observation)
     }
 
-    fn conditions<'s>(&'s self, harnesses: &'s HarnessPool<'a>, trial: Trial) -> Conditions<'s> {
+    fn conditions<'s>(&'s self, harnesses: &'s HarnessPool<'_>, trial: Trial) -> Conditions<'s> {
         // A user who asks for a sanitizer wants its reports to count.
         let is_sanitized = self.setup().has_sanitizer;
         Conditions {

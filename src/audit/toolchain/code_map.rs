@@ -1,13 +1,15 @@
 //! Reads from an executable which line and which basic block each code address belongs to.
 
 use std::collections::HashMap;
+use std::fs;
 use std::ops::Range;
 use std::path::Path;
 
-use object::{Object, ObjectSection, ObjectSymbol, RelocationTarget, SectionKind, SymbolKind};
+use addr2line::Loader;
+use object::{Architecture, Object, ObjectSection, ObjectSymbol, SymbolKind};
 
 use super::c_text::{self, Code};
-use super::locate::{DebugInfo, function_name, own_file_name, with_debug_info};
+use super::locate::{function_name, own_file_name};
 use crate::audit::model::listing::{Block, BlockId, Line, LineId, Listing, SourceFile};
 use crate::audit::model::recording::Span;
 
@@ -39,20 +41,14 @@ pub struct ListingBuilder {
 }
 
 impl CodeMap {
-    /// The executable must have fixed addresses, and must have kept its relocations.
+    /// The executable must have fixed addresses.
     pub fn read(executable: &Path, builder: &mut ListingBuilder) -> Self {
-        with_debug_info(executable, |file, debug_info| {
-            Self::of(executable, file, debug_info, builder)
-        })
-        .unwrap_or_default()
-    }
-
-    fn of(
-        executable: &Path,
-        file: &object::File<'_>,
-        debug_info: &DebugInfo<'_>,
-        builder: &mut ListingBuilder,
-    ) -> Self {
+        let bytes = fs::read(executable).unwrap_or_default();
+        let (Ok(file), Ok(debug_info)) =
+            (&object::File::parse(&bytes[..]), Loader::new(executable))
+        else {
+            return Self::default();
+        };
         let mut map = Self { variables: variables(file), ..Self::default() };
         let starts = block_starts(file);
         for (function, name) in functions(file) {
@@ -118,21 +114,36 @@ fn lines_of_block(
     lines
 }
 
-/// The addresses of the calls of `BLOCK_HOOK`, in order.
+/// The addresses of the calls of `BLOCK_HOOK`, in order. They are found by their machine code, so there
+/// are none on a processor that `call_target` does not know.
 fn block_starts(file: &object::File<'_>) -> Vec<u64> {
-    let Some(hook) = file.symbol_by_name(BLOCK_HOOK) else {
+    let (Some(hook), Some(text)) = (file.symbol_by_name(BLOCK_HOOK), file.section_by_name(".text"))
+    else {
         return Vec::new();
     };
-    let mut starts = Vec::new();
-    for section in file.sections().filter(|section| section.kind() == SectionKind::Text) {
-        for (address, relocation) in section.relocations() {
-            if relocation.target() == RelocationTarget::Symbol(hook.index()) {
-                starts.push(address);
-            }
+    let places = (text.address()..).zip(text.data().unwrap_or_default().array_windows());
+    let calls_hook = |&(address, code): &(u64, &[u8; 5])| {
+        call_target(file.architecture(), address, *code) == Some(hook.address())
+    };
+    places.filter(calls_hook).map(|(address, _)| address).collect()
+}
+
+/// If `code` starts with an instruction that calls a function, returns that function's address.
+fn call_target(processor: Architecture, address: u64, code: [u8; 5]) -> Option<u64> {
+    let distance = match (processor, code) {
+        // `call` is followed by the distance from its own end.
+        (Architecture::X86_64 | Architecture::I386, [0xe8, distance @ ..]) => {
+            5 + i64::from(i32::from_le_bytes(distance))
         }
-    }
-    starts.sort_unstable();
-    starts
+        // `bl` has the distance in its low 26 bits, counted in instructions of 4 bytes.
+        (Architecture::Aarch64, [instruction @ .., _])
+            if address.is_multiple_of(4) && instruction[3] >> 2 == 0b100101 =>
+        {
+            i64::from(i32::from_le_bytes(instruction) << 6 >> 4)
+        }
+        _ => return None,
+    };
+    address.checked_add_signed(distance)
 }
 
 /// Each function's addresses and name, in the order of the addresses.

@@ -1,37 +1,16 @@
 //! Turns a stack of code addresses into lines of the subject's own code.
 
 use std::collections::HashMap;
-use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
 
-use addr2line::gimli::{DwarfSections, EndianSlice, RunTimeEndian, SectionId};
-use object::{Object, ObjectSection};
+use addr2line::Loader;
 
 use crate::audit::model::finding::Frame;
 use crate::input::text::printable;
 
 /// Code from headers in these folders is the system's, and not the subject's.
 const LIBRARY_FOLDERS: [&str; 3] = ["/usr/include", "/usr/lib", "/usr/local/include"];
-
-pub type DebugInfo<'a> = addr2line::Context<EndianSlice<'a, RunTimeEndian>>;
-
-/// Passes an executable and its debug information to `read`. Returns `None` if they cannot be read.
-/// addr2line's own loader would apply the relocations that the executable has kept a second time.
-pub fn with_debug_info<T>(
-    executable: &Path,
-    read: impl FnOnce(&object::File<'_>, &DebugInfo<'_>) -> T,
-) -> Option<T> {
-    let bytes = fs::read(executable).ok()?;
-    let file = object::File::parse(&bytes[..]).ok()?;
-    let load = |id: SectionId| match file.section_by_name(id.name()) {
-        Some(section) => section.uncompressed_data(),
-        None => Ok(Default::default()),
-    };
-    let sections = DwarfSections::load(load).ok()?;
-    let dwarf = sections.borrow(|data| EndianSlice::new(data, RunTimeEndian::default()));
-    Some(read(&file, &DebugInfo::from_dwarf(dwarf).ok()?))
-}
 
 pub struct Locator {
     executable: PathBuf,
@@ -48,12 +27,12 @@ impl Locator {
     /// The stack and the result both start with the innermost function.
     pub fn locate(&self, stack: &[u64]) -> Vec<Frame> {
         let mut known = self.known.lock().unwrap_or_else(PoisonError::into_inner);
-        if stack.iter().any(|address| !known.contains_key(address)) {
-            with_debug_info(&self.executable, |_, debug_info| {
-                for &address in stack {
-                    known.insert(address, self.own_frames(debug_info, address));
-                }
-            });
+        if stack.iter().any(|address| !known.contains_key(address))
+            && let Ok(debug_info) = Loader::new(&self.executable)
+        {
+            for &address in stack {
+                known.insert(address, self.own_frames(&debug_info, address));
+            }
         }
         let mut frames: Vec<Frame> =
             stack.iter().filter_map(|address| known.get(address)).flatten().cloned().collect();
@@ -62,13 +41,13 @@ impl Locator {
     }
 
     /// One address has several frames where functions were inlined, and none if it is not the subject's.
-    fn own_frames(&self, debug_info: &DebugInfo<'_>, address: u64) -> Vec<Frame> {
+    fn own_frames(&self, debug_info: &Loader, address: u64) -> Vec<Frame> {
         let mut own = Vec::new();
         // A wrecked stack may hold any number, and the highest one overflows in the look-up.
         if address == u64::MAX {
             return own;
         }
-        let Ok(mut frames) = debug_info.find_frames(address).skip_all_loads() else {
+        let Ok(mut frames) = debug_info.find_frames(address) else {
             return own;
         };
         while let Ok(Some(frame)) = frames.next() {

@@ -124,7 +124,7 @@ pub struct Arguments {
 
     /// Test an allocator's source or program, in no sandbox
     #[arg(long, value_name = "FILE", num_args = 1.., help_heading = AUDIT)]
-    #[arg(groups = [COMMAND, "+interface", "+cflags", "+keep", "+trace", "+lenient", "+seed", "+runs", "+timeout", "+skip", "+strict", "+json"])]
+    #[arg(groups = [COMMAND, "+interface", "+cflags", "+keep", "+trace", "+lenient", "+seed", "+runs", "+timeout", "+skip", "+strict", "+json", "+html", "+force"])]
     pub audit: Option<Vec<PathBuf>>,
     /// Rules not to check, such as realloc,merging
     #[arg(long, value_name = "RULES", value_delimiter = ',', ignore_case = true, value_parser = values::rule(), hide_possible_values = true, help_heading = AUDIT)]
@@ -186,7 +186,7 @@ pub struct Arguments {
     /// Print the result as JSON
     #[arg(long, help_heading = GENERAL)]
     pub json: bool,
-    /// Also draw -s, --check or a replay, as one page
+    /// Also draw the result, as one page
     #[arg(long, value_name = "FILE", help_heading = GENERAL)]
     pub html: Option<PathBuf>,
     /// Replace a file even if it is of another kind

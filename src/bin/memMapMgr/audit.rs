@@ -8,6 +8,7 @@ use anyhow::{Context, Result, ensure};
 use memmanager::audit::{self, AuditError, NamedTrace, Options};
 use memmanager::input::text::shown;
 use memmanager::report::Report;
+use memmanager::report::html::audit_page;
 use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM};
 
 use crate::arguments::Arguments;
@@ -38,14 +39,26 @@ pub fn audit(subjects: &[PathBuf], arguments: &Arguments) -> Result<Status> {
         stop: &stop,
     };
     let keep = arguments.keep.as_deref();
+    let write_page = |page: &dyn Fn() -> String| match &arguments.html {
+        Some(path) => {
+            let inputs: Vec<Option<&Path>> =
+                subjects.iter().map(|subject| Some(&**subject)).collect();
+            output::write_page(path, &page(), &inputs, arguments.force)
+        }
+        None => Ok(()),
+    };
     if let [subject] = subjects {
         let outcome = audit::audit(subject, &options, keep, &output::progress_bar(0));
         let outcome = outcome.with_context(|| shown(subject))?;
         output::print(outcome.render(arguments.json))?;
+        write_page(&|| audit_page([(&*outcome.subject, Ok(&outcome))]))?;
         return Ok(Status::done_if(outcome.passed()));
     }
     let batch = audit::audit_batch(subjects, &options, keep, &output::progress_bar(0))?;
     output::print(batch.render(arguments.json))?;
+    write_page(&|| {
+        audit_page(batch.entries.iter().map(|entry| (entry.path, entry.outcome.as_ref())))
+    })?;
     // If this machine can compile none of them, the status must not read as "they all failed".
     if batch.entries.iter().all(|entry| matches!(entry.outcome, Err(AuditError::NoCompiler(_)))) {
         return Ok(Status::Io);

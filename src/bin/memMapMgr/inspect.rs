@@ -67,7 +67,7 @@ pub fn statistics(path: &Path, arguments: &Arguments) -> Result<Status> {
     if let Some(destination) = &arguments.html
         && let Some(page) = page
     {
-        output::write_page(destination, page, &[Some(path)], arguments.force)?;
+        output::write_page(destination, &page.render(), &[Some(path)], arguments.force)?;
     }
     output::print(text)?;
     Ok(Status::Done)
@@ -117,7 +117,7 @@ pub fn check(paths: &[PathBuf], arguments: &Arguments) -> Result<Status> {
             && let Ok(map) = &report.outcome
         {
             let page = Page::of_check_result(&shown(path), map);
-            output::write_page(destination, page, &[Some(path)], arguments.force)?;
+            output::write_page(destination, &page.render(), &[Some(path)], arguments.force)?;
         }
         output::print(if arguments.json {
             let opening = if index == 0 { "{\n  \"maps\": [" } else { "," };

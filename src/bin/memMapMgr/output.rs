@@ -9,7 +9,6 @@ use memmanager::MAP_SIZE;
 pub use memmanager::input::text::note;
 use memmanager::input::text::shown;
 use memmanager::maps;
-use memmanager::report::html::Page;
 
 /// Writes to standard output. It is no error if the reader, such as `head`, has closed the pipe.
 pub fn print(bytes: impl AsRef<[u8]>) -> Result<()> {
@@ -48,7 +47,7 @@ pub fn progress_bar(length: u64) -> ProgressBar {
 /// Writes the `--html` page. Without `force`, an existing file is replaced only if it is empty, or if it
 /// is named `.html` or `.htm` and does not have a map's length. Even with `force`, the page never
 /// replaces one of the `inputs` that it was made from.
-pub fn write_page(path: &Path, page: Page, inputs: &[Option<&Path>], force: bool) -> Result<()> {
+pub fn write_page(path: &Path, page: &str, inputs: &[Option<&Path>], force: bool) -> Result<()> {
     let is_input = inputs.iter().flatten().any(|input| maps::is_same_file(input, path));
     ensure!(
         !is_input,
@@ -62,5 +61,5 @@ pub fn write_page(path: &Path, page: Page, inputs: &[Option<&Path>], force: bool
     let guard = |length: u64| {
         if named_as_page && length != MAP_SIZE as u64 { Ok(()) } else { Err("an .html page") }
     };
-    Ok(maps::store(path, page.render().as_bytes(), force, guard)?)
+    Ok(maps::store(path, page.as_bytes(), force, guard)?)
 }

@@ -157,7 +157,7 @@ fn run<A: Bytes, F: Finder<A>>(
     {
         let page = recorder.finish(replays).with_context(|| input.name())?;
         let inputs = [input.path(), arguments.map.as_deref()];
-        output::write_page(destination, page, &inputs, arguments.force)?;
+        output::write_page(destination, &page.render(), &inputs, arguments.force)?;
     }
     if replays[0].score.operations == 0 {
         report.notes.push(Note { text: "the trace has no operations".into(), is_caveat: false });

@@ -3,7 +3,10 @@
 //! In goes a memory, a check's result or a replay's steps. Out comes one HTML file that needs no
 //! network: `page.html` with the style, the scripts and the data pasted in. Read this file first,
 //! and then `timeline.js`, which describes the data as the scripts see it. `page.js` starts them.
+//!
+//! An audit has a page of its own, in the same style. The files whose names start with `audit` make it.
 
+mod audit_page;
 mod recorder;
 
 use serde_json::{Value, json};
@@ -18,6 +21,7 @@ use crate::memmanager::free_lists::Finder;
 use crate::memmanager::{Chunk, LinkStyle, Manager, Memory, Policy};
 use crate::replay::simulation::Effect;
 
+pub use audit_page::audit_page;
 pub use recorder::{MOST_OPERATIONS, PageRecorder};
 
 /// The data for the page's scripts. To keep the page small, a chunk is just two numbers in a flat
@@ -181,8 +185,6 @@ impl Page {
             .map(|step| json!([step.line, step.operation, step.moved_to]))
             .collect();
         data["runs"] = runs.collect();
-        // Escape every `<`, so that a `</script>` in a file's name cannot end the data's element.
-        let data = data.to_string().replace('<', "\\u003c");
         let script = [
             include_str!("timeline.js"),
             include_str!("words.js"),
@@ -191,10 +193,17 @@ impl Page {
             include_str!("plot.js"),
             include_str!("page.js"),
         ];
-        // The data goes in last, so that no text in it is taken for a placeholder.
-        include_str!("page.html")
-            .replace("/* STYLE */", include_str!("page.css"))
-            .replace("/* SCRIPT */", &script.join("\n"))
-            .replace("\"DATA\"", &data)
+        assemble(include_str!("page.html"), &[include_str!("page.css")], &script, &data)
     }
+}
+
+/// Pastes the style, the scripts and the data into a page's template.
+fn assemble(template: &str, styles: &[&str], scripts: &[&str], data: &Value) -> String {
+    // Escape every `<`, so that a `</script>` in a name or a source cannot end the data's element.
+    let data = data.to_string().replace('<', "\\u003c");
+    // The data goes in last, so that no text in it is taken for a placeholder.
+    template
+        .replace("/* STYLE */", &styles.join("\n"))
+        .replace("/* SCRIPT */", &scripts.join("\n"))
+        .replace("\"DATA\"", &data)
 }

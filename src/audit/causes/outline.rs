@@ -1,0 +1,50 @@
+//! What the source's text alone says of its lines and functions.
+
+use std::collections::HashMap;
+
+use crate::audit::model::listing::{LineId, Listing};
+
+/// A function with no more statements than this is a *tiny helper*, such as `write_header`. It does
+/// what it is told, so a wrong value is most likely the fault of the line that uses it.
+const MOST_STATEMENTS_IN_A_HELPER: usize = 2;
+
+pub struct Outline<'a> {
+    pub listing: &'a Listing,
+    /// The statements of each function, in the order of their numbers.
+    pub functions: HashMap<&'a str, Vec<LineId>>,
+    /// For each line, whether it is in a tiny helper.
+    in_helper: Vec<bool>,
+}
+
+impl<'a> Outline<'a> {
+    pub fn of(listing: &'a Listing) -> Self {
+        let mut functions: HashMap<&str, Vec<LineId>> = HashMap::new();
+        for id in listing.line_ids() {
+            let statements = functions.entry(&listing[id].function).or_default();
+            if listing[id].is_statement() {
+                statements.push(id);
+            }
+        }
+        for statements in functions.values_mut() {
+            statements.sort_by_key(|&id| listing[id].number);
+        }
+        let is_tiny = |function: &str| functions[function].len() <= MOST_STATEMENTS_IN_A_HELPER;
+        let in_helper = listing.lines.iter().map(|line| is_tiny(&line.function)).collect();
+        Self { listing, functions, in_helper }
+    }
+
+    pub fn is_in_helper(&self, line: LineId) -> bool {
+        self.in_helper[line.0]
+    }
+
+    /// The statements of the function that holds `line`.
+    pub fn function_of(&self, line: LineId) -> &[LineId] {
+        &self.functions[self.listing[line].function.as_str()]
+    }
+
+    /// The innermost of these lines that is not in a tiny helper. Failing that, it is `line`.
+    pub fn line_to_blame(&self, line: LineId, callers: &[LineId]) -> LineId {
+        let mut lines = [line].into_iter().chain(callers.iter().copied());
+        lines.find(|&line| !self.is_in_helper(line)).unwrap_or(line)
+    }
+}
