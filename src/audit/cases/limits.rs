@@ -14,6 +14,8 @@ const GROWING_SIZES: [usize; 8] = [24, 200, 1500, 5000, 20_000, 70_000, 140_000,
 /// A heap is filled with about this many regions, unless its largest request is too small for that.
 const USUAL_REGIONS: usize = 64;
 const MOST_REGIONS: usize = 1100;
+/// A quarter of this fits into the hole with any overhead.
+const SMALLEST_HOLE: usize = 128;
 
 /// Requests that use up the last free chunk exactly, or nearly so. `spare` is the largest request that
 /// needs no more memory from the system after a first one of 8 bytes. An exact fit may be a little
@@ -78,7 +80,7 @@ fn refused_then_granted(case: Case, granted: usize, call: impl Fn(Case) -> Case)
 /// Fills the heap with equal regions, frees every second one, and asks for as many again. A few
 /// smaller requests follow, for a design that finds a hole only if it has room to spare.
 pub fn holes_in_a_full_heap(heap: Heap) -> Option<Case> {
-    let size = (heap.size / USUAL_REGIONS).max(16).min(heap.largest);
+    let size = (heap.size / USUAL_REGIONS).max(SMALLEST_HOLE).min(heap.largest);
     let regions = heap.size / size + 1;
     if regions > MOST_REGIONS {
         return None;

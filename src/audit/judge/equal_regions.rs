@@ -3,6 +3,7 @@
 //! If a heap once held 60 such regions, and now holds 30, it has 30 holes that each fit another. A design
 //! with size classes grants that same size again, and any other design grants a far smaller one.
 
+use super::refusals::is_well_within;
 use super::regions::{Region, RegionJudge};
 use crate::audit::model::finding::{Symptom, Violation};
 use crate::audit::model::rules::Level;
@@ -62,9 +63,15 @@ impl EqualRegions {
         if self.is_mixed || !self.was_refused || size > self.size / 2 || lost < FEWEST_LOST {
             return None;
         }
-        // An arena or a stack fills no hole at all, and that is its design.
-        let level =
-            if self.has_filled_a_hole { Level::Fault } else { judge.terms.demands.splitting };
+        let level = if !is_well_within(size, self.size) {
+            // An allocator that always splits needs room for another header, which a small hole lacks.
+            Level::Warning
+        } else if self.has_filled_a_hole {
+            Level::Fault
+        } else {
+            // An arena or a stack fills no hole at all, and that is its design.
+            judge.terms.demands.splitting
+        };
         let message = format!(
             ", and {} too, though {lost} freed regions of that size were not used again: that memory did not come back",
             self.size

@@ -261,7 +261,7 @@ fn is_below_a_live_one(region: &Region, judge: &RegionJudge) -> bool {
 }
 
 /// Whether a request fits into `room` with any overhead, and with a quarter to spare for rounding.
-fn is_well_within(size: u64, room: u64) -> bool {
+pub(super) fn is_well_within(size: u64, room: u64) -> bool {
     size.saturating_add(MOST_OVERHEAD) <= room / 4 * 3
 }
 

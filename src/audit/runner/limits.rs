@@ -7,7 +7,8 @@ use crate::audit::cases::{Case, limits};
 use crate::audit::model::AuditError;
 
 /// The numbers of requests with which a heap is filled, one try after the other.
-const FILLING_REQUESTS: [usize; 4] = [260, 1040, 4160, 16_640];
+const FILLING_REQUESTS: [usize; 3] = [260, 1040, 4160];
+const REQUESTS_FOR_A_POOL: usize = 16_640;
 /// After a try with more work than this, there is no longer one. Four times the requests may take
 /// sixteen times the work.
 const FILLING_WORK: u64 = 1 << 18;
@@ -34,20 +35,22 @@ pub fn cases(
     if spare < heap.rest {
         cases.extend(limits::refusals(own));
     }
-    cases.extend(quick.iter().filter_map(|&heap| limits::holes_in_a_full_heap(heap)));
+    cases.extend(limits::holes_in_a_full_heap(heap));
+    if own.size > heap.size {
+        cases.extend(limits::holes_in_a_full_heap(own));
+    }
     let small = quick.iter().rfind(|heap| heap.size <= LARGEST_FILLED_HEAP).unwrap_or(&quick[0]);
-    cases.extend(failure_when_full(survey, small.size)?);
+    cases.extend(failure_when_full(survey, *small)?);
     Ok(cases)
 }
 
 /// Asks for tiny regions until the source refuses one. The work decides how far to go, so the case runs
 /// here. It is returned, for the engine to report, only if it has a finding.
-fn failure_when_full(
-    survey: &mut Survey<'_, '_>,
-    heap_size: usize,
-) -> Result<Option<Case>, AuditError> {
-    for requests in FILLING_REQUESTS {
-        let case = Case::new("asking until it refuses", heap_size)
+fn failure_when_full(survey: &mut Survey<'_, '_>, heap: Heap) -> Result<Option<Case>, AuditError> {
+    // Only a pool, whose requests are small, cannot be filled by a few large ones instead.
+    let is_pool = heap.largest < heap.size / 16;
+    for requests in FILLING_REQUESTS.into_iter().chain(is_pool.then_some(REQUESTS_FOR_A_POOL)) {
+        let case = Case::new("asking until it refuses", heap.size)
             .allocate(&vec![MODEST_REQUEST; requests]);
         let observation = survey.try_case(&case)?;
         let result = observation.result;
