@@ -8,50 +8,42 @@ use indicatif::ProgressBar;
 use super::{Audit, AuditError, Options, audit_on_threads, parallel};
 use crate::input::text::shown;
 
-pub struct Batch<'a> {
-    /// In the order in which the subjects were named.
-    pub entries: Vec<BatchEntry<'a>>,
-}
-
 pub struct BatchEntry<'a> {
     pub path: &'a Path,
+    /// The folder into which its programs were written.
+    pub keep: Option<&'a Path>,
     pub outcome: Result<Audit, AuditError>,
 }
 
-impl Batch<'_> {
-    pub fn passes(&self) -> usize {
-        self.entries.iter().filter(|entry| entry.outcome.as_ref().is_ok_and(Audit::passed)).count()
-    }
-}
-
-/// With `keep`, subject number N keeps its faults in the folder `keep/N`.
-pub fn audit_batch<'a>(
-    paths: &'a [PathBuf],
-    options: &Options<'_>,
-    keep: Option<&Path>,
+/// Audits each of the options' subjects, and passes the results to `take`, in the same order. No result
+/// is held for longer than that, so a large class takes no more memory than a small one.
+///
+/// `keep` is empty, or has a folder for each subject.
+pub fn audit_batch<'a, E: From<AuditError>>(
+    options: &'a Options<'_>,
+    keep: &'a [PathBuf],
     progress: &ProgressBar,
-) -> Result<Batch<'a>, AuditError> {
-    let numbered: Vec<(usize, &Path)> = (1..).zip(paths.iter().map(PathBuf::as_path)).collect();
+    mut take: impl FnMut(BatchEntry<'a>) -> Result<(), E>,
+) -> Result<(), E> {
+    let paths = options.subjects;
+    let indices: Vec<usize> = (0..paths.len()).collect();
     // Compiling uses one core, so several subjects side by side keep the cores busiest.
     let threads_each = parallel::cores().div_ceil(paths.len().max(1));
-    let audit_one = |&(number, path): &(usize, &Path)| {
+    let audit_one = |&index: &usize| {
+        let (path, keep) = (paths[index].as_path(), keep.get(index).map(PathBuf::as_path));
         progress.set_message(shown(path));
-        let keep = keep.map(|folder| folder.join(number.to_string()));
-        let outcome =
-            audit_on_threads(path, options, keep.as_deref(), &ProgressBar::hidden(), threads_each);
+        let outcome = audit_on_threads(path, options, keep, &ProgressBar::hidden(), threads_each);
         progress.inc(1);
-        outcome
+        BatchEntry { path, keep, outcome }
     };
 
     progress.set_length(paths.len() as u64);
-    let mut entries = Vec::new();
-    let flow =
-        parallel::in_order(&numbered, parallel::cores(), audit_one, |&(_, path), outcome| {
-            if matches!(outcome, Err(AuditError::Interrupted)) {
-                return ControlFlow::Break(());
-            }
-            entries.push(BatchEntry { path, outcome });
-            ControlFlow::Continue(())
-        });
-    if flow.is_break() { Err(AuditError::Interrupted) } else { Ok(Batch { entries }) }
+    let flow = parallel::in_order(&indices, parallel::cores(), audit_one, |_, entry| {
+        let taken = match entry.outcome {
+            Err(AuditError::Interrupted) => Err(AuditError::Interrupted.into()),
+            _ => take(entry),
+        };
+        taken.map_or_else(ControlFlow::Break, ControlFlow::Continue)
+    });
+    flow.break_value().map_or(Ok(()), Err)
 }

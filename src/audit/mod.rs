@@ -17,6 +17,8 @@
 //! | `edits` | tries small edits of those lines, to see which make a fault go away |
 //! | `reproducers` | writes a program for each finding, for `--keep` |
 //!
+//! For a class, `batch.rs` audits many subjects, `handout.rs` finds the course's traces, and
+//! `requirements.rs` judges those and the required functions.
 //! `coverage.rs` finds the lines that never ran. `model` holds the types that the stages share, and `toolchain` talks to the compiler. Read
 //! `audit_source` below first.
 
@@ -28,11 +30,13 @@ mod causes;
 mod coverage;
 mod discover;
 mod edits;
+mod handout;
 mod judge;
 mod model;
 mod parallel;
 mod process;
 mod reproducers;
+mod requirements;
 mod runner;
 mod settle;
 mod setup;
@@ -40,15 +44,16 @@ mod toolchain;
 
 use std::path::Path;
 
-pub use batch::{Batch, BatchEntry, audit_batch};
+pub use batch::{BatchEntry, audit_batch};
 use edits::trials::Editor;
+pub use handout::handout_traces;
 use indicatif::ProgressBar;
 use model::evidence::{Evidence, FaultEvidence};
 pub use model::finding::{Chunks, Finding, Frame};
 pub use model::picture::Picture;
 pub use model::rules::Rule;
 pub use model::transcript::{Command, Returned};
-pub use model::{Audit, AuditError, Coverage, NamedTrace, Options, Pointer};
+pub use model::{Audit, AuditError, Coverage, NamedTrace, Options, Pointer, TraceResult};
 use runner::engine::{Engine, Examined, TestPlan};
 pub use runner::program::MAP_NAME;
 use runner::program::ProgramSubject;
@@ -87,6 +92,7 @@ fn audit_on_threads(
     } else {
         audit_program(path, engine, keep, &mut audit)?;
     }
+    requirements::add_faults(&mut audit, options);
     for rule in &options.skip {
         audit.leave_unchecked(rule.name());
     }
@@ -170,6 +176,7 @@ fn examine_source(
         ));
     }
     let evidence = runner::evidence::gather(subject, &examined, engine.threads)?;
+    requirements::add_trace_results(audit, engine.options, &examined.traces);
     coverage::add(&mut audit.coverage, &evidence);
     let Examined { faults, warnings, runs, .. } = &examined;
     if !faults.is_empty() {
@@ -192,7 +199,9 @@ fn audit_program(
 ) -> Result<(), AuditError> {
     let program = ProgramSubject::new(path, engine.options, audit)?;
     let plan = runner::plan::for_program(engine.options);
-    let Examined { faults, warnings, .. } = engine.examine(&program, &plan, audit)?;
+    let Examined { faults, warnings, traces, .. } = engine.examine(&program, &plan, audit)?;
+    requirements::add_trace_results(audit, engine.options, &traces);
+    audit.rules = Rule::OF_A_PROGRAM.into();
     // A program has no lines to suspect or to edit.
     let mut evidence = Evidence::default();
     evidence.faults =

@@ -36,7 +36,7 @@ use crate::memmanager::bytes::arena::Image;
 use crate::memmanager::bytes::links::{Direction, headers};
 use crate::memmanager::{LinkStyle, MAP_SIZE, Memory};
 pub use error::{Cause, FileError, NO_HEAP_FOUND};
-pub use replace::{LockedFile, create_new, store, store_map};
+pub use replace::{LockedFile, check_store, create_new, store, store_map};
 use symptoms::is_big_endian;
 
 /// The most bytes that are read to find out what a file of the wrong length is. A map that was saved as

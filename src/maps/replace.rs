@@ -107,6 +107,24 @@ pub fn store(
     locked.replace(bytes)
 }
 
+/// Fails as [`store`] would with a wrong path, but writes nothing. A slow command calls this first.
+pub fn check_store(
+    path: &Path,
+    force: bool,
+    guard: impl FnOnce(u64) -> Result<(), &'static str>,
+) -> Result<(), FileError> {
+    let folder = path.parent().filter(|folder| *folder != "").unwrap_or(Path::new("."));
+    folder.metadata().map_err(|error| Cause::Io(error).at(path))?;
+    match path.metadata() {
+        Ok(old) if old.is_dir() => LockedFile::open(path).map(drop),
+        Ok(old) if !force && old.len() != 0 => {
+            let length = old.len();
+            guard(length).map_err(|wanted| Cause::NeedsForce { wanted, length }.at(path))
+        }
+        _ => Ok(()),
+    }
+}
+
 /// Saves a map. Without `force`, an existing file is replaced only if it is empty, or if it has a map's
 /// length and is not a dump.
 pub fn store_map(path: &Path, image: &Image, force: bool) -> Result<(), FileError> {

@@ -8,11 +8,12 @@ use std::fmt;
 use serde_json::{Value, json};
 
 use super::suspects::{suspects_json, write_harm, write_suspects};
+use super::traces::{trace_json, write_traces};
 use super::{Report, chunk_cell, chunk_json};
 use crate::audit::{
     Audit, Chunks, Command, Coverage, Finding, Frame, MAP_NAME, Pointer, Returned, Rule,
 };
-use crate::input::text::{count, shown};
+use crate::input::text::{count, quoted, shown};
 use crate::maps::diff::side_by_side;
 use crate::memmanager::{Chunk, Fault};
 
@@ -73,6 +74,7 @@ impl fmt::Display for Summary<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let audit = self.0;
         let subject = shown(&audit.subject);
+        write_traces(f, &audit.traces)?;
         for note in &audit.notes {
             writeln!(f, "Note: {note}.")?;
         }
@@ -107,15 +109,26 @@ impl Audit {
             }
         }
         let verdict = if self.passed() { "passed" } else { "FAILED" };
-        if counts.is_empty() {
-            verdict.into()
-        } else {
-            format!("{verdict} with {}", counts.join(" and "))
+        let mut outcome = String::from(verdict);
+        if !counts.is_empty() {
+            outcome += &format!(" with {}", counts.join(" and "));
         }
+        if self.passed() && !self.left_out.is_empty() {
+            let names: Vec<&str> = self.left_out.iter().map(|rule| rule.name()).collect();
+            outcome += &format!(", without {}", names.join(" and "));
+        }
+        let failed = self.traces.iter().filter(|trace| trace.failure.is_some()).count();
+        if failed > 0 {
+            outcome += &format!("; {failed} of {} did not pass", count(self.traces.len(), "trace"));
+        }
+        outcome
     }
 
     /// Writes all that follows a finding's headline.
     fn write_details(&self, f: &mut fmt::Formatter<'_>, finding: &Finding) -> fmt::Result {
+        if finding.is_a_missing_function() {
+            return writeln!(f);
+        }
         // Only a program has a `-p` option, so `pointer` is `None` for a source.
         let is_program = self.pointer.is_some();
         write_harm(f, self, finding)?;
@@ -178,8 +191,12 @@ impl Audit {
         {
             write_chunk_table(f, chunks)?;
         }
-        if let Some(command) = &finding.kept {
-            writeln!(f, "To step through it: {command}\n")?;
+        if let Some(script) = &finding.kept {
+            write!(f, "To step through it: sh {}", quoted(script))?;
+            if !is_program {
+                write!(f, " && gdb {}", quoted(&script.with_extension("")))?;
+            }
+            writeln!(f, "\n")?;
         }
         Ok(())
     }
@@ -344,6 +361,7 @@ impl Report for Audit {
             "commands_run": self.commands_run,
             "failures": Value::from_iter(self.faults().map(|finding| finding_json(self, finding))),
             "warnings": Value::from_iter(self.warnings().map(|finding| finding_json(self, finding))),
+            "traces": Value::from_iter(self.traces.iter().map(trace_json)),
             "never_ran": Value::from_iter(self.coverage.never_ran()),
             "unchecked": self.unchecked,
             "notes": self.notes,

@@ -1,29 +1,56 @@
 //! What `--audit` prints for several allocators, or *subjects*: each one's full report, and then a
 //! table with one row for each.
 
-use std::fmt;
-
 use serde_json::{Value, json};
 
 use super::Report;
 use super::audit::headline;
-use crate::audit::{Audit, AuditError, Batch, BatchEntry};
+use crate::audit::{Audit, AuditError, BatchEntry};
 use crate::input::text::shown;
 
-impl fmt::Display for Batch<'_> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        for BatchEntry { path, outcome } in &self.entries {
-            match outcome {
-                Ok(audit) => writeln!(f, "{audit}")?,
-                Err(error) => writeln!(f, "{}: {error}\n", shown(path))?,
-            }
+/// The report is printed piece by piece, as the subjects finish. Only their rows are kept for its end.
+pub struct BatchReport {
+    as_json: bool,
+    /// Each subject's name, and its row.
+    rows: Vec<(String, String)>,
+    passes: usize,
+}
+
+impl BatchReport {
+    pub fn new(as_json: bool) -> Self {
+        Self { as_json, rows: Vec::new(), passes: 0 }
+    }
+
+    /// Returns the piece for the next subject.
+    pub fn add(&mut self, entry: &BatchEntry<'_>) -> String {
+        let opening = if self.rows.is_empty() { "{\n  \"subjects\": [" } else { "," };
+        self.rows.push((shown(entry.path), row(entry.outcome.as_ref())));
+        self.passes += usize::from(entry.outcome.as_ref().is_ok_and(Audit::passed));
+        if self.as_json {
+            let subject = format!("\n{:#}", entry_json(entry));
+            return format!("{opening}{}", subject.replace('\n', "\n    "));
         }
-        let width =
-            self.entries.iter().map(|entry| shown(entry.path).chars().count()).max().unwrap_or(0);
-        for BatchEntry { path, outcome } in &self.entries {
-            writeln!(f, "{:width$}  {}", shown(path), row(outcome.as_ref()))?;
+        match &entry.outcome {
+            Ok(audit) => format!("{audit}\n"),
+            Err(error) => format!("{}: {error}\n\n", shown(entry.path)),
         }
-        writeln!(f, "{} of {} passed", self.passes(), self.entries.len())
+    }
+
+    pub fn all_passed(&self) -> bool {
+        self.passes == self.rows.len()
+    }
+
+    /// Returns the last piece.
+    pub fn end(&self) -> String {
+        if self.as_json {
+            return format!("\n  ],\n  \"passed\": {}\n}}\n", self.all_passed());
+        }
+        let width = self.rows.iter().map(|(name, _)| name.chars().count()).max().unwrap_or(0);
+        let mut table = String::new();
+        for (name, row) in &self.rows {
+            table += &format!("{name:width$}  {row}\n");
+        }
+        table + &format!("{} of {} passed\n", self.passes, self.rows.len())
     }
 }
 
@@ -47,21 +74,14 @@ pub(super) fn verdict(outcome: Result<&Audit, &AuditError>) -> String {
     }
 }
 
-impl Report for Batch<'_> {
-    fn json(&self) -> Value {
-        let subjects = Value::from_iter(self.entries.iter().map(entry_json));
-        json!({"passed": self.passes() == self.entries.len(), "subjects": subjects})
-    }
-}
-
 /// A subject that could not be audited has the same keys as any other, so that a script needs no
 /// second case for it.
-fn entry_json(BatchEntry { path, outcome }: &BatchEntry<'_>) -> Value {
+fn entry_json(BatchEntry { path, outcome, .. }: &BatchEntry<'_>) -> Value {
     let mut entry = match outcome {
         Ok(audit) => audit.json(),
         Err(_) => json!({
             "passed": false, "interface": null, "pointer": null, "commands_run": 0,
-            "failures": [], "warnings": [], "never_ran": [], "unchecked": [], "notes": [], "choices": [],
+            "failures": [], "warnings": [], "traces": [], "never_ran": [], "unchecked": [], "notes": [], "choices": [],
         }),
     };
     entry["file"] = path.to_string_lossy().into();

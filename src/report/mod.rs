@@ -5,16 +5,18 @@
 //! `repair.rs` first, since it is the shortest.
 
 pub mod audit;
-mod batch;
+pub mod batch;
 pub mod check;
 pub mod diff;
 pub mod dump;
 pub mod extract;
+pub mod gradebook;
 pub mod html;
 pub mod repair;
 pub mod replay;
 pub mod statistics;
 mod suspects;
+mod traces;
 
 use serde_json::{Value, json};
 

@@ -11,7 +11,7 @@ use crate::input::text::printable;
 const LONGEST_QUOTE: usize = 160;
 
 /// The text of a line, without its indentation. It is empty if the source could not be read.
-fn text_of(audit: &Audit, frame: &Frame) -> String {
+pub fn text_of(audit: &Audit, frame: &Frame) -> String {
     let file = audit.sources.iter().find(|file| file.name == frame.file);
     let line = file.and_then(|file| file.text.get((frame.line as usize).checked_sub(1)?));
     line.map_or(String::new(), |line| line.trim().into())

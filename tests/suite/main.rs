@@ -10,6 +10,7 @@ mod audit;
 mod audit_any;
 mod audit_build;
 mod audit_evidence;
+mod audit_grading;
 mod audit_kernel;
 mod audit_limits;
 mod audit_report;

@@ -15,6 +15,14 @@ int __real_munmap(void *, size_t), __real_mprotect(void *, size_t, int);
 
 size_t audit_taken, audit_grants_left = SIZE_MAX;
 
+/* The highest that audit_taken has been, even in the middle of a call. */
+static size_t most_taken;
+
+static void add_taken(size_t bytes) {
+    audit_taken += bytes;
+    if (audit_taken > most_taken) most_taken = audit_taken;
+}
+
 static size_t whole_pages(size_t bytes) { return bytes + -bytes % (size_t)getpagesize(); }
 
 /* Uses up one of the requests that the case allows. Returns 0 if none is left. */

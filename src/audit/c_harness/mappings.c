@@ -39,7 +39,7 @@ static void note_pages(char *start, char *end, unsigned tag) {
     if (start <= next_place && next_place < after_gap) next_place = after_gap;
 
     forget_pages(start, end);
-    if (tag == ACCESSIBLE) audit_taken += (size_t)(end - start);
+    if (tag == ACCESSIBLE) add_taken((size_t)(end - start));
     struct span *before = span_overlapping(&mappings, start - 1, 1);
     if (before && before->tag == tag) {
         start = before->start;

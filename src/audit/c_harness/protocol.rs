@@ -262,8 +262,9 @@ structs! {
         area_start,
         area_end,
         origin,
-        /// All the memory that the subject has from the system.
+        /// All the memory that the subject has from the system, and the most that it has had.
         taken,
+        most_taken,
         /// All the work that the subject has done in this case.
         work,
         length,

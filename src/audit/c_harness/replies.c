@@ -60,6 +60,7 @@ static void tell(uint64_t event, uint64_t value, const void *address, const void
     reply.area_end = (audit_word)area.audit_high;
     reply.origin = (uint64_t)area.audit_origin;
     reply.taken = audit_taken;
+    reply.most_taken = most_taken;
     reply.work = work;
     reply.length = bytes;
 

@@ -69,7 +69,7 @@ void *audit_grow(long bytes) {
     if (bytes < 0 ? -(size_t)bytes > (size_t)(arena_high - arena_low) : !grants((size_t)bytes)) return refuse((void *)-1);
     if (arena_is_guarded) move_guard(arena_high, arena_high + bytes);
     arena_high += bytes;
-    audit_taken += (size_t)bytes;
+    add_taken((size_t)bytes);
     if (arena_high > arena_highest) arena_highest = arena_high;
     return arena_high - bytes;
 }

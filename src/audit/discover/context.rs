@@ -47,6 +47,8 @@ pub struct BuildContext<'a> {
     pub is_cxx: bool,
     /// The headers that the compiler could not find by itself, so far.
     supplied_headers: Mutex<Vec<SuppliedHeader>>,
+    /// As `Options::subjects`.
+    subjects: &'a [PathBuf],
     _temporary: TempDir,
 }
 
@@ -92,6 +94,7 @@ impl<'a> BuildContext<'a> {
             folder,
             is_cxx,
             supplied_headers: Mutex::default(),
+            subjects: options.subjects,
             _temporary: temporary,
         };
         context.identify_compiler()?;
@@ -317,7 +320,7 @@ impl<'a> BuildContext<'a> {
         // In a class's folder, another student's mm.h is no better than ours.
         let folders = match course_header {
             Some(_) if self.seems_to_be_coursework() => Vec::new(),
-            _ => repository::folders_with(name, &self.submission.folder),
+            _ => self.repository_folders_with(name),
         };
         let is_own_header =
             Some(name.as_ref()) == self.submission.path.with_extension("h").file_name();
@@ -328,6 +331,13 @@ impl<'a> BuildContext<'a> {
             _ => return None,
         };
         Some(SuppliedHeader { name: name.into(), origin })
+    }
+
+    /// A class may be one repository, so the search for a course's solution stops short of the others.
+    fn repository_folders_with(&self, name: &str) -> Vec<PathBuf> {
+        let is_in_a_class = self.seems_to_be_coursework() || self.submission.handout.is_some();
+        let classmates = if is_in_a_class { self.subjects } else { &[] };
+        repository::folders_with(name, &self.submission.folder, classmates)
     }
 
     fn seems_to_be_coursework(&self) -> bool {
@@ -387,7 +397,7 @@ impl<'a> BuildContext<'a> {
     /// The error for a file that does not compile, with what to try next. `errors` are its first few.
     pub fn does_not_compile(&self, errors: &str) -> AuditError {
         let advice = if let Some(name) = missing_header(errors) {
-            let folders = repository::folders_with(name, &self.submission.folder);
+            let folders = self.repository_folders_with(name);
             let choice = |folder: &PathBuf| {
                 format!("\n    {}", quoted_word(&format!("--cflags=-I{}", shown(folder))))
             };

@@ -16,8 +16,9 @@ const HIGHEST_ROOT: usize = 6;
 const ROOT_FILES: [&str; 5] = ["README", "LICENSE", "LICENCE", "COPYING", ".gitignore"];
 
 /// Each folder of the repository under which the header `name`, such as `kernel/log.h`, exists.
-/// `source_folder` must be absolute.
-pub fn folders_with(name: &str, source_folder: &Path) -> Vec<PathBuf> {
+/// `source_folder` must be absolute. The search stays below any folder that also holds one of the
+/// `classmates`, unless that one is in `source_folder` itself.
+pub fn folders_with(name: &str, source_folder: &Path, classmates: &[PathBuf]) -> Vec<PathBuf> {
     let is_plain = Path::new(name)
         .components()
         .all(|part| matches!(part, Component::Normal(_) | Component::CurDir));
@@ -25,8 +26,16 @@ pub fn folders_with(name: &str, source_folder: &Path) -> Vec<PathBuf> {
     let Some(root) = root(&source_folder).filter(|_| is_plain) else {
         return Vec::new();
     };
+    let mut others: Vec<PathBuf> =
+        classmates.iter().filter_map(|path| path.canonicalize().ok()).collect();
+    others.retain(|other| !other.starts_with(&source_folder) && !source_folder.starts_with(other));
+    let is_own = |folder: &&Path| {
+        folder.starts_with(&root) && !others.iter().any(|other| other.starts_with(folder))
+    };
+    let root = source_folder.ancestors().take_while(is_own).last().unwrap_or(&source_folder);
+
     let mut found = Vec::new();
-    for (entries_seen, entry) in walk::everything_under(&root).enumerate() {
+    for (entries_seen, entry) in walk::everything_under(root).enumerate() {
         // A search that was cut short cannot know that a header is the only one.
         if entries_seen > MOST_ENTRIES {
             return Vec::new();

@@ -1,5 +1,7 @@
 //! What is wrong with a subject: a `Violation` of a rule, and the `Finding` that shows it.
 
+use std::path::PathBuf;
+
 use super::picture::Picture;
 use super::rules::{Level, Rule};
 use super::steps::Step;
@@ -19,6 +21,8 @@ pub enum Symptom {
     Exit,
     TooMuchMemory,
     CannotStart,
+    /// A function that the user requires is not there. No call shows this.
+    Missing,
     WrongRefusal,
     NoRefusal,
     WrongFit,
@@ -76,7 +80,7 @@ impl Symptom {
         match self {
             Crash | Exit | TooMuchMemory => Rule::Crash,
             Hang | Stall => Rule::Hang,
-            CannotStart => Rule::Start,
+            CannotStart | Missing => Rule::Start,
             OutsideHeap | SecondSlab | NoRefusal => Rule::Bounds,
             Overlap => Rule::Overlap,
             DataChanged => Rule::Data,
@@ -216,8 +220,8 @@ pub struct Finding {
     pub pictures: Vec<Picture>,
     /// How else the same bug most likely showed.
     pub also_showed: Vec<Finding>,
-    /// The command that builds or runs the file that `--keep` left for it.
-    pub kept: Option<String>,
+    /// The script that `--keep` left for it. For a source, the script builds a program of the same name.
+    pub kept: Option<PathBuf>,
     /// Which of its file's allocators it belongs to, counted from 0.
     pub allocator: usize,
 }
@@ -257,6 +261,10 @@ impl Finding {
     /// This finding, and then the other ways in which its bug showed.
     pub fn with_others(&self) -> impl Iterator<Item = &Self> {
         [self].into_iter().chain(&self.also_showed)
+    }
+
+    pub fn is_a_missing_function(&self) -> bool {
+        self.violation.symptom == Symptom::Missing
     }
 
     pub fn sign(&self) -> Sign {

@@ -24,7 +24,7 @@ use std::{fs, io};
 
 pub use error::AuditError;
 pub use options::{NamedTrace, Options};
-pub use outcome::{Audit, Coverage, Pointer};
+pub use outcome::{Audit, Coverage, Pointer, TraceResult};
 use tempfile::TempDir;
 
 pub fn remove_if_present(path: &Path) -> io::Result<()> {

@@ -8,6 +8,8 @@ use super::rules::Rule;
 use crate::replay::Action;
 
 pub struct Options<'a> {
+    /// All the subjects that the user named.
+    pub subjects: &'a [PathBuf],
     /// The seed of the random runs.
     pub seed: u64,
     /// The number of random runs on each heap. Giving one also lifts the limit on an audit's work.
@@ -20,7 +22,9 @@ pub struct Options<'a> {
     /// The folder that the course gave out. Its config.h, its other headers and its Makefile's flags are
     /// used in place of the submission's own.
     pub handout: Option<PathBuf>,
-    pub trace: Option<NamedTrace>,
+    pub traces: Vec<NamedTrace>,
+    /// The functions that a subject must have, each by its rule, such as `Rule::Realloc`.
+    pub require: Vec<Rule>,
     pub skip: Vec<Rule>,
     /// Whether a warning fails the audit.
     pub strict: bool,
@@ -32,6 +36,15 @@ pub struct Options<'a> {
 pub struct NamedTrace {
     pub name: String,
     pub actions: Vec<Action>,
+    /// The most bytes that it has live at once.
+    pub peak_bytes: u128,
+    pub uses_realloc: bool,
+}
+
+impl NamedTrace {
+    pub fn calls(&self) -> usize {
+        self.actions.iter().filter(|action| **action != Action::Nothing).count()
+    }
 }
 
 impl Options<'_> {

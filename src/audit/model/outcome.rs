@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use super::choice::Choice;
 use super::finding::Finding;
 use super::listing::SourceFile;
+use super::rules::Rule;
 
 /// What a CMPT201 program takes after `-p`, to name the region to free: the region's own address, or
 /// the start of its chunk. The assignment can be read either way.
@@ -31,6 +32,13 @@ pub struct Audit {
     /// The calls of a source, or the runs of a program.
     pub commands_run: usize,
     pub findings: Vec<Finding>,
+    pub traces: Vec<TraceResult>,
+    /// The rules that apply to a subject of this kind.
+    pub rules: Vec<Rule>,
+    /// Which of realloc, calloc and an aligned request were tested, each by its rule.
+    pub optional_functions: Vec<Rule>,
+    /// Which of them are stubs, or are missing though the subject's course has them.
+    pub left_out: Vec<Rule>,
     pub coverage: Coverage,
     /// The files that the allocator's code came from.
     pub sources: Vec<SourceFile>,
@@ -39,6 +47,16 @@ pub struct Audit {
     pub unchecked: Vec<String>,
     /// Whether a warning fails the audit.
     pub strict: bool,
+}
+
+/// How the subject did on one trace. A trace that has failed has no figures.
+pub struct TraceResult {
+    pub file: String,
+    /// Why it failed, in a few words.
+    pub failure: Option<&'static str>,
+    /// The most bytes that were live at once, over the most that the subject had from the system.
+    pub utilization: Option<f64>,
+    pub work_per_call: Option<f64>,
 }
 
 /// Whether each line of the allocator ran, by the line's file and number. A program has no lines.

@@ -48,6 +48,34 @@ rules! {
     Holes "holes" false: "a COP4600 manager gives the same answers as ours",
 }
 
+impl Rule {
+    pub const OF_A_PROGRAM: [Self; 5] =
+        [Self::Start, Self::Crash, Self::Hang, Self::Data, Self::Map];
+    pub const OF_ANY_SOURCE: [Self; 7] = [
+        Self::Start,
+        Self::Crash,
+        Self::Hang,
+        Self::Bounds,
+        Self::Overlap,
+        Self::Data,
+        Self::Undefined,
+    ];
+    /// The further rules of a source that is like malloc. `Restart` applies only if it has an init.
+    pub const OF_A_MALLOC: [Self; 9] = [
+        Self::Alignment,
+        Self::Realloc,
+        Self::Calloc,
+        Self::Aligned,
+        Self::Reuse,
+        Self::Merging,
+        Self::Capacity,
+        Self::Huge,
+        Self::SelfCheck,
+    ];
+    /// The rules that are each about one function, which a subject need not have.
+    pub const OF_OPTIONAL_FUNCTIONS: [Self; 3] = [Self::Realloc, Self::Calloc, Self::Aligned];
+}
+
 /// How grave it is for one subject to break a rule.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Level {

@@ -15,7 +15,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
 use super::model::finding::Finding;
-use crate::input::text::{quoted, shown};
+use crate::input::text::shown;
 
 /// The first line of every kept file has this mark. A later audit removes only the files that have it.
 const MARK: &str = "Kept by memMapMgr --audit";
@@ -35,7 +35,7 @@ pub fn keep_scripts(program: &Path, findings: &mut [Finding], folder: &Path) -> 
         }
         let path = folder.join(name).with_extension("sh");
         write_new(&path, &script)?;
-        finding.kept = Some(format!("sh {}", quoted(&path)));
+        finding.kept = Some(path);
     }
     Ok(())
 }

@@ -52,7 +52,7 @@ pub fn keep(
                 write_new(&executable.with_extension(context.extension()), text.as_bytes())
             })
             .map_err(AuditError::Keep)?;
-        finding.kept = Some(format!("sh {} && gdb {}", quoted(&script), quoted(&executable)));
+        finding.kept = Some(script);
     }
     Ok(())
 }

@@ -142,11 +142,20 @@ impl<'a, 'h> CaseRun<'a, 'h> {
             self.result.longest_call = self.result.longest_call.max(reply.work - self.result.work);
             self.result.work = reply.work;
         }
+        self.result.most_taken = self.result.most_taken.max(reply.most_taken);
         self.judge.judge_supply(reply.taken)?;
         if reply.event == Event::Held && reply.value != 0 {
             self.note_wrong_address(reply.value);
         }
         if reply.event == expected { Ok(reply) } else { Err(self.ending(reply)) }
+    }
+
+    /// Reads the reply to the subject's own check, whose work is counted apart.
+    pub fn expect_check(&mut self) -> Result<Reply, Halt> {
+        let work_before = self.result.work;
+        let reply = self.expect(Event::Returned)?;
+        self.result.work_in_checks += self.result.work - work_before;
+        Ok(reply)
     }
 
     /// Reads the reply to an init or an allocation, and tells the judge which area the result is in.
@@ -367,6 +376,10 @@ impl<'a, 'h> CaseRun<'a, 'h> {
 
     /// Ends the case. `ending` is what came of taking its steps.
     pub fn finish(mut self, ending: Result<(), Halt>) -> Result<RunResult, AuditError> {
+        self.result.ended_early = ending.is_err();
+        if self.result.most_taken == 0 {
+            self.result.most_taken = self.judge.area.end - self.judge.area.start;
+        }
         match ending {
             Ok(()) | Err(Halt::OutOfMemory | Halt::Declined) => {}
             Err(Halt::Error(error)) => return Err(error),

@@ -75,7 +75,13 @@ pub struct RunResult {
     pub calls: usize,
     /// The number of calls that returned NULL.
     pub refusals: usize,
+    /// Whether the subject stopped before the last step, for whatever reason.
+    pub ended_early: bool,
+    /// The most bytes that it had from the system at once. If it took none, this is its heap's size.
+    pub most_taken: u64,
     pub work: u64,
+    /// The part of that work which the subject's own check did.
+    pub work_in_checks: u64,
     /// The most work that one call did.
     pub longest_call: u64,
     /// An address in each basic block that ran. A program has none.
@@ -101,9 +107,9 @@ impl RunResult {
 
 /// The cases for one allocator.
 pub struct TestPlan {
-    /// The user's trace. It runs first, so that a fault in it is reported under the trace's name, and
+    /// The user's traces. They run first, so that a fault in one is reported under the trace's name, and
     /// not under that of another case which shows the same fault.
-    pub trace: Option<Case>,
+    pub traces: Vec<Case>,
     pub cases: Vec<Case>,
     /// The sizes of heap that the cases use, for the report.
     pub heap_sizes: Vec<usize>,
@@ -125,10 +131,33 @@ pub struct Examined<'p> {
     pub faults: Vec<Finding>,
     pub warnings: Vec<Finding>,
     pub runs: Vec<CaseOutcome<'p>>,
+    /// One for each of the plan's traces.
+    pub traces: Vec<TraceRun>,
     /// Each block that ran in any case, as the size of the case's heap and an address in its build.
     pub ran: HashSet<(usize, u64)>,
     /// The work that one call may do. It has been raised if a call turned out to be slow.
     pub work_limit: u64,
+}
+
+/// How a trace went.
+pub struct TraceRun {
+    pub has_fault: bool,
+    pub was_refused: bool,
+    pub ended_early: bool,
+    pub most_taken: u64,
+    pub work: u64,
+}
+
+impl TraceRun {
+    fn of(result: &RunResult) -> Self {
+        Self {
+            has_fault: result.has_fault(),
+            was_refused: result.refusals > 0,
+            ended_early: result.ended_early,
+            most_taken: result.most_taken,
+            work: result.work - result.work_in_checks,
+        }
+    }
 }
 
 pub struct CaseOutcome<'p> {
@@ -146,7 +175,7 @@ impl Engine<'_> {
         plan: &'p TestPlan,
         audit: &mut Audit,
     ) -> Result<Examined<'p>, AuditError> {
-        let mut cases: Vec<&Case> = plan.trace.iter().chain(&plan.cases).collect();
+        let mut cases: Vec<&Case> = plan.traces.iter().chain(&plan.cases).collect();
         let mut examination = Examination {
             engine: self,
             subject,
@@ -160,7 +189,7 @@ impl Engine<'_> {
         let done = examination.run_cases(&mut cases)?;
         let mut examined = examination.examined;
         for mut finding in examination.findings {
-            finding.is_from_trace = plan.trace.iter().any(|trace| trace.name == finding.case);
+            finding.is_from_trace = plan.traces.iter().any(|trace| trace.name == finding.case);
             let list = if finding.violation.is_warning {
                 &mut examined.warnings
             } else {
@@ -168,7 +197,7 @@ impl Engine<'_> {
             };
             list.push(finding);
         }
-        for case in cases[..done].iter().skip(usize::from(plan.trace.is_some())) {
+        for case in cases[..done].iter().skip(plan.traces.len()) {
             if case.is_random {
                 audit.random_runs += 1;
             } else {
@@ -211,6 +240,8 @@ impl<'p, S: Subject> Examination<'_, 'p, S> {
             let run = |case: &&Case| subject.run(&case.steps, trial);
             let flow = parallel::in_order(&cases[done..], threads, run, |case, result| {
                 progress.set_message(case.name.clone());
+                let is_trace = done < self.engine.options.traces.len();
+                let trace_run = result.as_ref().ok().filter(|_| is_trace).map(TraceRun::of);
                 if let Err(error) = result.and_then(|result| self.take_in(case, result)) {
                     return ControlFlow::Break(Err(error));
                 }
@@ -218,6 +249,11 @@ impl<'p, S: Subject> Examination<'_, 'p, S> {
                 // with too low a limit, so they run again.
                 if trial.work_limit != Some(self.examined.work_limit) {
                     return ControlFlow::Break(Ok(()));
+                }
+                if let Some(trace_run) = trace_run {
+                    self.examined.traces.push(trace_run);
+                    // A long trace must not use up the budget of the other cases.
+                    self.cost = 0;
                 }
                 done += 1;
                 random_runs += usize::from(case.is_random);
@@ -245,13 +281,16 @@ impl<'p, S: Subject> Examination<'_, 'p, S> {
     /// Decides whether to leave out the remaining cases, and if so says why in the audit.
     fn stops_early(&mut self, done: usize, all: usize) -> bool {
         let options = self.engine.options;
+        if done < options.traces.len() {
+            return false;
+        }
         let faults = self.findings.iter().filter(|finding| !finding.violation.is_warning).count();
         let hangs_often = self.timeouts >= MOST_TIMEOUTS || self.stalls >= MOST_STALLS;
         if faults >= MOST_FAULTS || faults > 0 && hangs_often {
             self.audit.note(format!("it fails so often that only {done} of {all} cases ran"));
             return true;
         }
-        let has_budget = options.runs.is_none() && options.trace.is_none();
+        let has_budget = options.runs.is_none();
         // However slow the subject is, a pass must rest on a fair share of the cases.
         let has_verdict = faults > 0 || done >= all / 3;
         if has_budget && has_verdict && self.cost > AUDIT_BUDGET {

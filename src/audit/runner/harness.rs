@@ -64,6 +64,7 @@ pub struct Reply {
     pub area: Range<u64>,
     pub origin: Origin,
     pub taken: u64,
+    pub most_taken: u64,
     pub work: u64,
     pub data: Vec<u8>,
     /// For a remark or an ending, the code addresses on the stack, innermost first.
@@ -96,6 +97,7 @@ impl Reply {
             area: header.area_start..header.area_end.max(header.area_start),
             origin: header.origin.try_into().unwrap_or(Origin::Unknown),
             taken: header.taken,
+            most_taken: header.most_taken,
             work: header.work,
             data,
             stack: Vec::new(),

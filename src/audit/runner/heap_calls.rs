@@ -461,7 +461,7 @@ impl<'r, 'a, 'h> HeapCalls<'r, 'a, 'h> {
     fn self_check(&mut self, function: &Call) -> Result<(), Halt> {
         const IN_C: &str = "audit_other(AUDIT_SELF_CHECK, 0)";
         self.run.transcript.script.push(format!("{IN_C};"));
-        let (mut violation, stack) = match self.run.expect(Event::Returned) {
+        let (mut violation, stack) = match self.run.expect_check() {
             Ok(reply) if reply.value != 0 => return Ok(()),
             Ok(_) => {
                 let returns_truth = self.interface.course.returns_truth;

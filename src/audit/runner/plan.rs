@@ -11,7 +11,7 @@ use crate::audit::cases::{self, Case, edges};
 use crate::audit::model::finding::Symptom;
 use crate::audit::model::rules::{Level, Merging, Rule};
 use crate::audit::model::steps::Step;
-use crate::audit::model::{Audit, AuditError, Options};
+use crate::audit::model::{Audit, AuditError, NamedTrace, Options};
 use crate::audit::setup::courses::Model;
 use crate::audit::setup::interface::FreeOrder;
 use crate::input::text::saturate;
@@ -38,9 +38,9 @@ const VAST_HEAP: u64 = 1 << 33;
 const VAST_WORK_LIMIT: u64 = 1 << 24;
 
 pub fn for_program(options: &Options<'_>) -> TestPlan {
-    let trace = options.trace.as_ref();
+    let follow = |trace: &NamedTrace| cases::map::case(&trace.name).follow(&trace.actions, false);
     TestPlan {
-        trace: trace.map(|trace| cases::map::case(&trace.name).follow(&trace.actions, false)),
+        traces: options.traces.iter().map(follow).collect(),
         cases: cases::map::all(options.seed, options.runs.unwrap_or(RUNS_OF_A_PROGRAM)),
         heap_sizes: Vec::new(),
         work_limit: USUAL_WORK_LIMIT,
@@ -62,15 +62,19 @@ pub fn for_source(start: &mut Start<'_>, audit: &mut Audit) -> Result<TestPlan, 
         survey.leave_heap_unchecked(size);
     }
 
+    let mut rules = Vec::from(Rule::OF_ANY_SOURCE);
     let mut sizes_used = Vec::new();
     let mut word_size = 1;
     let mut resizes = false;
     let cases = if subject.setup().model() == Model::Holes {
         word_size = TRACE_WORD_SIZE;
+        rules.push(Rule::Holes);
         cases::holes::all(options.seed, options.runs.unwrap_or(RUNS_OF_A_HOLE_MANAGER))
     } else if subject.facts.map.as_ref().is_some_and(|map| map.is_our_format) {
+        rules.push(Rule::Map);
         cases::map::all(options.seed, options.runs.unwrap_or(RUNS_OF_A_MAP))
     } else if let Some(region_size) = subject.facts.region_size {
+        rules.extend([Rule::Alignment, Rule::Reuse, Rule::SelfCheck]);
         survey.optional_calls()?;
         let pools = measure(&mut survey, heap_sizes, |survey, size| {
             survey.measure_pool(size, region_size)
@@ -78,6 +82,7 @@ pub fn for_source(start: &mut Start<'_>, audit: &mut Audit) -> Result<TestPlan, 
         sizes_used.extend(pools.iter().map(|pool| pool.heap_size));
         pool_cases(subject, &pools, survey.audit)
     } else {
+        rules.extend(Rule::OF_A_MALLOC);
         let calls = survey.optional_calls()?;
         resizes = calls.realloc;
         let heaps = measure(&mut survey, heap_sizes, |survey, size| survey.measure(size, calls))?;
@@ -86,12 +91,17 @@ pub fn for_source(start: &mut Start<'_>, audit: &mut Audit) -> Result<TestPlan, 
     };
     let Survey { audit, tries, failed_tries, .. } = survey;
     audit.commands_run += tries.calls;
+    if !sizes_used.is_empty() && !subject.setup().interface.inits.is_empty() {
+        rules.push(Rule::Restart);
+    }
+    audit.rules.extend(rules);
 
     let first_step = Step::start(subject.facts.own_heap, word_size);
-    let trace = options.trace.as_ref();
+    let follow = |trace: &NamedTrace| {
+        Case::starting(&trace.name, first_step).follow(&trace.actions, resizes)
+    };
     Ok(TestPlan {
-        trace: trace
-            .map(|trace| Case::starting(&trace.name, first_step).follow(&trace.actions, resizes)),
+        traces: options.traces.iter().map(follow).collect(),
         cases: [failed_tries, cases].concat(),
         heap_sizes: sizes_used,
         work_limit: tries.work_limit(),

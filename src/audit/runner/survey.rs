@@ -98,15 +98,23 @@ impl Survey<'_, '_> {
         {
             let observation = self.try_case(smallest_request)?;
             if observation.is_granted || observation.result.has_fault() {
+                self.audit.optional_functions.push(rule);
                 return Ok(true);
             }
             if let Some(case) = case_for_its_bug {
                 self.failed_tries.push(case);
+                self.audit.optional_functions.push(rule);
                 return Ok(true);
             }
             let name = function.name();
             self.audit
                 .note(format!("{name} refuses the smallest request, and was taken for a stub"));
+        }
+        let course = self.subject.setup().interface.course;
+        let is_expected = function.is_some() || rule == Rule::Realloc && course.has_realloc;
+        if is_expected && !self.subject.options.skips(rule) && !self.audit.left_out.contains(&rule)
+        {
+            self.audit.left_out.push(rule);
         }
         self.audit.leave_unchecked(rule.name());
         Ok(false)

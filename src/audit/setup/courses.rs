@@ -100,6 +100,8 @@ pub struct Course {
     // How it is judged.
     pub model: Model,
     pub demands: Demands,
+    /// Whether the assignment has a realloc, so that a report should say if a solution lacks one.
+    pub has_realloc: bool,
     /// The file of an earlier part of the assignment, which need not merge free chunks.
     pub file_without_merging: Option<&'static str>,
 }
@@ -147,6 +149,7 @@ const PLAIN: Course = Course {
     small_heaps: &[16_384, 262_144],
     model: Model::Heap,
     demands: Demands::LENIENT,
+    has_realloc: false,
     file_without_merging: None,
 };
 
@@ -216,6 +219,7 @@ const MALLOC_LAB: Course = Course {
 ",
     ),
     switch_macro: Some("DRIVER"),
+    has_realloc: true,
     type_of_32_bit_edition: Some("team_t"),
     memory: MemorySource::Memlib(&["mem_sbrk", "mm_sbrk", "mem_map"]),
     demands: Demands { restart: Level::Fault, ..Demands::of_a_course(Merging::Mostly) },
@@ -256,6 +260,7 @@ void *sf_mem_grow() {
     ),
     memory: MemorySource::Memlib(&["sf_mem_grow"]),
     small_heaps: &[16_384],
+    has_realloc: true,
     // The course asks for an abort when realloc is given NULL.
     demands: Demands { realloc_edges: Level::Off, ..Demands::of_a_course(Merging::Mostly) },
     ..PLAIN
@@ -284,6 +289,7 @@ const CS107: Course = Course {
         self_check: Level::Fault,
         ..Demands::of_a_course(Merging::Rightwards)
     },
+    has_realloc: true,
     file_without_merging: Some("implicit.c"),
     ..PLAIN
 };

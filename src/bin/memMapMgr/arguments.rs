@@ -124,10 +124,10 @@ pub struct Arguments {
 
     /// Test an allocator's source or program, in no sandbox
     #[arg(long, value_name = "FILE", num_args = 1.., help_heading = AUDIT)]
-    #[arg(groups = [COMMAND, "+interface", "+cflags", "+keep", "+trace", "+lenient", "+seed", "+runs", "+timeout", "+skip", "+strict", "+json", "+html", "+force"])]
+    #[arg(groups = [COMMAND, "+interface", "+cflags", "+keep", "+handout", "+require", "+csv", "+trace", "+lenient", "+seed", "+runs", "+timeout", "+skip", "+strict", "+json", "+html", "+force"])]
     pub audit: Option<Vec<PathBuf>>,
     /// Rules not to check, such as realloc,merging
-    #[arg(long, value_name = "RULES", value_delimiter = ',', ignore_case = true, value_parser = values::rule(), hide_possible_values = true, help_heading = AUDIT)]
+    #[arg(long, value_name = "RULES", value_delimiter = ',', ignore_case = true, value_parser = values::rule(Rule::ALL), hide_possible_values = true, help_heading = AUDIT)]
     pub skip: Vec<Rule>,
     /// Fail on a warning too
     #[arg(long, help_heading = AUDIT)]
@@ -135,9 +135,18 @@ pub struct Arguments {
     /// Save a program for each fault, and the adapter
     #[arg(long, value_name = "FOLDER", help_heading = AUDIT)]
     pub keep: Option<PathBuf>,
-    /// Also audit with this trace, and shrink it if it fails
-    #[arg(long, value_name = "TRACE", help_heading = AUDIT)]
-    pub trace: Option<PathBuf>,
+    /// Also run this trace, or each one in this folder
+    #[arg(long, value_name = "TRACE", action = ArgAction::Append, help_heading = AUDIT)]
+    pub trace: Vec<PathBuf>,
+    /// Use the course's headers, flags and traces
+    #[arg(long, value_name = "FOLDER", help_heading = AUDIT)]
+    pub handout: Option<PathBuf>,
+    /// Functions that must be there: realloc,calloc
+    #[arg(long, value_name = "NAMES", value_delimiter = ',', ignore_case = true, value_parser = values::rule(&Rule::OF_OPTIONAL_FUNCTIONS), hide_possible_values = true, help_heading = AUDIT)]
+    pub require: Vec<Rule>,
+    /// Write a gradebook, with a row for each subject
+    #[arg(long, value_name = "FILE", help_heading = AUDIT)]
+    pub csv: Option<PathBuf>,
     /// More flags for the compiler, which is CC or CXX
     #[arg(long, value_name = "FLAGS", allow_hyphen_values = true, value_parser = values::words, help_heading = AUDIT)]
     pub cflags: Vec<Words>,

@@ -1,69 +1,161 @@
 //! `--audit`: finds the bugs in someone else's allocator.
+//! `audit_traces.rs` reads its traces, and `feedback.rs` makes a folder for each of several subjects.
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
-use anyhow::{Context, Result, ensure};
-use memmanager::audit::{self, AuditError, NamedTrace, Options};
+use anyhow::{Context, Result};
+use memmanager::audit::{self, AuditError, BatchEntry, Options, Rule};
 use memmanager::input::text::shown;
 use memmanager::report::Report;
+use memmanager::report::batch::BatchReport;
+use memmanager::report::gradebook::Gradebook;
 use memmanager::report::html::audit_page;
 use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM};
 
 use crate::arguments::Arguments;
-use crate::output;
 use crate::status::Status;
-use crate::trace_input::{TraceInput, TraceSource};
-
-/// The most operations in a trace. It is held in memory, and run many times over while it is shrunk.
-const LONGEST_TRACE: usize = 1_000_000;
+use crate::{audit_traces, feedback, output, usage};
 
 /// Audits each subject. With several, the report ends in a row for each.
 pub fn audit(subjects: &[PathBuf], arguments: &Arguments) -> Result<Status> {
-    let trace = match &arguments.trace {
-        Some(path) => Some(read_trace(path, arguments.lenient)?),
-        None => None,
+    audit_traces::refuse_as_subjects(subjects)?;
+    if let Some(rule) = arguments.require.iter().find(|rule| arguments.skip.contains(rule)) {
+        return Err(usage::error(format!("{} is in both --require and --skip", rule.name())).into());
+    }
+    let mut traces = match &arguments.handout {
+        Some(handout) => audit_traces::of_handout(handout)?,
+        None => Vec::new(),
     };
+    let handout_needs_realloc = traces.iter().any(|trace| trace.uses_realloc);
+    let is_required = |rule: &Rule| {
+        arguments.require.contains(rule) || *rule == Rule::Realloc && handout_needs_realloc
+    };
+    traces.extend(audit_traces::named(&arguments.trace, arguments.lenient)?);
+
     let stop = flag_for_signals()?;
     let options = Options {
+        subjects,
         seed: arguments.seed,
         runs: arguments.runs,
         timeout: arguments.timeout,
         interface: arguments.interface,
         cflags: arguments.cflags.iter().flat_map(|words| words.0.clone()).collect(),
-        handout: None,
-        trace,
+        handout: arguments.handout.clone(),
+        traces,
+        require: Rule::OF_OPTIONAL_FUNCTIONS.into_iter().filter(is_required).collect(),
         skip: arguments.skip.clone(),
         strict: arguments.strict,
         stop: &stop,
     };
-    let keep = arguments.keep.as_deref();
-    let write_page = |page: &dyn Fn() -> String| match &arguments.html {
-        Some(path) => {
-            let inputs: Vec<Option<&Path>> =
-                subjects.iter().map(|subject| Some(&**subject)).collect();
-            output::write_page(path, &page(), &inputs, arguments.force)
+    let files = Files::new(&options, arguments)?;
+    match subjects {
+        [subject] => audit_one(subject, &options, files),
+        _ => audit_several(&options, files),
+    }
+}
+
+fn audit_one<'a>(path: &'a Path, options: &Options<'_>, mut files: Files<'a>) -> Result<Status> {
+    let keep = files.arguments.keep.as_deref();
+    let outcome = audit::audit(path, options, keep, &output::progress_bar(0));
+    let audit = match outcome {
+        Ok(audit) => audit,
+        Err(error) => {
+            if !matches!(error, AuditError::Interrupted) {
+                files.gradebook.add(path, Err(&error))?;
+                files.write()?;
+            }
+            return Err(error).with_context(|| shown(path));
         }
-        None => Ok(()),
     };
-    if let [subject] = subjects {
-        let outcome = audit::audit(subject, &options, keep, &output::progress_bar(0));
-        let outcome = outcome.with_context(|| shown(subject))?;
-        output::print(outcome.render(arguments.json))?;
-        write_page(&|| audit_page([(&*outcome.subject, Ok(&outcome))]))?;
-        return Ok(Status::done_if(outcome.passed()));
-    }
-    let batch = audit::audit_batch(subjects, &options, keep, &output::progress_bar(0))?;
-    output::print(batch.render(arguments.json))?;
-    write_page(&|| {
-        audit_page(batch.entries.iter().map(|entry| (entry.path, entry.outcome.as_ref())))
+    output::print(audit.render(files.arguments.json))?;
+    let status = Status::done_if(audit.passed());
+    files.add(BatchEntry { path, keep, outcome: Ok(audit) })?;
+    files.write()?;
+    Ok(status)
+}
+
+fn audit_several(options: &Options<'_>, files: Files<'_>) -> Result<Status> {
+    let folders = match &files.arguments.keep {
+        Some(root) => {
+            feedback::make_folders(root, options.subjects).with_context(|| shown(root))?
+        }
+        None => Vec::new(),
+    };
+    let progress = output::progress_bar(0);
+    let mut report = BatchReport::new(files.arguments.json);
+    let mut can_compile = false;
+    let mut lacks_feedback = false;
+    // The entries borrow from `folders`, so the files that hold them must be dropped first.
+    let mut files = files;
+    audit::audit_batch(options, &folders, &progress, |mut entry| {
+        progress.suspend(|| output::print(report.add(&entry)))?;
+        can_compile |= !matches!(entry.outcome, Err(AuditError::NoCompiler(_)));
+        // One folder that cannot be written must not cost the others their rows.
+        if let Some(folder) = entry.keep
+            && let Err(error) = feedback::write(folder, entry.path, &mut entry.outcome)
+        {
+            progress.suspend(|| output::note(format_args!("{error:#}")));
+            lacks_feedback = true;
+        }
+        files.add(entry)
     })?;
+    progress.finish_and_clear();
+    output::print(report.end())?;
+    files.write()?;
     // If this machine can compile none of them, the status must not read as "they all failed".
-    if batch.entries.iter().all(|entry| matches!(entry.outcome, Err(AuditError::NoCompiler(_)))) {
-        return Ok(Status::Io);
+    Ok(if !can_compile || lacks_feedback {
+        Status::Io
+    } else {
+        Status::done_if(report.all_passed())
+    })
+}
+
+/// The files of `--csv` and `--html`. They are written once every subject has been audited.
+struct Files<'a> {
+    arguments: &'a Arguments,
+    gradebook: Gradebook,
+    /// The subjects of the page. This stays empty without `--html`.
+    on_page: Vec<BatchEntry<'a>>,
+}
+
+impl<'a> Files<'a> {
+    /// Fails at once if a file could not be written at the end.
+    fn new(options: &Options<'_>, arguments: &'a Arguments) -> Result<Self> {
+        if let Some(path) = &arguments.csv {
+            output::check_gradebook(path, arguments.force)?;
+        }
+        if let Some(path) = &arguments.html {
+            let inputs: Vec<Option<&Path>> =
+                options.subjects.iter().map(|path| Some(&**path)).collect();
+            output::check_page(path, &inputs, arguments.force)?;
+        }
+        Ok(Self { arguments, gradebook: Gradebook::new(&options.traces)?, on_page: Vec::new() })
     }
-    Ok(Status::done_if(batch.passes() == subjects.len()))
+
+    fn add(&mut self, entry: BatchEntry<'a>) -> Result<()> {
+        self.gradebook.add(entry.path, entry.outcome.as_ref())?;
+        if self.arguments.html.is_some() {
+            self.on_page.push(entry);
+        }
+        Ok(())
+    }
+
+    fn write(self) -> Result<()> {
+        let force = self.arguments.force;
+        if let Some(path) = &self.arguments.csv {
+            output::write_gradebook(path, self.gradebook, force)?;
+        }
+        if let Some(path) = &self.arguments.html
+            && !self.on_page.is_empty()
+        {
+            let page =
+                audit_page(self.on_page.iter().map(|entry| (entry.path, entry.outcome.as_ref())));
+            output::write_page(path, &page, &[], force)?;
+        }
+        Ok(())
+    }
 }
 
 /// Returns a flag that Ctrl-C and similar signals set, in place of ending this process. A subject runs
@@ -78,18 +170,6 @@ fn flag_for_signals() -> Result<Arc<AtomicBool>> {
         signal_hook::flag::register(signal, Arc::clone(&stop))?;
     }
     Ok(stop)
-}
-
-fn read_trace(path: &Path, lenient: bool) -> Result<NamedTrace> {
-    let steps = TraceInput::new(TraceSource::File(path), lenient).open("reading the trace")?;
-    let actions = steps.take(LONGEST_TRACE + 1).map(|step| step.map(|step| step.action));
-    let actions = actions.collect::<Result<Vec<_>, _>>().with_context(|| shown(path))?;
-    ensure!(
-        actions.len() <= LONGEST_TRACE,
-        "{}: --trace takes at most {LONGEST_TRACE} operations",
-        shown(path)
-    );
-    Ok(NamedTrace { name: shown(path), actions })
 }
 
 /// Whether SIGHUP is ignored, as it is under nohup. Adding a handler would undo that.

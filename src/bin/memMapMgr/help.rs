@@ -27,10 +27,11 @@ Examples:
   memMapMgr --audit dmm.c --skip merging    leave out a rule
   memMapMgr --audit dmm.c --cflags -DDEBUG  pass flags to the compiler
   memMapMgr --audit class/*                 audit many, with a line for each
+  memMapMgr --audit class/* --csv g.csv     and write a gradebook
 
 Exit status: 0 passed; 1 failed; 2 usage; 3 the source does not compile,
 or needs an adapter; 4 I/O; 130 interrupted.
-docs/audit.md explains each rule.",
+docs/audit.md explains each rule, and docs/grading.md how to grade a class.",
 };
 
 pub const REPLAY: Topic = Topic {

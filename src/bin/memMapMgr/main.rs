@@ -11,6 +11,8 @@
 mod arguments;
 mod assignment;
 mod audit;
+mod audit_traces;
+mod feedback;
 mod help;
 mod inspect;
 mod out_of_memory;

@@ -1,6 +1,7 @@
-//! Where results go: standard output, standard error, and the file of `--html`.
+//! Where results go: standard output, standard error, and the files of `--html` and `--csv`.
 
-use std::io::{self, ErrorKind, IsTerminal, Write};
+use std::fs::File;
+use std::io::{self, ErrorKind, IsTerminal, Read, Write};
 use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
@@ -9,6 +10,7 @@ use memmanager::MAP_SIZE;
 pub use memmanager::input::text::note;
 use memmanager::input::text::shown;
 use memmanager::maps;
+use memmanager::report::gradebook::Gradebook;
 
 /// Writes to standard output. It is no error if the reader, such as `head`, has closed the pipe.
 pub fn print(bytes: impl AsRef<[u8]>) -> Result<()> {
@@ -44,22 +46,48 @@ pub fn progress_bar(length: u64) -> ProgressBar {
     ProgressBar::new(length).with_style(style).with_finish(ProgressFinish::AndClear)
 }
 
-/// Writes the `--html` page. Without `force`, an existing file is replaced only if it is empty, or if it
-/// is named `.html` or `.htm` and does not have a map's length. Even with `force`, the page never
-/// replaces one of the `inputs` that it was made from.
+/// Writes the `--html` page, if `check_page` allows that.
 pub fn write_page(path: &Path, page: &str, inputs: &[Option<&Path>], force: bool) -> Result<()> {
+    check_page(path, inputs, force)?;
+    Ok(maps::store(path, page.as_bytes(), force, |length| page_guard(path, length))?)
+}
+
+/// Without `force`, a page replaces an existing file only if that is empty, or if it is named `.html`
+/// or `.htm` and does not have a map's length. Even with `force`, the page never replaces one of the
+/// `inputs` that it is made from.
+pub fn check_page(path: &Path, inputs: &[Option<&Path>], force: bool) -> Result<()> {
     let is_input = inputs.iter().flatten().any(|input| maps::is_same_file(input, path));
     ensure!(
         !is_input,
         "{}: the page would replace its own input; give --html another name",
         shown(path)
     );
+    Ok(maps::check_store(path, force, |length| page_guard(path, length))?)
+}
 
+fn page_guard(path: &Path, length: u64) -> Result<(), &'static str> {
     let named_as_page = path
         .extension()
         .is_some_and(|ending| ["html", "htm"].iter().any(|page| ending.eq_ignore_ascii_case(page)));
-    let guard = |length: u64| {
-        if named_as_page && length != MAP_SIZE as u64 { Ok(()) } else { Err("an .html page") }
-    };
-    Ok(maps::store(path, page.as_bytes(), force, guard)?)
+    if named_as_page && length != MAP_SIZE as u64 { Ok(()) } else { Err("an .html page") }
+}
+
+/// Writes the `--csv` file, if `check_gradebook` allows that.
+pub fn write_gradebook(path: &Path, gradebook: Gradebook, force: bool) -> Result<()> {
+    Ok(maps::store(path, &gradebook.into_bytes()?, force, |_| gradebook_guard(path))?)
+}
+
+/// Without `force`, a gradebook replaces only an empty file or an earlier gradebook.
+pub fn check_gradebook(path: &Path, force: bool) -> Result<()> {
+    Ok(maps::check_store(path, force, |_| gradebook_guard(path))?)
+}
+
+fn gradebook_guard(path: &Path) -> Result<(), &'static str> {
+    let mut start = Vec::new();
+    let read = File::open(path).and_then(|file| file.take(100).read_to_end(&mut start));
+    if read.is_ok() && Gradebook::is_start_of_one(&start) {
+        Ok(())
+    } else {
+        Err("a gradebook of ours")
+    }
 }

@@ -113,9 +113,9 @@ pub fn interface() -> impl TypedValueParser<Value = &'static str> {
     })
 }
 
-pub fn rule() -> impl TypedValueParser<Value = Rule> {
+pub fn rule(among: &[Rule]) -> impl TypedValueParser<Value = Rule> + use<> {
     let value = |rule: &Rule| PossibleValue::new(rule.name()).help(rule.what_holds());
-    PossibleValuesParser::new(Rule::ALL.iter().map(value)).try_map(|typed| {
+    PossibleValuesParser::new(among.iter().map(value)).try_map(|typed| {
         Rule::ALL
             .iter()
             .copied()
