@@ -16,10 +16,13 @@ VERSION = $(shell sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)
 STATIC ?= $(if $(wildcard $(shell $(CC) -print-file-name=libc.a)),-C target-feature=+crt-static)
 ROOT = $(DESTDIR)$(PREFIX)
 TESTED = peak,allocator-api2
+# .ci/run installs the newest compilers here. They come without 32-bit and sanitizer libraries.
+NEWEST ?= $(abspath $(CARGO_TARGET_DIR))/compilers
+NEEDS_SYSTEM_LIBRARIES = --skip 32_bit --skip a_sanitizers_report
 # The firmware heap as it ships, without its run-time checks. Only this crate's library is built again.
 UNCHECKED = --config profile.dev.package.memmanager.debug-assertions=false --no-default-features --features global,alloc,allocator-api2
 
-.PHONY: all libraries demo test test-compilers test-browser test-mcu test-install lint bench bench-pool bench-actions bench-audit bench-causes bench-cli bench-mcu fuzz install dist clean
+.PHONY: all libraries demo test test-compilers test-newest-compilers test-browser test-mcu test-install lint bench bench-pool bench-actions bench-audit bench-causes bench-cli bench-mcu fuzz install dist clean
 .DELETE_ON_ERROR:
 .SECONDARY:
 .SECONDEXPANSION:
@@ -79,6 +82,11 @@ test-compilers: libraries
 	$(CARGO) test --locked --release --no-default-features --features global,alloc --test global --test as_global_allocator
 	$(CARGO) test --locked --release --no-default-features --features checked --test checked
 	CC=clang CXX=clang++ $(CARGO) test --locked --features $(TESTED) --test suite audit
+
+# The tests that build subjects, under the compilers in $(NEWEST)/gcc/bin and $(NEWEST)/clang/bin.
+test-newest-compilers:
+	CC=$(NEWEST)/gcc/bin/gcc CXX=$(NEWEST)/gcc/bin/g++ $(CARGO) test --locked --features $(TESTED) --test suite audit_ -- $(NEEDS_SYSTEM_LIBRARIES)
+	CC=$(NEWEST)/clang/bin/clang CXX=$(NEWEST)/clang/bin/clang++ $(CARGO) test --locked --features $(TESTED) --test suite audit_ -- $(NEEDS_SYSTEM_LIBRARIES)
 
 test-browser:
 	$(CARGO) test --locked --features $(TESTED) --test suite browser -- --ignored

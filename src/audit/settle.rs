@@ -11,6 +11,7 @@ use super::model::finding::Symptom;
 use super::model::{Audit, AuditError, Options};
 use super::runner::executables::Executables;
 use super::runner::start::{Start, Trouble, TroubleKind};
+use super::setup::adapter::DraftMemory;
 use super::setup::interface::Interface;
 use super::setup::{Memory, Setup};
 use crate::input::text::printable;
@@ -82,7 +83,7 @@ fn settle<'a>(
         (None, None) => Err(discovery.ask_for_adapter(
             "the audit cannot call it",
             &allocator.readings[0],
-            false,
+            DraftMemory::AsItIs,
         )),
     }
 }
@@ -136,9 +137,17 @@ fn rule_out_wrong_guess<'a>(
     };
     let given_memory =
         allocator.readings.iter().find(|reading| has_no_memory && reading.is_given_heap());
-    let maps_memory =
-        has_no_memory && given_memory.is_none() && trouble.observation.met_a_wild_address;
-    Err(discovery.ask_for_adapter(&reason, given_memory.unwrap_or(&setup.interface), maps_memory))
+    let is_at_an_address =
+        trouble.observation.met_a_wild_address || trouble.kind == TroubleKind::FixedAddress;
+    let memory = match &setup.stand_ins.linker_heap {
+        Some(heap) if !heap.has_end() => DraftMemory::AtSymbol(&heap.start),
+        _ if has_no_memory && given_memory.is_none() && is_at_an_address => {
+            DraftMemory::AtFixedAddress
+        }
+        _ if setup.is_told_the_size_of_its_array() => DraftMemory::OfLimitedSize,
+        _ => DraftMemory::AsItIs,
+    };
+    Err(discovery.ask_for_adapter(&reason, given_memory.unwrap_or(&setup.interface), memory))
 }
 
 fn init_has_refused(trouble: &Trouble) -> bool {
@@ -165,6 +174,7 @@ fn what_happened(setup: &Setup, trouble: &Trouble) -> String {
             return format!("{tried}, which reported a failure.");
         }
         TroubleKind::NoStart => "the first request failed",
+        TroubleKind::FixedAddress => "it returned an address that is not in memory of its own",
         TroubleKind::PastHeap => "the allocator went far past its heap",
         TroubleKind::RegionsTooLarge => "the first few requests failed",
     };

@@ -66,7 +66,7 @@ fn a_realloc_that_frees_and_refuses_is_no_stub() {
     mend(
         &folder,
         "realloc-always-fails.c",
-        "s/if (bytes == 0).*/__builtin_puts(\"to do\"); return NULL;/",
+        "s/if (bytes == 0).*/int puts(const char *); puts(\"to do\"); return NULL;/",
     );
     assert!(!is_checked());
 }

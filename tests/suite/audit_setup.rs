@@ -72,6 +72,23 @@ fn a_heap_at_a_fixed_address_gets_a_draft_that_maps_it() {
 }
 
 #[test]
+fn a_fixed_address_that_lies_in_the_harness_is_not_taken_for_memory() {
+    let folder = subjects();
+    folder.shell("sed -i s/0x200000/0x1000000/ s/set-up/fixed-address.c").success();
+    assert_contains(&draft(&folder, "s/set-up/fixed-address.c").1, "#define HEAP_ADDRESS");
+}
+
+#[test]
+fn a_heap_from_a_symbol_to_a_fixed_address_gets_a_draft_that_moves_the_symbol() {
+    let folder = subjects();
+    let code = "extern char end[]; void kinit(void) { lay_out(end, (char *)0x88000000 - end); high[-1] = 0; }
+        void *kmalloc(size_t size) { return take(size); } void kfree(void *p) { give(p); }";
+    let (_, adapter) = draft(&folder, &source(&folder, "it.c", code));
+    fill_in(&folder, "s/adapter.c", adapter, &["0x100000", "0x87f00000"]);
+    passes_with_bounds(&folder, "s/adapter.c");
+}
+
+#[test]
 fn an_init_that_takes_no_size_gets_a_draft_that_asks_for_it() {
     let folder = subjects();
     let (_, adapter) = draft(&folder, "s/set-up/init-takes-no-size.c");
@@ -115,6 +132,15 @@ fn a_number_that_was_taken_for_the_size_is_tested() {
         void *heap_alloc(size_t size) { return take(size); } void heap_free(void *p) { give(p); }";
     let (reason, _) = draft(&folder, &source(&folder, "it.c", code));
     assert_contains(&reason, "in doubt: the parameter n of heap_init gets the size in bytes");
+
+    let code = format!(
+        "{ARRAY} void heap_init(size_t size) {{ lay_out(memory, size); }}
+        void *heap_alloc(size_t size) {{ return take(size); }} void heap_free(void *p) {{ give(p); }}"
+    );
+    let (reason, adapter) = draft(&folder, &source(&folder, "it.c", &code));
+    assert_contains(&reason, "in doubt: its array holds as many bytes as its init is told");
+    fill_in(&folder, "s/adapter.c", adapter, &["sizeof memory"]);
+    passes_with_bounds(&folder, "s/adapter.c");
 }
 
 #[test]
@@ -209,6 +235,10 @@ fn each_shape_of_class_is_constructed_and_called() {
     let methods =
         "void *allocate(size_t n) { return take(n); } void deallocate(void *p) { give(p); }";
     let classes = [
+        format!(
+            "{ARRAY} class Heap {{ Heap() {{ lay_out(memory, sizeof memory); }}
+            public: static Heap &instance() {{ static Heap only; return only; }} {methods} }};"
+        ),
         format!(
             "#include <cstdlib>\nnamespace a {{ namespace b {{ class Heap {{ size_t size; public:
             enum class Fit {{ First }}; Heap(size_t bytes, Fit fit) : size(bytes) {{}} Heap(const Heap &) = delete;

@@ -9,7 +9,7 @@ use crate::audit::setup::courses::MemorySource;
 use crate::audit::toolchain::symbols::{Names, plain_name};
 
 /// The functions from which memory may come, the likeliest source of a heap first.
-const SUPPLIERS: [&str; 12] = [
+const SUPPLIERS: [&str; 16] = [
     "mem_sbrk",
     "mm_sbrk",
     "sbrk",
@@ -22,6 +22,10 @@ const SUPPLIERS: [&str; 12] = [
     "posix_memalign",
     "memalign",
     "realloc",
+    "valloc",
+    "pvalloc",
+    "shmat",
+    "syscall",
 ];
 
 pub fn choose(recipe: &Recipe<'_>) -> Chosen<Memory> {

@@ -28,6 +28,7 @@ use super::discover::{Discovery, alone};
 use super::model::AuditError;
 use super::model::choice::Reason;
 use super::setup::Setup;
+use super::setup::adapter::DraftMemory;
 use super::setup::courses::AdapterKind;
 use super::setup::interface::Interface;
 use super::toolchain::c_text::Code;
@@ -210,7 +211,7 @@ fn compile_unit(
     let reason = format!("it compiles, but the audit's calls of {what} do not fit it:\n{errors}");
     Err(match course.adapter {
         AdapterKind::Guessed | AdapterKind::Generated(_) => {
-            recipe.discovery.ask_for_adapter(&reason, interface, false)
+            recipe.discovery.ask_for_adapter(&reason, interface, DraftMemory::AsItIs)
         }
         AdapterKind::Fixed(_) | AdapterKind::Written => AuditError::NeedsAdapter(reason),
     })
@@ -293,7 +294,12 @@ fn does_not_link(recipe: &Recipe<'_>, link_errors: &str, shortfall: Shortfall) -
             missing.join(", ")
         );
         if recipe.interface.course.adapter == AdapterKind::Guessed {
-            return recipe.discovery.ask_for_adapter(&message, &recipe.interface, false);
+            let message = format!("it does not link:\n{message}");
+            return recipe.discovery.ask_for_adapter(
+                &message,
+                &recipe.interface,
+                DraftMemory::AsItIs,
+            );
         }
     }
     AuditError::DoesNotCompile(message)

@@ -1,6 +1,6 @@
 /* The whole harness, compiled as one file, so that its parts share their static variables.
  * The subject is compiled with instrumentation, and this file is not. Macros that start with
- * AUDIT_ choose the parts that a subject needs; build/plan.rs sets them.
+ * AUDIT_ choose the parts that a subject needs; build/recipe.rs sets them.
  */
 #ifndef _GNU_SOURCE
 #define _GNU_SOURCE

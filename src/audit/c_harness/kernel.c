@@ -12,6 +12,8 @@ void audit_do_nothing(void) {}
 __attribute__((aligned(4096), used)) char audit_linker_heap[AUDIT_LINKER_MARGIN + AUDIT_LINKER_HEAP_BYTES + AUDIT_LINKER_MARGIN];
 
 __attribute__((constructor(101))) static void add_linker_heap(void) {
+    /* Without this barrier, clang runs the constructor as it compiles, when the heap's size is still 0. */
+    __asm__ volatile("" ::: "memory");
 #ifdef AUDIT_LINKER_HEAP_ENDS
     size_t bytes = audit_heap_size();
 #else

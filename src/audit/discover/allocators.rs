@@ -39,6 +39,7 @@ impl Search<'_> {
             let pair = guess::best_pairs(&methods, self.submission).into_iter().next();
             match pair.filter(|_| takes_classes && !(class.is_secondary && has_primary_class)) {
                 Some(pair) => found.allocators.push(self.allocator(pair, &methods, Some(class))),
+                None if class.is_base => {}
                 None => found.other_classes.push(class.name.shown().into()),
             }
         }

@@ -74,7 +74,7 @@ impl<'a> Catalogue<'a> {
             let why = format!("its name has the word \"{}\", and its parameters fit", name.word);
             Some(Candidate { call: self.call(function, role, shape, Reason::guessed(why))?, name })
         };
-        let callable = self.functions.iter().filter(|each| each.kind != FunctionKind::Constructor);
+        let callable = self.functions.iter().filter(|each| !each.kind.makes_an_object());
         callable.filter_map(candidate).collect()
     }
 

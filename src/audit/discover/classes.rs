@@ -32,6 +32,8 @@ pub struct AllocatorClass {
     constructor_symbols: Vec<String>,
     /// Whether it is in a header that the source includes, or serves another class.
     pub is_secondary: bool,
+    /// Whether another of these classes is derived from it, and so audits its methods.
+    pub is_base: bool,
 }
 
 /// C++ text that makes the compiler describe an instance of each template that may be an allocator.
@@ -41,7 +43,9 @@ pub fn trial_uses(code: &Code) -> String {
         let allocates =
             class.body.names().iter().any(|name| Role::Allocate.read_name(name).is_some());
         if allocates && let Some(instance) = instance(class, trial_argument) {
-            text += &format!("unsigned long audit_use_{number} = sizeof({instance});\n");
+            // `sizeof` makes the instance, and the variable makes clang describe it.
+            let name = format!("audit_use_{number}");
+            text += &format!("{instance} *{name};\nunsigned long {name}_size = sizeof *{name};\n");
         }
     }
     if text.is_empty() {
@@ -96,6 +100,7 @@ pub fn find(source: &Compiled, submission: &Submission) -> Vec<AllocatorClass> {
             name: ClassName { name: class.name.clone(), template: instance(text, |_| FILL_IN) },
             methods: methods.clone(),
             constructor_symbols: constructors.cloned().collect(),
+            is_base: found.iter().any(|(_, other, _)| other.bases.contains(&class.name)),
             is_secondary: serves_another || !submission.own_code.mentions(own_name),
         };
         if allocator.name.template.is_some() {
@@ -122,6 +127,14 @@ fn public_methods(
     if let Some(text) = texts.iter().find(|text| text.name == without_arguments(class)) {
         name_parameters(&mut methods, text);
     }
+    for method in &mut methods {
+        let result = method.result.spelt.trim_start_matches("struct ");
+        let returns_an_object =
+            result.strip_prefix(&class.name).is_some_and(|rest| rest == " *" || rest == " &");
+        if method.kind == FunctionKind::Plain && returns_an_object {
+            method.kind = FunctionKind::Factory;
+        }
+    }
     if methods.iter().all(|method| method.kind != FunctionKind::Constructor) {
         methods.push(method(&class.name, FunctionKind::Constructor, "void", Vec::new()));
     }
@@ -132,7 +145,7 @@ fn public_methods(
             None => Vec::new(),
         };
         let is_hidden = |method: &Function| methods.iter().any(|own| own.name == method.name);
-        inherited.retain(|method| method.kind != FunctionKind::Constructor && !is_hidden(method));
+        inherited.retain(|method| !method.kind.makes_an_object() && !is_hidden(method));
         methods.extend(inherited);
     }
     methods.retain(|method| method.is_exported);
@@ -210,6 +223,7 @@ impl AllocatorClass {
             let symbols = catalogue.files[0];
             self.constructor_symbols
                 .iter()
+                .chain([&constructor.function.symbol])
                 .any(|caller| symbols.leads_to(caller, &init.function.symbol))
         };
         let is_needed = |init: &Call| {
@@ -234,8 +248,7 @@ impl AllocatorClass {
     fn constructor(&self, interface: &Interface, catalogue: &Catalogue<'_>) -> Call {
         let reason = Reason::guessed("it is the constructor whose parameters are clearest");
         let shape = Shape::of(&interface.allocate);
-        let constructors =
-            self.methods.iter().filter(|each| each.kind == FunctionKind::Constructor);
+        let constructors = self.methods.iter().filter(|each| each.kind.makes_an_object());
         let calls =
             constructors.filter_map(|each| catalogue.call(each, Role::Init, shape, reason.clone()));
         let best =

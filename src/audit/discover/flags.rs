@@ -16,9 +16,9 @@ const LEFT_OUT_BY_START: &str = "-fdiagnostics- -fcolor-diagnostics -fmessage-le
     -gline- -gmlt -gtoggle -gno- -gstabs -gz -fdebug- -ffile-prefix-map= -femit-struct-debug- -fprofile- \
     -ftest-coverage -fcoverage- -finstrument-functions -save-temps -static-pie -Werror -fno-asynchronous-unwind- \
     -fno-unwind- -fno-function-sections -fno-data-sections -Wl,--strip- -Wl,--fatal-warnings";
-/// These flags are of the same kinds. The linker gold crashes on the audit's own flags.
+/// These flags are of the same kinds.
 const LEFT_OUT: &str = "-pg -p --coverage -coverage -static --static -Wl,-static -shared -pie -s -Wl,-s -Wl,-S \
-    -c -S -E -fsyntax-only -M -MM -MD -MMD -MP -nostdlib -nostartfiles -nodefaultlibs -pedantic-errors -fuse-ld=gold";
+    -c -S -E -fsyntax-only -M -MM -MD -MMD -MP -nostdlib -nostartfiles -nodefaultlibs -pedantic-errors";
 
 pub struct Flags {
     /// The flags that were read from the Makefile, or guessed.

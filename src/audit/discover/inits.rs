@@ -11,7 +11,7 @@ use super::words::{Meaning, Name};
 use crate::audit::model::choice::Reason;
 use crate::audit::setup::call::{Argument, Call};
 use crate::audit::setup::interface::Interface;
-use crate::audit::toolchain::signatures::{Function, FunctionKind};
+use crate::audit::toolchain::signatures::Function;
 
 /// If an init refuses 0 for a fit policy or the like, these are tried.
 const OTHER_MODES: [u64; 2] = [1, 2];
@@ -131,8 +131,11 @@ fn further_init(
     interface: &Interface,
 ) -> Option<Call> {
     let allocates = Role::ALLOCATING.iter().any(|role| role.read_name(&function.name).is_some());
-    let is_constructor = function.kind == FunctionKind::Constructor;
-    if !function.is_exported || allocates || is_constructor || interface.is_given_heap() {
+    if !function.is_exported
+        || allocates
+        || function.kind.makes_an_object()
+        || interface.is_given_heap()
+    {
         return None;
     }
     let reason = Reason::guessed("the allocator grants nothing without that call");

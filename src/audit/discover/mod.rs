@@ -49,7 +49,7 @@ use submission::Submission;
 
 use super::model::choice::{Chosen, Reason};
 use super::model::{AuditError, Options};
-use super::setup::adapter;
+use super::setup::adapter::{self, DraftMemory};
 use super::setup::courses::{self, AdapterKind, COURSES, Course};
 use super::setup::interface::Interface;
 use crate::input::text::{printable, shown};
@@ -149,13 +149,13 @@ impl Discovery<'_> {
             let mut interface = search.by_types();
             interface.may_throw = self.may_throw(&interface);
             let reason = "it defines no known interface, and no pair of functions that look like malloc and free";
-            return Err(self.ask_for_adapter(reason, &interface, false));
+            return Err(self.ask_for_adapter(reason, &interface, DraftMemory::AsItIs));
         };
         let has_gap = |allocator: &Allocator| allocator.readings[0].gap().is_some();
         if let Some(gap) = first.gap()
             && found.allocators.iter().all(has_gap)
         {
-            return Err(self.ask_for_adapter(&gap, first, false));
+            return Err(self.ask_for_adapter(&gap, first, DraftMemory::AsItIs));
         }
 
         self.left_out = found.other_classes;
@@ -181,21 +181,22 @@ impl Discovery<'_> {
         self.context.is_cxx && has_a_sign
     }
 
-    /// The error for a source that the audit cannot call by itself. `maps_memory` is as for
-    /// `adapter::draft`.
+    /// The error for a source that the audit cannot call by itself. It ends in a draft.
     pub fn ask_for_adapter(
         &self,
         reason: &str,
         interface: &Interface,
-        maps_memory: bool,
+        memory: DraftMemory<'_>,
     ) -> AuditError {
         let submission = &self.context.submission;
         let source_name = shown(submission.path.file_name().unwrap_or_default().as_ref());
+        let mut macros = flags::implementation_macros(submission);
+        macros.extend(memory.macro_definition());
         AuditError::NeedsAdapter(format!(
             "{reason}\nFill this in, save it beside the source as adapter.{}, and audit that:\n\n{}{}",
             self.context.extension(),
-            adapter::includes(&source_name, &flags::implementation_macros(submission), interface),
-            adapter::draft(interface, maps_memory).trim_end()
+            adapter::includes(&source_name, &macros, interface),
+            adapter::draft(interface, memory).trim_end()
         ))
     }
 }

@@ -28,7 +28,7 @@ pub fn gather(
 ) -> Result<Evidence, AuditError> {
     let mut builder = ListingBuilder::default();
     let mut maps = HashMap::new();
-    for (size, executable) in subject.executables() {
+    for (size, executable) in subject.built.paths() {
         maps.insert(size, CodeMap::read(&executable, &mut builder));
     }
     let listing = builder.listing;

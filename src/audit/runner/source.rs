@@ -1,7 +1,6 @@
 //! A subject that is a C or C++ source, built with the harness.
 
 use std::collections::HashMap;
-use std::path::PathBuf;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use super::case_run::{CaseRun, Conditions, Halt};
@@ -65,6 +64,8 @@ pub struct Observation {
     pub is_granted: bool,
     /// The number of regions that were live at its end.
     pub regions_granted: usize,
+    /// The address of the lowest of those regions.
+    pub lowest_region: Option<u64>,
     /// Whether the system refused the subject memory at any point.
     pub system_refused: bool,
     /// Where the memory of the last result came from, and the size of that area.
@@ -98,10 +99,6 @@ impl<'a> SourceSubject<'a> {
 
     pub fn built_size(&self, heap_size: usize) -> Option<usize> {
         self.built.built_size(heap_size)
-    }
-
-    pub fn executables(&self) -> Vec<(Option<usize>, PathBuf)> {
-        self.built.paths()
     }
 
     /// The most memory that sbrk, mmap and the like will grant in a case with this heap.
@@ -230,6 +227,7 @@ impl Observation {
             has_started: false,
             is_granted: false,
             regions_granted: run.judge.live.len(),
+            lowest_region: run.judge.live.keys().next().copied(),
             system_refused: run.system_ever_refused(),
             origin: run.origin,
             area_size: (run.judge.area.end - run.judge.area.start) as usize,

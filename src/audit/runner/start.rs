@@ -27,6 +27,9 @@ pub const WORK_LIMIT_OF_A_TRY: u64 = 1 << 25;
 /// A request that is this much larger than the heap cannot be granted by a small slip.
 const FAR_BEYOND: usize = 1 << 16;
 
+/// The harness's code and data lie below this address, and what the system maps lies above.
+const END_OF_PROGRAM: u64 = 1 << 30;
+
 pub struct Start<'a> {
     pub subject: SourceSubject<'a>,
     /// The sizes of heap to run on, smallest first. The last is the subject's own.
@@ -51,6 +54,8 @@ pub struct Trouble {
 pub enum TroubleKind {
     /// No heap grants a first request.
     NoStart,
+    /// Its first region lies in the harness's own data, as a kernel's fixed address may by chance.
+    FixedAddress,
     /// The size of its heap was passed by a guess, and it takes the heap for far larger than it is.
     PastHeap,
     /// The size of its regions is a guess, and a few regions of that size break a rule.
@@ -175,6 +180,14 @@ impl<'a> Start<'a> {
     fn on_heaps(mut self) -> Result<Self, AuditError> {
         let (facts, first) = self.find_own_heap()?;
         self.subject = self.subject.with_facts(facts);
+        let is_in_the_program = first.lowest_region.is_some_and(|address| address < END_OF_PROGRAM);
+        if is_in_the_program
+            && first.origin == Origin::Unknown
+            && self.subject.setup().may_use_a_fixed_address()
+        {
+            self.trouble = Some(Trouble { kind: TroubleKind::FixedAddress, observation: first });
+            return Ok(self);
+        }
         if !self.subject.facts.is_static {
             self.try_small_heaps()?;
         }
@@ -185,7 +198,11 @@ impl<'a> Start<'a> {
             let facts = Facts { own_heap, heap_is_default: false, ..self.subject.facts.clone() };
             self.subject = self.subject.with_facts(facts);
         } else {
-            if self.heap_sizes.is_empty() || !self.subject.setup().may_fail_on_a_small_heap() {
+            let setup = self.subject.setup();
+            if self.heap_sizes.is_empty()
+                || !setup.may_fail_on_a_small_heap()
+                || setup.guesses_heap_size()
+            {
                 self.trouble = Some(Trouble { kind: TroubleKind::NoStart, observation: first });
             }
             self.heap_sizes.push(self.subject.facts.own_heap);
@@ -247,7 +264,9 @@ impl<'a> Start<'a> {
         let Some(&small) = self.heap_sizes.last().filter(|_| is_our_choice) else {
             return Ok(false);
         };
-        if !self.tries.first_request(subject, small)?.is_granted {
+        // An init that crashes on a number which may be no size at all is likely to do harm with a smaller one.
+        let is_no_size = first.result.shows(Symptom::Crash) && subject.setup().may_take_no_size();
+        if is_no_size || !self.tries.first_request(subject, small)?.is_granted {
             return Ok(false);
         }
         self.declined.push(subject.facts.own_heap);
@@ -296,10 +315,14 @@ impl<'a> Start<'a> {
         let (subject, facts) = (&self.subject, &self.subject.facts);
         let case = Case::new("", facts.own_heap);
         if subject.setup().guesses_heap_size() && facts.region_size.is_none() {
-            let observation =
-                self.tries.run(subject, &case.allocate(&[facts.own_heap + FAR_BEYOND]), false)?;
-            if observation.result.shows(Symptom::NoRefusal)
-                || observation.result.shows(Symptom::OutsideHeap)
+            // A subject's own array may be far smaller than the heap that it was told of.
+            let has_array = subject.setup().is_told_the_size_of_its_array();
+            let size = if has_array { facts.own_heap / 4 * 3 } else { facts.own_heap + FAR_BEYOND };
+            let observation = self.tries.run(subject, &case.allocate(&[size]), false)?;
+            let shows = |symptom| observation.result.shows(symptom);
+            if shows(Symptom::NoRefusal)
+                || shows(Symptom::OutsideHeap)
+                || has_array && observation.result.has_fault()
             {
                 return Ok(Some(Trouble { kind: TroubleKind::PastHeap, observation }));
             }

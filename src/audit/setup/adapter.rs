@@ -8,6 +8,30 @@ use super::interface::Interface;
 use crate::audit::toolchain::signatures::{FunctionKind, Type};
 use crate::input::text::printable;
 
+/// What a draft does about the allocator's memory.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum DraftMemory<'a> {
+    /// Nothing, since the allocator is given its memory or finds it itself.
+    AsItIs,
+    /// It asks the user for the size of the allocator's own array.
+    OfLimitedSize,
+    /// It maps memory at an address of the user's choice, before the init.
+    AtFixedAddress,
+    /// The same, and it makes this linker symbol stand for that address.
+    AtSymbol(&'a str),
+}
+
+impl DraftMemory<'_> {
+    /// The macro to define in front of the source, if any. With it, `extern char end[];` declares a
+    /// pointer, which the draft can set.
+    pub fn macro_definition(self) -> Option<String> {
+        match self {
+            Self::AtSymbol(symbol) => Some(format!("{symbol} (*audit_symbol)")),
+            _ => None,
+        }
+    }
+}
+
 /// The adapter's C text, which is compiled just after the source.
 pub fn text(interface: &Interface) -> String {
     match interface.course.adapter {
@@ -20,9 +44,9 @@ pub fn text(interface: &Interface) -> String {
             let define = |(name, value): &(&str, String)| format!("#define {name} {value}\n");
             interface.config.iter().map(define).collect::<String>()
                 + start
-                + &functions(interface, false)
+                + &functions(interface, DraftMemory::AsItIs)
         }
-        AdapterKind::Guessed => functions(interface, false),
+        AdapterKind::Guessed => functions(interface, DraftMemory::AsItIs),
     }
 }
 
@@ -80,13 +104,16 @@ pub fn includes(source: &str, macros: &[String], interface: &Interface) -> Strin
 }
 
 /// An adapter for the user to fill in, without its `includes`. Each argument that was made up is a
-/// blank in it. With `maps_memory`, it maps memory at an address of the user's choice before the init.
-pub fn draft(interface: &Interface, maps_memory: bool) -> String {
+/// blank in it.
+pub fn draft(interface: &Interface, memory: DraftMemory<'_>) -> String {
     let mut interface = interface.clone();
     for call in interface.inits.iter_mut().chain([&mut interface.allocate, &mut interface.free]) {
         for argument in &mut call.arguments {
             let is_made_up = matches!(argument.value, Argument::Number(_) | Argument::HeapEnd);
-            if is_made_up && argument.reason.is_guess() {
+            // An allocator with an array of its own may need no size at all.
+            let is_doubtful_size =
+                argument.value == Argument::Size && memory == DraftMemory::OfLimitedSize;
+            if (is_made_up || is_doubtful_size) && argument.reason.is_guess() {
                 argument.value = Argument::Blank;
             }
         }
@@ -94,16 +121,16 @@ pub fn draft(interface: &Interface, maps_memory: bool) -> String {
     if let Some(size) = interface.region_size.as_mut().filter(|size| size.reason.is_guess()) {
         size.value = FILL_IN.into();
     }
-    functions(&interface, maps_memory).lines().map(|line| printable(line) + "\n").collect()
+    functions(&interface, memory).lines().map(|line| printable(line) + "\n").collect()
 }
 
-fn functions(interface: &Interface, maps_memory: bool) -> String {
+fn functions(interface: &Interface, memory: DraftMemory<'_>) -> String {
     let mut text = prototypes(interface) + &state(interface);
     if let Some(size) = &interface.region_size {
         text +=
             &format!("\n/* The size of every region. */\n#define {REGION_SIZE} ({})\n", size.value);
     }
-    text += &init(interface, maps_memory);
+    text += &init(interface, memory);
     text += &allocating("adapter_malloc(size_t size)", &interface.allocate);
 
     let free = &interface.free;
@@ -169,14 +196,21 @@ fn state(interface: &Interface) -> String {
 }
 
 /// `adapter_init` or `adapter_start`. Either returns 0 for a failure.
-fn init(interface: &Interface, maps_memory: bool) -> String {
+fn init(interface: &Interface, memory: DraftMemory<'_>) -> String {
     let mut text = String::new();
     let mut conditions: Vec<String> = Vec::new();
-    if maps_memory || interface.is_given_heap() && !interface.is_told_size() {
+    let maps_memory = matches!(memory, DraftMemory::AtFixedAddress | DraftMemory::AtSymbol(_));
+    let lacks_a_size = interface.is_given_heap() && !interface.is_told_size();
+    if maps_memory || lacks_a_size {
         text += &format!(
             "\n/* The bytes that the allocator uses. */\n#define ADAPTER_HEAP_SIZE ({FILL_IN})\n"
         );
         conditions.push("size >= ADAPTER_HEAP_SIZE".into());
+    }
+    if memory == DraftMemory::OfLimitedSize {
+        text += &format!(
+            "\n/* The most bytes that its array holds. */\n#define ADAPTER_HEAP_SIZE ({FILL_IN})\n"
+        );
     }
     if maps_memory {
         text += &format!(
@@ -185,6 +219,9 @@ fn init(interface: &Interface, maps_memory: bool) -> String {
         conditions.push(
             "mmap((void *)HEAP_ADDRESS, size, PROT_READ | PROT_WRITE,\n        MAP_FIXED | MAP_PRIVATE | MAP_ANONYMOUS, -1, 0) != MAP_FAILED".into(),
         );
+    }
+    if let DraftMemory::AtSymbol(_) = memory {
+        text += "void *audit_symbol_value __asm__(\"audit_symbol\") = (void *)HEAP_ADDRESS;\n";
     }
     match calls_of_inits(interface) {
         Some(calls) if conditions.is_empty() => conditions.push(calls),
@@ -225,6 +262,7 @@ fn calls_of_inits(interface: &Interface) -> Option<String> {
     }
     calls.push(match last.function.result.kind {
         _ if last.function.kind == FunctionKind::Constructor => format!("{call}, 1"),
+        _ if last.function.kind == FunctionKind::Factory => format!("({call}) != 0"),
         Type::Integer { .. } if !interface.course.returns_truth => format!("(int){call} >= 0"),
         Type::Integer { .. } | Type::Bool | Type::Memory | Type::Pointer => format!("{call} != 0"),
         _ => format!("{call}, 1"),

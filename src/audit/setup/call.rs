@@ -126,6 +126,10 @@ impl Call {
         match self.function.kind {
             FunctionKind::Plain => format!("{name}({arguments})"),
             FunctionKind::Method => format!("{HANDLE}->{name}({arguments})"),
+            FunctionKind::Factory if self.function.result.is_pointer() => {
+                format!("{HANDLE} = {name}({arguments})")
+            }
+            FunctionKind::Factory => format!("{HANDLE} = &{name}({arguments})"),
             FunctionKind::Constructor => format!("{HANDLE} = ::new ({ROOM}) {name}({arguments})"),
         }
     }

@@ -7,6 +7,7 @@ use super::interface::FreeOrder;
 use super::{HeaderOrigin, Memory, Setup};
 use crate::audit::c_harness::protocol::LINKER_HEAP_BYTES;
 use crate::audit::model::choice::{Choice, Chosen, Reason};
+use crate::audit::toolchain::signatures::FunctionKind;
 use crate::audit::toolchain::symbols::plain_name;
 use crate::input::text::{printable, shown, spell_size};
 
@@ -16,8 +17,10 @@ impl Setup {
         let interface = &self.interface;
         let mut functions: Vec<String> = Vec::new();
         for call in interface.calls() {
+            let is_constructor = call.function.kind == FunctionKind::Constructor;
+            let name = if is_constructor { interface.name() } else { call.name() };
             let is_plain = call.made_up_arguments() == 0;
-            functions.push(if is_plain { printable(call.name()) } else { call.shown() });
+            functions.push(if is_plain { printable(name) } else { call.shown() });
         }
         let title = interface.course.title;
         let mut parts = vec![if title.is_empty() { functions.join(", ") } else { title.into() }];
@@ -101,6 +104,10 @@ impl Setup {
             doubts.push(Reason::guessed("its result is wide enough for one").chooses(what));
         }
         doubts.extend(self.limits_on_calls());
+        if self.is_told_the_size_of_its_array() {
+            let reason = Reason::guessed("nothing says how much of it may be used");
+            doubts.push(reason.chooses("its array holds as many bytes as its init is told".into()));
+        }
         // An allocator that knows no end of its heap may run past the memory that it gets here.
         if !is_in_known_memory || self.memory.value == Memory::LinkerSymbols {
             doubts.push(self.memory_choice());

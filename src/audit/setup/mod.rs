@@ -104,11 +104,41 @@ impl Setup {
 
     /// Whether the allocator may take its heap for larger than it is, through a wrong guess.
     pub fn guesses_heap_size(&self) -> bool {
+        let is_given_a_doubtful_size =
+            self.memory.value == Memory::Given && self.guesses_size_parameter();
+        self.has_unclear_limit() || is_given_a_doubtful_size || self.is_told_the_size_of_its_array()
+    }
+
+    /// Whether the number that its init gets as the heap's size may well mean something else.
+    pub fn may_take_no_size(&self) -> bool {
+        self.is_told_the_size_of_its_array() && self.guesses_size_parameter()
+    }
+
+    fn guesses_size_parameter(&self) -> bool {
         let mut arguments = self.interface.inits.iter().flat_map(|init| &init.arguments);
-        let guesses_an_argument =
-            arguments.any(|each| each.value == Argument::Size && each.reason.is_guess());
-        self.has_unclear_limit()
-            || self.is_guessed() && self.memory.value == Memory::Given && guesses_an_argument
+        self.is_guessed()
+            && arguments.any(|each| each.value == Argument::Size && each.reason.is_guess())
+    }
+
+    /// Such an allocator may trust that the audit's size of heap fits into its array.
+    pub fn is_told_the_size_of_its_array(&self) -> bool {
+        self.is_guessed()
+            && matches!(self.memory.value, Memory::Array(_))
+            && self.interface.is_told_size()
+    }
+
+    /// Whether a region in memory that the harness does not know can only be at a made-up address. That
+    /// is not so if it may come from `new`, or from an array whose bounds the harness is not told.
+    pub fn may_use_a_fixed_address(&self) -> bool {
+        let knows_all_arrays = match self.memory.value {
+            Memory::Unseen => true,
+            Memory::Array(_) => self.siblings.is_empty() && self.watches_accesses,
+            _ => false,
+        };
+        self.is_guessed()
+            && self.memory.reason.is_guess()
+            && knows_all_arrays
+            && !self.interface.may_throw
     }
 
     /// Whether its regions may be smaller than the audit takes them for. If its init is told their size,

@@ -36,6 +36,8 @@ pub enum FunctionKind {
     Plain,
     Method,
     Constructor,
+    /// A static method that returns an object of its class, as a singleton's `instance` does.
+    Factory,
 }
 
 #[derive(Clone)]
@@ -59,6 +61,12 @@ pub struct Class {
     pub bases: Vec<String>,
     /// The methods and the constructors that it declares itself. A public one counts as exported.
     pub methods: Vec<Function>,
+}
+
+impl FunctionKind {
+    pub fn makes_an_object(self) -> bool {
+        matches!(self, Self::Constructor | Self::Factory)
+    }
 }
 
 impl Value {
