@@ -94,9 +94,11 @@ pub fn powers_of_two(heap: Heap, least: usize) -> Vec<Case> {
         // One of these regions ends where its mapping ends, so a realloc that copies too much crashes.
         // The second size is for an allocator that maps only its large regions.
         if heap.calls.realloc && matches!(power, 4096 | 262_144) {
+            // Just over 128 KB is enough for that, and is quick even if it is copied byte by byte.
+            let pages = power.min(132 << 10);
             let mut growing = case();
             for (name, gap) in (0..=64).step_by(8).enumerate() {
-                growing = growing.allocate(&[power - gap]).resize(name, power + 200).free(&[name]);
+                growing = growing.allocate(&[pages - gap]).resize(name, pages + 200).free(&[name]);
             }
             cases.push(growing);
         }

@@ -9,8 +9,9 @@ pub const REFUSE: Step = Step::Ration { requests: Some(0) };
 const GRANT_AGAIN: Step = Step::Ration { requests: None };
 
 /// Each of these is a few times the one before. So wherever an allocator changes how it gets memory, as
-/// from sbrk to mmap at 128 KB, there is a size on each side.
-const GROWING_SIZES: [usize; 8] = [24, 200, 1500, 5000, 20_000, 70_000, 140_000, 1_100_000];
+/// from sbrk to mmap at 128 KB, there is a size on each side. A realloc that copied far more, byte by
+/// byte, would look like a hang, and that takes long to rule out.
+const GROWING_SIZES: [usize; 7] = [24, 200, 1500, 5000, 20_000, 70_000, 140_000];
 /// A heap is filled with about this many regions, unless its largest request is too small for that.
 const USUAL_REGIONS: usize = 64;
 const MOST_REGIONS: usize = 1100;
