@@ -10,6 +10,20 @@ pub fn audit(folder: &Folder, arguments: &str, status: i32) -> Value {
     serde_json::from_slice(&run.get_output().stdout).unwrap()
 }
 
+/// The linkers with which the compiler under test can build a program.
+pub fn linkers(folder: &Folder) -> Vec<&'static str> {
+    folder.write("empty.c", "int main(void) { return 0; }");
+    let mut linkers = vec!["bfd"];
+    for linker in ["gold", "lld"] {
+        if folder.shell(&format!("${{CC:-cc}} -fuse-ld={linker} empty.c")).try_success().is_ok() {
+            linkers.push(linker);
+        } else {
+            skip(&format!("the compiler cannot link with {linker}"));
+        }
+    }
+    linkers
+}
+
 fn rules(findings: &Value) -> Vec<&str> {
     let mut rules: Vec<&str> =
         findings.as_array().unwrap().iter().map(|it| it["rule"].as_str().unwrap()).collect();

@@ -1,6 +1,6 @@
 //! `--audit` builds what builds for its author: other files, other dialects, other courses' editions.
 
-use crate::audit_any::audit;
+use crate::audit_any::{audit, linkers};
 use crate::audit_source::{failures, kept_programs_fail, subjects};
 use crate::support::*;
 
@@ -24,10 +24,7 @@ fn a_source_that_defines_malloc_in_several_files_is_not_mixed_with_the_c_library
         "void *core(unsigned long n) { return 0; }\nint main(void) { return 0; }",
     );
     folder.write("s/p/src/an_old_core.c", "void back(void *p) { __builtin_abort(); }");
-    for linker in ["bfd", "gold", "lld"]
-        .into_iter()
-        .filter(|&linker| linker == "bfd" || has(&format!("ld.{linker}")))
-    {
+    for linker in linkers(&folder) {
         let text = folder.ok(&format!("--runs 0 --strict --audit s/p/src/malloc.c --cflags=-DFROM_ARRAY --cflags=-fuse-ld={linker}"));
         let files: Vec<&str> = text
             .lines()

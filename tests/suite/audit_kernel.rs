@@ -1,6 +1,6 @@
 //! `--audit` of allocators from kernels and firmware: linker symbols, stand-ins, and far-away headers.
 
-use crate::audit_any::{audit, draft};
+use crate::audit_any::{audit, draft, linkers};
 use crate::audit_source::{failures, kept_programs_fail, marked_line, subjects};
 use crate::support::*;
 
@@ -20,8 +20,7 @@ const OWN_ARRAY: &str =
 #[test]
 fn a_heap_between_linker_symbols_is_audited_with_each_linker() {
     let folder = subjects();
-    let linkers = if has("ld.gold ld.lld") { &["bfd", "gold", "lld"][..] } else { &["bfd"] };
-    for linker in linkers {
+    for linker in linkers(&folder) {
         let text = folder.ok(&format!(
             "--runs 1 --strict --audit s/faults/linker-heap.c --cflags=-fuse-ld={linker}"
         ));

@@ -97,10 +97,11 @@ impl Flags {
         self.words().filter(is_machine).cloned().collect()
     }
 
-    /// The flags that even an empty program must build with: the machine's, and the user's sanitizers.
+    /// The flags that even an empty program must build with: the machine's, and the user's sanitizers
+    /// and linker.
     pub fn shared(&self) -> Vec<String> {
-        let sanitizers = self.given.iter().filter(|flag| is_sanitizer(flag)).cloned();
-        self.machine().into_iter().chain(sanitizers).collect()
+        let is_shared = |flag: &&String| is_sanitizer(flag) || flag.starts_with("-fuse-ld=");
+        self.machine().into_iter().chain(self.given.iter().filter(is_shared).cloned()).collect()
     }
 
     pub fn has_sanitizer(&self) -> bool {
