@@ -51,6 +51,9 @@ pub mod input;
 pub mod maps;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
+pub mod notice;
+#[cfg(feature = "cli")]
+#[doc(hidden)]
 pub mod replay;
 #[cfg(feature = "cli")]
 #[doc(hidden)]

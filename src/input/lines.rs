@@ -4,9 +4,8 @@
 
 use std::io::{self, BufRead, BufReader, Cursor, Read};
 
+use encoding_rs::{Encoding, UTF_16BE, UTF_16LE};
 use encoding_rs_io::DecodeReaderBytesBuilder;
-
-use crate::input::text::unmarked_utf16;
 
 /// The length in bytes above which [`LongLine`] applies. The limit bounds the memory that a line takes.
 pub const LONGEST_LINE: usize = 4096;
@@ -85,6 +84,17 @@ impl<'a> Lines<'a> {
             return Ok(true);
         }
         Ok(!self.line.is_empty())
+    }
+}
+
+/// Recognises UTF-16 that has no byte-order mark, from a file's first two bytes. The file is assumed to
+/// start with an ASCII character. In UTF-16 one byte of that character is 0, and its position gives the
+/// byte order.
+pub fn unmarked_utf16(start: &[u8]) -> Option<&'static Encoding> {
+    match start {
+        [1..=255, 0, ..] => Some(UTF_16LE),
+        [0, 1..=255, ..] => Some(UTF_16BE),
+        _ => None,
     }
 }
 

@@ -2,9 +2,10 @@
 //!
 //! Read this file first. It opens a path as a stream of bytes, and refuses a terminal or a pipe that
 //! has no writer, since either could make the program wait for ever. `lines.rs` splits a stream into
-//! lines of text. `text.rs` parses numbers, and formats names and sizes for messages.
+//! lines of text. `numbers.rs` parses numbers, and `text.rs` formats names and sizes for messages.
 
 pub(crate) mod lines;
+pub mod numbers;
 pub mod text;
 
 use std::fs::{File, OpenOptions};

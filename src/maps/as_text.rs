@@ -2,7 +2,7 @@
 //! command that restores it. A command is suggested only if it would restore the exact bytes.
 
 use super::resembles_a_map;
-use crate::input::text::from_hex;
+use crate::input::numbers::from_hex;
 use crate::memmanager::MAP_SIZE;
 
 const BASE64_LENGTH: usize = MAP_SIZE.div_ceil(3) * 4;

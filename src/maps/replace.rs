@@ -15,9 +15,10 @@ use rustix::io::Errno;
 
 use super::staging::{failed, folder_of, is_unsupported, stage, sync_folder};
 use super::{Cause, FileError, open_regular, read_image, require_regular};
-use crate::input::text::{note, shown};
+use crate::input::text::shown;
 use crate::memmanager::MAP_SIZE;
 use crate::memmanager::bytes::arena::Image;
+use crate::notice::note;
 
 /// How long one holder may keep a file locked before we give up.
 const LOCK_TIMEOUT: Duration = Duration::from_secs(30);

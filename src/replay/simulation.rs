@@ -3,7 +3,7 @@
 //! A *chunk* is a region together with the tags at its two ends, or a piece of free memory.
 
 use super::{Action, Step};
-use crate::input::text::saturate;
+use crate::input::numbers::saturate;
 pub use crate::memmanager::bytes::arena::Bytes;
 use crate::memmanager::bytes::tag::Span;
 pub use crate::memmanager::free_lists::Finder;

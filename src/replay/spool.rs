@@ -7,7 +7,7 @@ use byteorder::{ByteOrder, NativeEndian};
 use tempfile::SpooledTempFile;
 
 use super::Action;
-use crate::input::text::saturate;
+use crate::input::numbers::saturate;
 
 /// A spool of up to this many bytes stays in memory.
 const MOST_BYTES_IN_MEMORY: usize = 1 << 19;

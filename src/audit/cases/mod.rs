@@ -21,7 +21,7 @@ use std::collections::{HashMap, HashSet};
 use fastrand::Rng;
 
 use super::model::steps::{Kind, Step};
-use crate::input::text::saturate;
+use crate::input::numbers::saturate;
 use crate::replay::Action;
 
 /// A list of steps, with methods that each add some. `Case::new(name, 1024).allocate(&[8, 24]).free(&[0])`

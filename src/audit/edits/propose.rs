@@ -148,7 +148,8 @@ impl<'t, 'a> Proposer<'t, 'a> {
 /// The numbers that are off by one, or by a factor of two. There are none for any other token.
 fn other_numbers(token: &str) -> Vec<String> {
     let digits = token.trim_end_matches(['u', 'U', 'l', 'L']);
-    let Some(number) = crate::input::text::parse_number(digits).filter(|&number| number < 1 << 62)
+    let Some(number) =
+        crate::input::numbers::parse_number(digits).filter(|&number| number < 1 << 62)
     else {
         return Vec::new();
     };

@@ -10,7 +10,7 @@ use crate::audit::c_harness::protocol::{
 };
 use crate::audit::model::{AuditError, Options};
 use crate::audit::process::MOST_MEMORY;
-use crate::input::text::saturate;
+use crate::input::numbers::saturate;
 
 /// This stands for no limit, since no call comes near it. It is not `u64::MAX`, because the harness
 /// adds other numbers to its limits.

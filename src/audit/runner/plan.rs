@@ -14,7 +14,7 @@ use crate::audit::model::steps::Step;
 use crate::audit::model::{Audit, AuditError, NamedTrace, Options};
 use crate::audit::setup::courses::Model;
 use crate::audit::setup::interface::FreeOrder;
-use crate::input::text::saturate;
+use crate::input::numbers::saturate;
 
 /// The number of random runs, unless the user gives one. A program starts anew for each step, and a
 /// map is checked whole after each, so those two get fewer.

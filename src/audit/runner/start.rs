@@ -18,7 +18,8 @@ use crate::audit::model::finding::{Finding, Symptom};
 use crate::audit::model::rules::{Level, Rule};
 use crate::audit::model::{AuditError, Options};
 use crate::audit::setup::courses::Model;
-use crate::input::text::{saturate, spell_size};
+use crate::input::numbers::saturate;
+use crate::input::text::spell_size;
 use crate::memmanager::{MAP_SIZE, Memory};
 
 /// In a try, a call's work limit is at least this. It is higher than usual, because the tries ask for

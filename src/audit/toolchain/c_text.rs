@@ -23,7 +23,7 @@ pub fn read(path: &Path) -> io::Result<Vec<u8>> {
     }
     let mut bytes = Vec::new();
     open_nonblocking(path, false)?.take(LARGEST_SOURCE).read_to_end(&mut bytes)?;
-    let unmarked = crate::input::text::unmarked_utf16(&bytes);
+    let unmarked = crate::input::lines::unmarked_utf16(&bytes);
     match Encoding::for_bom(&bytes).map(|(encoding, _)| encoding).or(unmarked) {
         Some(encoding) if encoding != encoding_rs::UTF_8 => {
             Ok(encoding.decode(&bytes).0.as_bytes().into())

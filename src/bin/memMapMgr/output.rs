@@ -7,9 +7,9 @@ use std::path::Path;
 use anyhow::{Context, Result, ensure};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use memmanager::MAP_SIZE;
-pub use memmanager::input::text::note;
 use memmanager::input::text::shown;
 use memmanager::maps;
+pub use memmanager::notice::note;
 use memmanager::report::gradebook::Gradebook;
 
 /// Writes to standard output. It is no error if the reader, such as `head`, has closed the pipe.

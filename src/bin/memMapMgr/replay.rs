@@ -3,7 +3,8 @@
 use std::path::Path;
 
 use anyhow::{Context, Result};
-use memmanager::input::text::{saturate, shown, spell_size};
+use memmanager::input::numbers::saturate;
+use memmanager::input::text::{shown, spell_size};
 use memmanager::maps::Map;
 use memmanager::replay::simulation::{Bytes, Finder, Replay};
 use memmanager::replay::sizing::{self, Advice};

@@ -8,7 +8,7 @@ use std::time::Duration;
 use clap::ValueEnum;
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use memmanager::audit::{COURSES, Rule};
-use memmanager::input::text::{parse_number, saturate};
+use memmanager::input::numbers::{parse_number, saturate};
 use memmanager::report::html::MOST_OPERATIONS;
 use memmanager::{HeapError, LinkStyle, MAX_HEAP_SIZE, MIN_HEAP_SIZE, Policy};
 

@@ -5,7 +5,7 @@
 //! file". Their errors say what is wrong with the line.
 
 use super::rows::Row;
-use crate::input::text::from_hex;
+use crate::input::numbers::from_hex;
 
 /// The shortest record is the S-record `S9030000FC`.
 const FEWEST_DIGITS: usize = 9;

@@ -14,7 +14,7 @@
 use std::io;
 
 use crate::input::lines::{Lines, LongLine};
-use crate::input::text::from_hex;
+use crate::input::numbers::from_hex;
 
 /// `od -Ax` pads its addresses to this many digits, and the other tools to more.
 const FEWEST_ADDRESS_DIGITS: usize = 6;

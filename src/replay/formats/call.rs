@@ -1,7 +1,7 @@
 //! A call of the C or C++ allocator. All of the logs' readers turn their text into a [`Call`].
 
 use super::Output;
-use crate::input::text::parse_number;
+use crate::input::numbers::parse_number;
 use crate::replay::{NoteKind, Op};
 
 const PAGE_SIZE: u64 = 4096;

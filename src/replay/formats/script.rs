@@ -2,7 +2,7 @@
 //! CS107. `a ID SIZE` allocates, `r ID SIZE` resizes, and `f ID` frees.
 
 use super::{Format, Output};
-use crate::input::text::parse_number;
+use crate::input::numbers::parse_number;
 use crate::replay::{NoteKind, Op, Problem};
 
 /// The most lines of one number each that may come before the first operation.
