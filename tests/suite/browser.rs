@@ -6,6 +6,7 @@ use std::process::Command;
 use memmanager::{LinkStyle, Memory, Policy};
 use serde_json::{Value, json};
 
+use crate::audit_causes::{EXPLICIT_LIST, plant};
 use crate::replay::random_trace;
 use crate::support::*;
 
@@ -245,4 +246,59 @@ fn a_window_starts_from_the_heap_as_it_was_there() {
     let right = pictures(&trace, Policy::Worst);
     assert_eq!((&found[0], &found[1]), (&right[100], &right[150]));
     assert_contains(found[2].as_str().unwrap(), "Step 150 of 150 (line 150)");
+}
+
+#[test]
+#[ignore = "needs Chromium"]
+fn an_audit_is_stepped_through_beside_its_source() {
+    let folder = Folder::new();
+    let hostile = "/* </script><img src=x onerror=alert(1)> */";
+    let (source, line) =
+        plant(EXPLICIT_LIST, "if (next != NULL)", &format!("if (prev != NULL) {hostile}"));
+    let (_, header_line) = plant(&source, "PUT(HDRP(bp), PACK(asize, 1));", "");
+    folder.write("mm.c", source);
+    folder.stdout("--audit mm.c --runs 3 --html page.html", 1);
+    let seen = drive(
+        &folder,
+        "const suspect = all('.row.suspect').find((row) => row.dataset.marks.startsWith('1'));
+         const last = text('#operation');
+         slide(0); press('ArrowRight'); click('#forward');
+         return [+suspect.firstChild.dataset.number, suspect.textContent.trim(), all('img').length, last, text('#operation'),
+                 all('#heap .used').map((box) => box.textContent),
+                 all('#writes tr').map((row) => all('td', row).map((cell) => cell.textContent).join('|'))];",
+    );
+    let expected = json!([
+        line,
+        format!("if (prev != NULL) {hostile}"),
+        0,
+        "Call 5 of 5: mm_free(p2);",
+        "Call 3 of 5: void *p2 = mm_malloc(1);  // offset 64",
+        ["@32 p1: 1", "@64 p2: 1"],
+    ]);
+    assert_eq!(seen.as_array().unwrap()[..6], expected.as_array().unwrap()[..], "{seen}");
+    let header = json!(format!("offset 56|0x21|mm.c:{header_line}"));
+    assert!(seen[6].as_array().unwrap().contains(&header), "{seen}");
+}
+
+#[test]
+#[ignore = "needs Chromium"]
+fn the_page_of_several_audits_has_a_row_for_each() {
+    let folder = Folder::new();
+    folder.shell("mkdir '<b>' broken sound").success();
+    folder.write("<b>/mm.c", plant(EXPLICIT_LIST, "if (next != NULL)", "if (prev != NULL)").0);
+    folder.write("broken/mm.c", plant(EXPLICIT_LIST, "return bp;", "return bp").0);
+    folder.write("sound/mm.c", EXPLICIT_LIST);
+    folder.shell("$M --runs 0 --audit sound broken '<b>' --html page.html").code(1);
+    let seen = drive(
+        &folder,
+        "return all('#subjects button').map((row) => { row.click(); return [text('#title'), all('#findings button').length]; });",
+    );
+    assert_eq!(
+        seen,
+        json!([
+            ["sound: passed", 0],
+            ["broken: does not compile", 0],
+            ["<b>: FAILED with 1 fault", 1]
+        ])
+    );
 }

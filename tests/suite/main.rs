@@ -9,6 +9,7 @@ mod allocator;
 mod audit;
 mod audit_any;
 mod audit_build;
+mod audit_causes;
 mod audit_evidence;
 mod audit_grading;
 mod audit_kernel;

@@ -28,6 +28,8 @@ pub enum Clue {
     BesideUnsetWord,
     ReadsUnsetWord,
     WroteBadValue,
+    /// It wrote a byte that was only found to be wrong after the call.
+    UnhookedHarm,
     Copies,
 
     // harm.rs finds these, from where the fault and the warnings showed.
@@ -71,6 +73,7 @@ impl Clue {
             Self::BesideUnsetWord => 1.1,
             Self::ReadsUnsetWord => 0.5,
             Self::WroteBadValue => 0.9,
+            Self::UnhookedHarm => 2.5,
             Self::Copies => 1.6,
             Self::Harm => 0.5,
             Self::FeedsHarm => 1.4,

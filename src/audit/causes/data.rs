@@ -30,9 +30,28 @@ pub fn add_clues(clues: &mut Clues, inquiry: &Inquiry<'_>, group: &[usize]) {
         };
         clues.explain(flow.events[written_at].line, Clue::WroteBadValue, 1.0, reason);
     }
+    if let Some(time) = write_of_wrong_byte(flow) {
+        let reason = || format!("{}, and that left a wrong byte", wrote(inquiry, fault, time));
+        clues.explain(flow.events[time].line, Clue::Harm, 1.0, reason);
+        // If no hook has named the line of the harm, this write is the best that is known of it.
+        clues.add_if(
+            flow.events[time].line,
+            Clue::UnhookedHarm,
+            inquiry.evidence.faults[fault].stack.is_empty(),
+        );
+    }
     for (time, write) in flow.writes() {
         clues.add_if(flow.events[time].line, Clue::Copies, write.is_bulk());
     }
+}
+
+/// The time at which the last call wrote the byte that was found to be wrong, if it wrote it.
+pub fn write_of_wrong_byte(flow: &Flow<'_>) -> Option<usize> {
+    let last_call = flow.recording.calls.len().checked_sub(1)?;
+    let byte = flow.recording.calls[last_call].wrong_address?;
+    let mut writes =
+        flow.writes().rev().take_while(|&(time, _)| flow.events[time].call == last_call);
+    writes.find(|(_, write)| write.range().contains(&byte)).map(|(time, _)| time)
 }
 
 /// A phrase such as "here free(p1) set offset 48 to 0x11".

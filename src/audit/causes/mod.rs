@@ -23,6 +23,7 @@ mod text;
 mod twins;
 
 use clues::{Clue, Clues};
+use flow::Flow;
 use inquiry::Inquiry;
 use ranking::Likelihoods;
 
@@ -30,6 +31,7 @@ use super::model::AuditError;
 use super::model::evidence::{Evidence, Mend};
 use super::model::finding::{Finding, Frame};
 use super::model::listing::Listing;
+use super::model::recording::Action;
 
 /// Edits take long to try, so only this many bugs get them.
 const MOST_BUGS_EDITED: usize = 2;
@@ -65,6 +67,7 @@ pub fn explain(
         let mut clues = inquiry.clues(&group);
         add_mends(&mut clues, &mends, listing);
         bugs.push(Finding {
+            stack: stack_of_harm(&faults[first], &inquiry.faults[first], listing),
             suspects: ranking::suspects(&clues, listing),
             origin: data::origin_of_bad_value(&inquiry, first),
             pictures: pictures::of(&inquiry.faults[first], listing),
@@ -74,6 +77,18 @@ pub fn explain(
         left.retain(|fault| !group.contains(fault));
     }
     Ok(bugs)
+}
+
+/// A stray write such as `*q |= 0x80` has no hook, and is only noticed after its call. Its recording
+/// still shows where it was.
+fn stack_of_harm(fault: &Finding, flow: &Flow<'_>, listing: &Listing) -> Vec<Frame> {
+    match data::write_of_wrong_byte(flow) {
+        Some(time) if fault.stack.is_empty() && fault.violation.symptom.is_bad_access() => {
+            let Action { line, callers, .. } = flow.events[time].action;
+            [line].into_iter().chain(callers.iter()).map(|&line| listing.frame(line)).collect()
+        }
+        _ => fault.stack.clone(),
+    }
 }
 
 fn add_mends(clues: &mut Clues, mends: &[Mend], listing: &Listing) {
