@@ -74,7 +74,9 @@ fn a_write_that_has_no_hook_gets_its_line() {
         "    coalesce(bp);\n}\n\nvoid *mm_realloc",
         &format!("{stray}\ncoalesce(bp);\n}}\nvoid *mm_realloc"),
     );
-    let report = audit(&source, 1);
+    let folder = Folder::new();
+    folder.write("mm.c", source);
+    let report = folder.json("--audit mm.c --runs 0 --skip realloc", 1);
     assert_eq!(failures(&report)[0]["location"], format!("mm.c:{line}"), "{report:#}");
     assert!(is_near(&suspects(&report)[0], line), "{report:#}");
 }

@@ -49,7 +49,7 @@ pub enum Clue {
     Returns,
     InLongFunction,
 
-    // These come from the edits of the line that were tried.
+    // mends.rs finds these, from the edits of the line that were tried.
     EditMendsFault,
     EditMendsAll,
 }
@@ -86,8 +86,8 @@ impl Clue {
             Self::Operators => 1.0,
             Self::Returns => -0.5,
             Self::InLongFunction => -1.4,
-            Self::EditMendsFault => 1.0,
-            Self::EditMendsAll => 6.0,
+            Self::EditMendsFault => 2.0,
+            Self::EditMendsAll => 7.0,
         }
     }
 

@@ -4,7 +4,8 @@
 //! here runs the subject. Read `explain` below first, and then `clues.rs`.
 //!
 //! - `inquiry.rs` prepares the evidence, with `outline.rs` for the source and `flow.rs` for a recording.
-//! - `spectrum.rs`, `data.rs`, `harm.rs` and `text.rs` each find clues. `twins.rs` helps `data.rs`.
+//! - `spectrum.rs`, `data.rs`, `harm.rs`, `text.rs` and `mends.rs` each find clues. `twins.rs` helps
+//!   `data.rs`.
 //! - `ranking.rs` adds up the clues, and chooses the suspects.
 //! - `merge.rs` has every rule for when two findings are one bug.
 //! - `pictures.rs` shows a recording to the reader.
@@ -14,6 +15,7 @@ mod data;
 mod flow;
 mod harm;
 mod inquiry;
+mod mends;
 pub mod merge;
 mod outline;
 mod pictures;
@@ -22,7 +24,6 @@ mod spectrum;
 mod text;
 mod twins;
 
-use clues::{Clue, Clues};
 use flow::Flow;
 use inquiry::Inquiry;
 use ranking::Likelihoods;
@@ -65,14 +66,17 @@ pub fn explain(
             group = merge::same_bug(&left, faults, &alone, &mends);
         }
         let mut clues = inquiry.clues(&group);
-        add_mends(&mut clues, &mends, listing);
+        mends::add_clues(&mut clues, &mends, listing);
+        let located = |fault: usize| Finding {
+            stack: stack_of_harm(&faults[fault], &inquiry.faults[fault], listing),
+            ..faults[fault].clone()
+        };
         bugs.push(Finding {
-            stack: stack_of_harm(&faults[first], &inquiry.faults[first], listing),
             suspects: ranking::suspects(&clues, listing),
             origin: data::origin_of_bad_value(&inquiry, first),
             pictures: pictures::of(&inquiry.faults[first], listing),
-            also_showed: group[1..].iter().map(|&other| faults[other].clone()).collect(),
-            ..faults[first].clone()
+            also_showed: group[1..].iter().map(|&other| located(other)).collect(),
+            ..located(first)
         });
         left.retain(|fault| !group.contains(fault));
     }
@@ -88,19 +92,5 @@ fn stack_of_harm(fault: &Finding, flow: &Flow<'_>, listing: &Listing) -> Vec<Fra
             [line].into_iter().chain(callers.iter()).map(|&line| listing.frame(line)).collect()
         }
         _ => fault.stack.clone(),
-    }
-}
-
-fn add_mends(clues: &mut Clues, mends: &[Mend], listing: &Listing) {
-    for mend in mends {
-        let Some(line) = listing.line_at(&mend.file, mend.line) else { continue };
-        let (clue, what) = if mend.mends_all {
-            (Clue::EditMendsAll, "every case that was tried again passes")
-        } else {
-            (Clue::EditMendsFault, "this fault goes away")
-        };
-        // An added statement can often hide a mistake that is elsewhere, so it counts for less.
-        let strength = if mend.is_addition { 0.7 } else { 1.0 };
-        clues.explain(line, clue, strength, || format!("{what} with {}", mend.change));
     }
 }

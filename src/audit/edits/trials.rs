@@ -1,5 +1,6 @@
 //! Builds a source with many edits in it, and runs cases with one edit turned on at a time.
 
+use std::collections::BTreeSet;
 use std::ops::ControlFlow;
 
 use fastrand::Rng;
@@ -18,9 +19,11 @@ use crate::audit::runner::harness::{HarnessPool, Request};
 use crate::audit::runner::source::SourceSubject;
 use crate::audit::toolchain::tokens::{self, Token};
 
-/// The edits of the likeliest lines are tried, up to this many. They go into several builds, which are
-/// made side by side.
-const MOST_EDITS: usize = 600;
+/// The edits of the likeliest lines are tried, up to these numbers. An added statement mends a fault less
+/// often than a swapped token does, so fewer are tried.
+const MOST_SWAPS: usize = 400;
+const MOST_ADDITIONS: usize = 200;
+/// The edits are shared among this many builds, which are made side by side.
 const BUILDS: usize = 2;
 /// After a failed compilation, the edits that it complained of are left out, and it is tried again.
 const MOST_COMPILATIONS: usize = 4;
@@ -71,8 +74,16 @@ impl Editor<'_, '_> {
         let parts = tokens::parts(&tokens);
         let proposer = Proposer::new(&tokens, &parts);
         let own_lines = lines.iter().filter(|frame| frame.file == name);
-        let edits: Vec<Edit> =
-            own_lines.flat_map(|frame| proposer.edits_of(frame.line)).take(MOST_EDITS).collect();
+        let mut edits: Vec<Edit> = Vec::new();
+        let mut additions = 0;
+        for edit in own_lines.flat_map(|frame| proposer.edits_of(frame.line)) {
+            if edits.len() - additions == MOST_SWAPS {
+                break;
+            } else if !edit.is_addition || additions < MOST_ADDITIONS {
+                additions += usize::from(edit.is_addition);
+                edits.push(edit);
+            }
+        }
 
         let ordinary = ordinary_cases(heap_size_of(steps));
         let checks = self.checks(fault, &ordinary)?;
@@ -163,44 +174,36 @@ impl Editor<'_, '_> {
         Ok(Vec::new())
     }
 
-    fn run_edits<'p>(
+    fn run_edits(
         &self,
-        harnesses: &HarnessPool<'p>,
+        harnesses: &HarnessPool<'_>,
         edits: &[(usize, &Edit)],
         checks: &[Check<'_>],
     ) -> Result<Vec<Mend>, AuditError> {
-        let mut mends = Vec::new();
-        // The new build lays out its memory a little differently, and that alone may hide the fault.
-        if !self.run(harnesses, 0, checks[0].steps)?.has_fault() {
-            return Ok(mends);
+        let mut unedited = Vec::new();
+        for check in checks.iter().take_while(|check| check.role <= Role::Passed) {
+            unedited.push(self.run(harnesses, 0, check.steps)?);
         }
-        'edits: for &(number, edit) in edits {
-            let mut mend = Mend {
-                file: String::new(),
-                line: edit.line,
-                change: edit.description.clone(),
-                is_addition: edit.is_addition,
-                mends_all: true,
-                other_faults: Vec::new(),
-            };
+        // The new build lays out its memory a little differently, and that alone may hide the fault.
+        if !unedited[0].has_fault() {
+            return Ok(Vec::new());
+        }
+        let mut mends = Vec::new();
+        for &(number, edit) in edits {
+            let mut results = Vec::new();
             for check in checks {
-                if check.role == Role::OtherFailure && !mend.mends_all {
+                let result = self.run(harnesses, number, check.steps)?;
+                // Any other edit may wait out the timeout too, as when a lock waits for itself.
+                if result.shows(Symptom::Hang) {
+                    return Ok(mends);
+                }
+                let passes = check.is_passed_by(&result);
+                results.push(result);
+                if !passes && !matches!(check.role, Role::OtherFault(_)) {
                     break;
                 }
-                let result = self.run(harnesses, number, check.steps)?;
-                // Any other edit may wait out the timeout too, as when it makes a lock wait for itself.
-                if result.shows(Symptom::Hang) {
-                    break 'edits;
-                }
-                let passes = !(result.has_fault() || check.must_grant && result.refusals > 0);
-                match check.role {
-                    Role::OtherFault(position) if passes => mend.other_faults.push(position),
-                    _ if passes => {}
-                    Role::SameFault | Role::Passed => continue 'edits,
-                    Role::OtherFault(_) | Role::OtherFailure => mend.mends_all = false,
-                }
             }
-            mends.push(mend);
+            mends.extend(judge(edit, checks, &results, &unedited));
         }
         Ok(mends)
     }
@@ -217,6 +220,49 @@ impl Editor<'_, '_> {
         let trial = Trial { fill: true, work_limit: Some(WORK_LIMIT) };
         Ok(self.subject.observe_with(harnesses, steps, trial, &turn_on)?.result)
     }
+}
+
+impl Check<'_> {
+    fn is_passed_by(&self, result: &RunResult) -> bool {
+        !(result.has_fault() || self.must_grant && result.refusals > 0)
+    }
+}
+
+/// Returns `None` if the edit is no mend. `results` and `unedited` are those of the first checks, with
+/// the edit and without it.
+fn judge(
+    edit: &Edit,
+    checks: &[Check<'_>],
+    results: &[RunResult],
+    unedited: &[RunResult],
+) -> Option<Mend> {
+    let mut mends_all = true;
+    let mut other_faults = Vec::new();
+    let mut are_unchanged: Vec<bool> = Vec::new();
+    let mut addresses: BTreeSet<u64> = BTreeSet::new();
+    for (index, (check, result)) in checks.iter().zip(results).enumerate() {
+        match (check.role, check.is_passed_by(result)) {
+            (Role::SameFault | Role::Passed, false) => return None,
+            (Role::OtherFault(_) | Role::OtherFailure, false) => mends_all = false,
+            (Role::Passed, true) => are_unchanged.push(result.granted == unedited[index].granted),
+            (Role::OtherFault(position), true) => other_faults.push(position),
+            (Role::SameFault | Role::OtherFailure, true) => {}
+        }
+        if check.must_grant {
+            addresses.extend(&result.granted);
+        }
+    }
+    let changed = are_unchanged.iter().filter(|&&is_unchanged| !is_unchanged).count();
+    Some(Mend {
+        file: String::new(),
+        line: edit.line,
+        change: edit.description.clone(),
+        is_addition: edit.is_addition,
+        mends_all,
+        unchanged: 1.0 - changed as f64 / are_unchanged.len().max(1) as f64,
+        addresses_used: addresses.len(),
+        other_faults,
+    })
 }
 
 /// Cases of small requests, which any heap can grant. A source that fails at its very first request

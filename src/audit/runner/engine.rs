@@ -86,6 +86,8 @@ pub struct RunResult {
     pub longest_call: u64,
     /// An address in each basic block that ran. A program has none.
     pub blocks: Vec<u64>,
+    /// The start of each region that was granted, in order.
+    pub granted: Vec<u64>,
     /// This is empty unless the run was recorded.
     pub recorded: Vec<RawCall>,
 }
