@@ -89,7 +89,8 @@ macro_rules! catches {
             let arguments = concat!("--runs 1 --timeout 1 --keep kept --audit s/", $subject, " --cflags -D", $bug);
             let report = folder.json(arguments, 1);
             let is_it = |failure: &&Value| failure["fault"].as_str().unwrap().contains($fault);
-            let failure = failures(&report).iter().find(is_it).unwrap_or_else(|| panic!("{report:#}"));
+            let mut ways = failures(&report).iter().flat_map(|bug| [bug].into_iter().chain(bug["also_showed"].as_array().unwrap()));
+            let failure = ways.find(is_it).unwrap_or_else(|| panic!("{report:#}"));
             let line: Value = match $line {
                 Line::Marked => marked_line("blocks.h", $bug).into(),
                 Line::At(mark) => marked_line("blocks.h", mark).into(),
@@ -157,15 +158,19 @@ Fault 1: {line}: dmalloc crashed with SIGSEGV, on a null or wild pointer [crash]
         | ^ it showed here
   in take
   called by dmalloc at dmm.c:19
+"
+    );
+    let calls = "
 Found by \"a nearly full heap\"; MAX_HEAP_SIZE is 1024. The last of these calls shows it:
 
     void *p1 = dmalloc(945);  // offset 32
     void *p2 = dmalloc(1);
 
-s/duke/dmm.c: FAILED with 1 fault ("
-    );
+s/duke/dmm.c: FAILED with 1 fault (";
     let text = folder.stdout("--runs 1 --audit s/duke --cflags -DBUG_CRASH_WHEN_FULL", 1);
     assert_contains(&text, ".\nNot checked: realloc, calloc, aligned, self-check, ");
+    assert_contains(&text, calls);
+    assert_contains(&text, &format!("{line}, in take\n"));
     assert!(text.starts_with(&expected) && text.ends_with("mend one and audit again.\n"), "{text}");
     assert!(before == listing());
 }

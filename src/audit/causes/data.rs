@@ -165,6 +165,10 @@ fn read_of_bad_value(inquiry: &Inquiry<'_>, fault: usize) -> Option<usize> {
     };
     let leads_to_it = |&(read_at, read): &(usize, Access)| {
         let Some(value) = flow.value_read(read_at) else { return false };
+        // A number from 1 to 7 is a flag, and neither a pointer nor a size.
+        if (1..8).contains(&value) {
+            return false;
+        }
         let size = value & !7;
         let ends = [read.address.wrapping_add(size), read.address.wrapping_sub(size)];
         value.abs_diff(bad) <= SAME_CHUNK + 8

@@ -6,7 +6,7 @@ use crate::audit::model::finding::Finding;
 use crate::audit::model::rules::Rule;
 
 /// Two faults have the same likely cause if their likelihoods overlap this much.
-const OVERLAP_OF_ONE_BUG: f64 = 0.6;
+const OVERLAP_OF_ONE_BUG: f64 = 0.85;
 /// A fault that needs more calls than this is hard to follow. If nothing is known of its cause, it is
 /// taken for a late effect of a shorter fault.
 const LONGEST_WORTH_SHOWING: usize = 12;
