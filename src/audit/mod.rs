@@ -87,7 +87,7 @@ fn audit_on_threads(
 ) -> Result<Audit, AuditError> {
     let engine = Engine { options, progress, threads };
     let mut audit = Audit { strict: options.strict, ..Audit::default() };
-    if options.interface.is_some() || discover::submission::is_source(path) {
+    if options.interface.is_some() || discover::submission::is_source_or_folder(path) {
         audit_source(path, engine, keep, &mut audit)?;
     } else {
         audit_program(path, engine, keep, &mut audit)?;

@@ -1,7 +1,7 @@
 //! Settles on one set-up for an allocator: the first of its readings with which it starts.
 //!
-//! A wrong guess may end in a request for an adapter, but never in a fault. So if no reading starts,
-//! the allocator is audited only if no guess can be the cause.
+//! The audit never blames an allocator for a wrong guess of its own. So if no reading starts, and a guess
+//! may be the cause, it asks for an adapter. Otherwise the allocator is audited, and gets its fault.
 
 use super::build::{self, Build, Limit};
 use super::c_harness::protocol::Origin;
@@ -16,8 +16,8 @@ use super::setup::interface::Interface;
 use super::setup::{Memory, Setup};
 use crate::input::text::printable;
 
-/// Starts each of a source's allocators. The likeliest must start, and any other that does not is named
-/// as left out.
+/// Sets up each of a source's allocators. It is an error if the likeliest cannot be set up. Any other
+/// that cannot is named as left out.
 pub fn all<'a>(
     discovery: &'a Discovery<'a>,
     options: &'a Options<'a>,
@@ -144,7 +144,7 @@ fn rule_out_wrong_guess<'a>(
         _ if has_no_memory && given_memory.is_none() && is_at_an_address => {
             DraftMemory::AtFixedAddress
         }
-        _ if setup.is_told_the_size_of_its_array() => DraftMemory::OfLimitedSize,
+        _ if setup.has_an_array_and_takes_a_size() => DraftMemory::OfLimitedSize,
         _ => DraftMemory::AsItIs,
     };
     Err(discovery.ask_for_adapter(&reason, given_memory.unwrap_or(&setup.interface), memory))

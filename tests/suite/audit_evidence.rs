@@ -115,7 +115,7 @@ fn a_source_in_the_newest_standard_builds() {
 #[test]
 fn flags_that_change_no_meaning_break_nothing() {
     let folder = subjects();
-    let flags = "-pg -fdiagnostics-color=always -gsplit-dwarf -static -s -g0 -fomit-frame-pointer --coverage";
+    let flags = "-pg -fdiagnostics-color=always -gsplit-dwarf -static -s -g0 -fomit-frame-pointer --coverage -MMD -MF mm.d";
     let report = audit(&folder, &format!("s/faults/linker-heap.c --cflags='{flags}'"), 0);
     assert_contains(&report["notes"].to_string(), "it was built without -pg ");
     let report = audit(&folder, &format!("s/duke --cflags='{flags} -DBUG_ASSERT'"), 1);

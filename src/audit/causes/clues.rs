@@ -29,8 +29,8 @@ pub enum Clue {
     ReadsUnsetWord,
     WroteBadValue,
     /// It wrote a byte that was only found to be wrong after the call.
-    UnhookedHarm,
-    Copies,
+    UncheckedWrite,
+    BulkWrite,
 
     // harm.rs finds these, from where the fault and the warnings showed.
     Harm,
@@ -73,8 +73,8 @@ impl Clue {
             Self::BesideUnsetWord => 1.1,
             Self::ReadsUnsetWord => 0.5,
             Self::WroteBadValue => 0.9,
-            Self::UnhookedHarm => 2.5,
-            Self::Copies => 1.6,
+            Self::UncheckedWrite => 2.5,
+            Self::BulkWrite => 1.6,
             Self::Harm => 0.5,
             Self::FeedsHarm => 1.4,
             Self::InFunctionOfHarm => 0.6,
@@ -125,7 +125,7 @@ impl Clues {
         self.add(line, clue, f64::from(u8::from(holds)));
     }
 
-    pub fn explain(
+    pub fn add_with_reason(
         &mut self,
         line: LineId,
         clue: Clue,
@@ -154,14 +154,15 @@ impl Clues {
         self.0[&line].iter().map(|(clue, found)| clue.weight() * found.strength).sum()
     }
 
-    /// The reason of the weightiest clue. Every line has a spectrum, so a clear clue of any other kind
-    /// tells the reader more, and comes first.
+    /// The reason of the weightiest clue. Every line has an Ochiai score, and that tells the reader little.
+    /// So its weight is capped here, to let a more specific reason win.
     pub fn reason(&self, line: LineId) -> String {
-        const CLEAR: f64 = 0.8;
+        const SPECTRUM_CAP: f64 = 0.8;
         let mut best = (0.0, "it ran in the failing case");
         for (clue, Found { strength, reason }) in &self.0[&line] {
             let weight = clue.weight() * strength;
-            let weight = if clue.is_from_the_spectrum() { weight.min(CLEAR) } else { weight };
+            let weight =
+                if clue.is_from_the_spectrum() { weight.min(SPECTRUM_CAP) } else { weight };
             if let Some(reason) = reason
                 && weight > best.0
             {

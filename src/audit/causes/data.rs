@@ -28,20 +28,20 @@ pub fn add_clues(clues: &mut Clues, inquiry: &Inquiry<'_>, group: &[usize]) {
         let reason = || {
             format!("{}, and the last call went wrong on that", wrote(inquiry, fault, written_at))
         };
-        clues.explain(flow.events[written_at].line, Clue::WroteBadValue, 1.0, reason);
+        clues.add_with_reason(flow.events[written_at].line, Clue::WroteBadValue, 1.0, reason);
     }
     if let Some(time) = write_of_wrong_byte(flow) {
         let reason = || format!("{}, and that left a wrong byte", wrote(inquiry, fault, time));
-        clues.explain(flow.events[time].line, Clue::Harm, 1.0, reason);
+        clues.add_with_reason(flow.events[time].line, Clue::Harm, 1.0, reason);
         // If no hook has named the line of the harm, this write is the best that is known of it.
         clues.add_if(
             flow.events[time].line,
-            Clue::UnhookedHarm,
+            Clue::UncheckedWrite,
             inquiry.evidence.faults[fault].stack.is_empty(),
         );
     }
     for (time, write) in flow.writes() {
-        clues.add_if(flow.events[time].line, Clue::Copies, write.is_bulk());
+        clues.add_if(flow.events[time].line, Clue::BulkWrite, write.is_bulk());
     }
 }
 
@@ -88,7 +88,7 @@ fn add_unusual_flows(clues: &mut Clues, inquiry: &Inquiry<'_>, group: &[usize]) 
         let reader = inquiry.outline.listing.frame(pair.1);
         let reason =
             || format!("{}, and {} read it", wrote(inquiry, group[0], write), reader.place());
-        clues.explain(pair.0, Clue::UnusualFlow, tally.ochiai(&pair), reason);
+        clues.add_with_reason(pair.0, Clue::UnusualFlow, tally.ochiai(&pair), reason);
     }
 }
 
@@ -110,7 +110,7 @@ fn add_lone_words(clues: &mut Clues, inquiry: &Inquiry<'_>, fault: usize) {
                 Kind::EvenTag | Kind::OddTag => "no tag at the chunk's other end matched it",
             };
             let reason = || format!("{}, but {missing}", wrote(inquiry, fault, word.written_at));
-            clues.explain(line, Clue::LoneWord, 1.0, reason);
+            clues.add_with_reason(line, Clue::LoneWord, 1.0, reason);
         }
     }
 }
@@ -134,7 +134,7 @@ fn add_first_unset_word(clues: &mut Clues, inquiry: &Inquiry<'_>, fault: usize) 
             inquiry.call_at(fault, read_at)
         )
     };
-    clues.explain(flow.events[read_at].line, Clue::ReadsUnsetWord, 1.0, reason);
+    clues.add_with_reason(flow.events[read_at].line, Clue::ReadsUnsetWord, 1.0, reason);
     for (time, write) in flow.writes().take_while(|&(time, _)| time < read_at) {
         if !write.is_bulk() && write.address.abs_diff(read.address) <= SAME_CHUNK {
             let reason = || {
@@ -143,7 +143,7 @@ fn add_first_unset_word(clues: &mut Clues, inquiry: &Inquiry<'_>, fault: usize) 
                     wrote(inquiry, fault, time)
                 )
             };
-            clues.explain(flow.events[time].line, Clue::BesideUnsetWord, 1.0, reason);
+            clues.add_with_reason(flow.events[time].line, Clue::BesideUnsetWord, 1.0, reason);
         }
     }
 }

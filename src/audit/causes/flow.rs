@@ -33,7 +33,7 @@ pub enum Source {
     Nothing,
 }
 
-/// The source of each stretch of bytes, by the stretch's start. The value has the stretch's end.
+/// Maps the start of each stretch of bytes to its end and its source.
 #[derive(Default)]
 struct Sources(BTreeMap<u64, (u64, Source)>);
 

@@ -17,14 +17,14 @@ pub fn add_clues(clues: &mut Clues, inquiry: &Inquiry<'_>, fault: usize) {
     let outline = &inquiry.outline;
     let evidence = &inquiry.evidence.faults[fault];
     for &line in &inquiry.evidence.warned_at {
-        clues.explain(line, Clue::Warned, 1.0, || "a warning showed here too".into());
+        clues.add_with_reason(line, Clue::Warned, 1.0, || "a warning showed here too".into());
     }
     let Some((&innermost, callers)) = evidence.stack.split_first() else {
         return;
     };
     let harm = outline.line_to_blame(innermost, callers);
     clues.add_candidate(harm);
-    clues.explain(harm, Clue::Harm, 1.0, || "the harm showed here".into());
+    clues.add_with_reason(harm, Clue::Harm, 1.0, || "the harm showed here".into());
     for &line in outline.function_of(harm) {
         clues.add(line, Clue::InFunctionOfHarm, 1.0);
     }
@@ -34,7 +34,7 @@ pub fn add_clues(clues: &mut Clues, inquiry: &Inquiry<'_>, fault: usize) {
     for &line in evidence.stack.iter().skip_while(|&&line| line != harm) {
         if line != harm {
             let reason = || "this call led to the line where the harm showed".into();
-            clues.explain(line, Clue::FeedsHarm, strength, reason);
+            clues.add_with_reason(line, Clue::FeedsHarm, strength, reason);
         }
         add_assignments_to(line, strength, &lines_run, outline.listing, clues);
         strength *= FADE;
@@ -46,7 +46,7 @@ pub fn add_clues(clues: &mut Clues, inquiry: &Inquiry<'_>, fault: usize) {
             if (first..=first + LINES_TO_CHECK_A_REQUEST).contains(&outline.listing[line].number) {
                 let reason =
                     || format!("the system had refused the request for memory at line {first}");
-                clues.explain(line, Clue::AfterRefusal, 1.0, reason);
+                clues.add_with_reason(line, Clue::AfterRefusal, 1.0, reason);
             }
         }
     }
@@ -62,25 +62,26 @@ fn lines_of_last_call(flow: &Flow<'_>, listing: &Listing) -> Vec<LineId> {
     lines
 }
 
-/// Goes back through a function from `user`, and marks the lines that last set the variables which
-/// `user` names, and then those that these lines name. That is a *backward slice*, read off the text.
+/// Goes back through a function from `start`, and marks the lines that last set the variables which
+/// `start` uses. It then does the same for the variables that those lines use. That is a *backward slice*,
+/// read off the text.
 fn add_assignments_to(
-    user: LineId,
+    start: LineId,
     mut strength: f64,
     lines_run: &[LineId],
     listing: &Listing,
     clues: &mut Clues,
 ) {
-    let mut wanted: HashSet<&str> = listing[user].words().collect();
-    for &id in lines_run.iter().rev().skip_while(|&&line| line != user) {
+    let mut wanted: HashSet<&str> = listing[start].words().collect();
+    for &id in lines_run.iter().rev().skip_while(|&&line| line != start) {
         let line = &listing[id];
-        if id != user
-            && line.function == listing[user].function
+        if id != start
+            && line.function == listing[start].function
             && let Some(variable) = line.assigned_variable()
             && wanted.remove(variable)
         {
             let reason = || format!("it sets {variable}, on which the line of the harm depends");
-            clues.explain(id, Clue::FeedsHarm, strength, reason);
+            clues.add_with_reason(id, Clue::FeedsHarm, strength, reason);
             wanted.extend(line.words().skip_while(|&word| word != variable).skip(1));
             strength *= FADE;
         }

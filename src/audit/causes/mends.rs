@@ -8,7 +8,8 @@ use super::clues::{Clue, Clues};
 use crate::audit::model::evidence::Mend;
 use crate::audit::model::listing::Listing;
 
-/// An edit may use this many times the addresses of the thriftiest mend, and not lose by it.
+/// The number of different addresses that an edited source hands out shows how well it reuses memory. An
+/// edit counts for less if that number is over this many times the lowest of any complete mend.
 const FAIR_USE: f64 = 1.3;
 
 pub fn add_clues(clues: &mut Clues, mends: &[Mend], listing: &Listing) {
@@ -31,6 +32,6 @@ pub fn add_clues(clues: &mut Clues, mends: &[Mend], listing: &Listing) {
         } else {
             (Clue::EditMendsFault, "this fault goes away")
         };
-        clues.explain(line, clue, strength, || format!("{what} with {}", mend.change));
+        clues.add_with_reason(line, clue, strength, || format!("{what} with {}", mend.change));
     }
 }

@@ -1,4 +1,5 @@
-//! Decides which findings are one bug. Every such rule is here.
+//! Decides which findings are one bug. Every such rule is here. `Finding::repeats` asks
+//! something narrower: whether a rerun has shown the very same finding.
 
 use super::ranking::Likelihoods;
 use crate::audit::model::evidence::Mend;
@@ -31,8 +32,8 @@ pub fn is_plainly_same(known: &Finding, new: &Finding) -> bool {
     match new.violation.rule {
         // Memory that is lost shows in many ways, and they all have one cause.
         Rule::Reuse => true,
-        // Each of these warnings points at a bug of its own.
-        Rule::Undefined => known.stack.first() == new.stack.first(),
+        // At different lines these are different bugs. With no line, they cannot be told apart.
+        Rule::Undefined => known.stack.is_empty() && new.stack.is_empty(),
         Rule::Realloc => {
             new.violation.is_warning && known.violation.symptom == new.violation.symptom
         }

@@ -40,7 +40,8 @@ const MOST_BUGS_EDITED: usize = 2;
 /// Answers which edits of these lines mend the fault with this position.
 pub type FindMends<'a> = &'a dyn Fn(usize, &[Frame]) -> Result<Vec<Mend>, AuditError>;
 
-/// `faults` are in the order of the evidence. Returns a fault for each bug, which holds the bug's others.
+/// `faults` are in the order of the evidence. Returns one finding for each bug, with the bug's other
+/// faults in `also_showed`.
 pub fn explain(
     faults: &[Finding],
     evidence: &Evidence,
@@ -83,8 +84,8 @@ pub fn explain(
     Ok(bugs)
 }
 
-/// A stray write such as `*q |= 0x80` has no hook, and is only noticed after its call. Its recording
-/// still shows where it was.
+/// Compilers put no check in front of a write such as `*q |= 0x80`, so its harm is only noticed after the
+/// call. The recording still shows where the write was.
 fn stack_of_harm(fault: &Finding, flow: &Flow<'_>, listing: &Listing) -> Vec<Frame> {
     match data::write_of_wrong_byte(flow) {
         Some(time) if fault.stack.is_empty() && fault.violation.symptom.is_bad_access() => {

@@ -5,7 +5,6 @@
 use std::ops::Range;
 
 use super::flow::Flow;
-use crate::audit::c_harness::protocol::MOST_ACTIONS;
 use crate::audit::model::listing::Listing;
 use crate::audit::model::picture::{Picture, PicturedRegion, PicturedWrite};
 use crate::audit::model::recording::{Access, RecordedCall, Recording, Span, offset_in};
@@ -15,7 +14,7 @@ const MOST_REGIONS_PICTURED: usize = 300;
 /// A program's stack and libraries lie here, at places that differ from one machine to the next.
 const SYSTEM_ADDRESSES: Range<u64> = 1 << 44..1 << 48;
 
-/// A place such as "offset 48", "free_list" or "bins + 16". It is `None` for any other memory.
+/// A place such as "offset 48", "free_list" or "byte 16 of bins". It is `None` for any other memory.
 fn known_place(recording: &Recording, address: u64) -> Option<String> {
     if let Some(Span { name, bytes }) = recording.variable_at(address) {
         let within = address - bytes.start;
@@ -74,6 +73,6 @@ fn without_writes(call: &RecordedCall) -> Picture {
         heap_bytes: call.heap.end - call.heap.start,
         regions: regions.take(MOST_REGIONS_PICTURED).collect(),
         writes: Vec::new(),
-        is_whole: call.actions.len() < MOST_ACTIONS / 2,
+        is_whole: call.is_whole,
     }
 }

@@ -11,8 +11,8 @@ const MOST_SUSPECTS: usize = 3;
 /// near to the first, and a line gains from likely neighbours.
 const LINES_SEEN: u32 = 2;
 const SHARE_OF_NEIGHBOURS: f64 = 0.7;
-/// If the first suspect is wrong, its function may be too. So a later one gains this share of the
-/// likelihood of a function that has no suspect yet.
+/// The bug may be in another function than the first suspect. So a line in a function that has no suspect
+/// yet gains this share of that function's likelihood.
 const SHARE_OF_A_NEW_FUNCTION: f64 = 0.3;
 
 /// The likelihood that each line is the cause. Together they add up to 1.

@@ -76,7 +76,7 @@ pub fn add_candidates(clues: &mut Clues, inquiry: &Inquiry<'_>, group: &[usize])
         };
         for &line in listing[*block].lines.iter().filter(|&&line| listing[line].is_statement()) {
             clues.add_candidate(line);
-            clues.explain(line, Clue::Ochiai, tally.ochiai(block), reason);
+            clues.add_with_reason(line, Clue::Ochiai, tally.ochiai(block), reason);
             // The power makes this fall steeply: a score 5% below the best gets less than half.
             clues.add(line, Clue::TopOchiai, (tally.ochiai(block) / best).powi(16));
             clues.add_if(line, Clue::InEveryFailingCase, failing == total.failing);
@@ -143,7 +143,9 @@ fn add_calls(clues: &mut Clues, inquiry: &Inquiry<'_>, fault: usize) {
     for (line, turns) in turns_in_last_call {
         clues.add(line, Clue::InLastCall, 1.0);
         if is_endless && turns > TURNS_OF_AN_ENDLESS_LOOP && !inquiry.outline.is_in_helper(line) {
-            clues.explain(line, Clue::InEndlessLoop, 1.0, || "it is in the endless loop".into());
+            clues.add_with_reason(line, Clue::InEndlessLoop, 1.0, || {
+                "it is in the endless loop".into()
+            });
         }
     }
 }

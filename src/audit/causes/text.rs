@@ -13,7 +13,7 @@ pub fn add_clues(clues: &mut Clues, outline: &Outline<'_>, variables: &[Span]) {
     for id in clues.candidates() {
         let line = &listing[id];
         let function = outline.function_of(id);
-        // A mistake needs something to get wrong, so a line's operators count against it.
+        // More operators mean more chances for a slip, so they raise a line's score.
         let operators =
             line.code.replace("->", "").matches(['+', '-', '<', '>', '&', '|', '!']).count();
         clues.add(id, Clue::Operators, operators.min(3) as f64 / 3.0);
@@ -24,7 +24,7 @@ pub fn add_clues(clues: &mut Clues, outline: &Outline<'_>, variables: &[Span]) {
             && !variables.iter().any(|global| global.name == variable)
             && !may_be_used_after(variable, line, function, outline)
         {
-            clues.explain(id, Clue::UnusedValue, 1.0, || {
+            clues.add_with_reason(id, Clue::UnusedValue, 1.0, || {
                 format!("nothing uses the {variable} that it sets")
             });
         }
@@ -35,14 +35,14 @@ pub fn add_clues(clues: &mut Clues, outline: &Outline<'_>, variables: &[Span]) {
             && listing[next].assigned() == Some(target)
         {
             for line in [id, next] {
-                clues.explain(line, Clue::SetTwice, 1.0, || {
+                clues.add_with_reason(line, Clue::SetTwice, 1.0, || {
                     format!("{} is set twice in a row", target.trim())
                 });
             }
         }
         if let Some((usual, share)) = neighbourhood.missing_beside(function, position) {
             let reason = || format!("elsewhere, a line like this has one with {usual} beside it");
-            clues.explain(id, Clue::UsualNeighbourMissing, share * share, reason);
+            clues.add_with_reason(id, Clue::UsualNeighbourMissing, share * share, reason);
         }
     }
 }

@@ -104,11 +104,12 @@ fn look_for_twin(
         around.map(|(_, (_, other))| *other).filter(move |other| other.address != word.address)
     };
     if heap.contains(&word.value) {
-        // The twin is in the chunk that this link points to, and is another field than this link is.
+        // The twin is in the chunk that this link points to. It has another offset in its chunk than this
+        // link has in its own, as `prev` and `next` do.
         let points_back = |other: Access| {
-            let fields =
+            let offsets =
                 (other.address.checked_sub(word.value), word.address.checked_sub(other.value));
-            matches!(fields, (Some(its), Some(own)) if own <= REACH && its != own)
+            matches!(offsets, (Some(twin), Some(link)) if link <= REACH && twin != link)
                 && other.value != word.value
         };
         return Some((Kind::Link, near(word.value).any(points_back)));

@@ -102,7 +102,7 @@ impl<'a> Filling<'a> {
         self.arguments.iter().flatten().any(|each| each.value == argument)
     }
 
-    /// Gives the argument to the first open parameter that passes the test, unless it has its place.
+    /// Gives the argument to the first open parameter that passes the test, unless a parameter has it already.
     fn place(&mut self, argument: Chosen<Argument>, test: impl Fn(&Parameter<'a>) -> bool) {
         if !self.has(argument.value)
             && let Some(&index) = self.open(test).first()
@@ -112,7 +112,7 @@ impl<'a> Filling<'a> {
     }
 
     fn give(&mut self, argument: Argument, test: impl Fn(&Parameter<'a>) -> bool) {
-        self.place(Reason::read("its name and its type say so").chooses(argument), test);
+        self.place(Reason::read("its name or its type says so").chooses(argument), test);
     }
 
     /// Gives each argument to the next parameter of its type. Returns `None` if one is left over.
@@ -127,10 +127,10 @@ impl<'a> Filling<'a> {
         if arguments.iter().all(|&argument| self.has(argument)) { Some(()) } else { None }
     }
 
-    /// Whether a plain `n` is no size. `alloc_pages(n)` counts pages, and a method such as
+    /// Whether a plain `n` counts items and not bytes. `alloc_pages(n)` counts pages, and a method such as
     /// `T *allocate(n)` counts objects.
     fn counts_pieces(&self, has_typed_regions: bool) -> bool {
-        Name::of(&self.function.name).has_any(&[Meaning::Page, Meaning::Pieces])
+        Name::of(&self.function.name).has_any(&[Meaning::Page, Meaning::PieceCount])
             || self.function.kind == FunctionKind::Method && has_typed_regions
     }
 
@@ -161,7 +161,8 @@ impl<'a> Filling<'a> {
     }
 
     /// **A new kind of init is taught here**, if its parameters are of a new kind. If it is found in a
-    /// new way, see inits.rs.
+    /// new way, see inits.rs. A new kind of value also needs an `Argument` in setup/call.rs, and the
+    /// compiler then shows each `match` that must print it.
     fn fill_init(&mut self, is_sizeless: bool) {
         let has_size = !self.open(Parameter::is_named_size).is_empty();
         match self.open(Parameter::is_memory)[..] {
@@ -284,7 +285,7 @@ impl<'a> Parameter<'a> {
     /// Whether it is a number of pages or blocks, and not of bytes.
     fn counts_pieces(&self) -> bool {
         let name = &self.name;
-        let has_pieces = name.has_any(&[Meaning::Pieces, Meaning::Order])
+        let has_pieces = name.has_any(&[Meaning::PieceCount, Meaning::Order])
             || name.has(Meaning::Count) && name.has_any(&[Meaning::Page, Meaning::Piece]);
         self.value.is_integer() && has_pieces && !name.has(Meaning::Bytes)
     }

@@ -111,7 +111,7 @@ impl<'a> Catalogue<'a> {
         if interface.allocate.takes(Argument::Size) {
             interface.realloc = self.optional_call(Role::Realloc, &interface);
             interface.calloc = self.optional_call(Role::Calloc, &interface);
-            // A free that takes an alignment always gets that of the plain requests.
+            // The free would be told the default alignment, which is wrong for an aligned request.
             if !arguments::takes_alignment(&interface.free.function) {
                 interface.aligned = self.optional_call(Role::Aligned, &interface);
             }

@@ -237,7 +237,7 @@ impl AllocatorClass {
 
         // A template's free may take a `T *`, and the adapter has no name for that type.
         let region_type =
-            format!("decltype({})", interface.allocate.with(&[(Argument::Size, "0")]));
+            format!("decltype({})", interface.allocate.to_c(&[(Argument::Size, "0")]));
         for parameter in &mut interface.free.function.parameters {
             if parameter.spelt.contains(TRIAL_TYPE) {
                 parameter.spelt.clone_from(&region_type);

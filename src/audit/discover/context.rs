@@ -333,7 +333,7 @@ impl<'a> BuildContext<'a> {
         Some(SuppliedHeader { name: name.into(), origin })
     }
 
-    /// A class may be one repository, so the search for a course's solution stops short of the others.
+    /// All the students may share one repository, so this search leaves out the other students' folders.
     fn repository_folders_with(&self, name: &str) -> Vec<PathBuf> {
         let is_in_a_class = self.seems_to_be_coursework() || self.submission.handout.is_some();
         let classmates = if is_in_a_class { self.subjects } else { &[] };

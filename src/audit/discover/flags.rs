@@ -15,10 +15,13 @@ const DEFAULT_HEAP_SIZE: usize = 4 << 20;
 const LEFT_OUT_BY_START: &str = "-fdiagnostics- -fcolor-diagnostics -fmessage-length= -gsplit-dwarf \
     -gline- -gmlt -gtoggle -gno- -gstabs -gz -fdebug- -ffile-prefix-map= -femit-struct-debug- -fprofile- \
     -ftest-coverage -fcoverage- -finstrument-functions -save-temps -static-pie -Werror -fno-asynchronous-unwind- \
-    -fno-unwind- -fno-function-sections -fno-data-sections -Wl,--strip- -Wl,--fatal-warnings";
+    -fno-unwind- -fno-function-sections -fno-data-sections -Wl,--strip- -Wl,--fatal-warnings -MF -MT -MQ";
 /// These flags are of the same kinds.
 const LEFT_OUT: &str = "-pg -p --coverage -coverage -static --static -Wl,-static -shared -pie -s -Wl,-s -Wl,-S \
     -c -S -E -fsyntax-only -M -MM -MD -MMD -MP -nostdlib -nostartfiles -nodefaultlibs -pedantic-errors";
+
+/// Each of these is left out with the word that follows it.
+const LEFT_OUT_WITH_A_WORD: [&str; 3] = ["-MF", "-MT", "-MQ"];
 
 pub struct Flags {
     /// The flags that were read from the Makefile, or guessed.
@@ -28,7 +31,7 @@ pub struct Flags {
     pub sources: Vec<PathBuf>,
     /// The flags that would get in the audit's way.
     pub left_out: Vec<String>,
-    /// Whether neither a Makefile nor the user says how wide a pointer is.
+    /// This is true if there is no Makefile, and the user gave neither `-m32` nor `-m64`.
     pub width_is_open: bool,
 }
 
@@ -63,13 +66,17 @@ impl Flags {
             }
         }
 
-        for word in cflags {
+        let mut words = cflags.iter();
+        while let Some(word) = words.next() {
             let is_flag =
                 word.starts_with('-') || flags.given.last().is_some_and(|last| last == "-include");
             if !is_flag && is_source_file(word.as_ref()) {
                 flags.sources.push(word.into());
             } else if is_in_the_way(word) {
                 flags.left_out.push(word.clone());
+                if LEFT_OUT_WITH_A_WORD.contains(&word.as_str()) {
+                    flags.left_out.extend(words.next().cloned());
+                }
             } else {
                 flags.given.push(word.clone());
             }

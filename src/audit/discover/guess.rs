@@ -23,7 +23,7 @@ pub struct Pair {
 }
 
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
-struct FreeOrder {
+struct FreeRank {
     has_unlike_stem: bool,
     blanks: usize,
     stem_distance: usize,
@@ -36,7 +36,7 @@ struct FreeOrder {
 }
 
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
-struct PairOrder {
+struct PairRank {
     has_blanks: bool,
     is_stub: bool,
     /// The public functions of the file that the user named come before all others.
@@ -116,7 +116,7 @@ fn pair_with_best_free(allocate: Candidate, frees: &[Candidate]) -> Option<Pair>
     let takes_a_number = |free: &Call| matches!(region_type(free), Some(Type::Integer { .. }));
     let order = |free: &&Candidate| {
         let stem_distance = strsim::levenshtein(&name.stem.letters(), &free.name.stem.letters());
-        FreeOrder {
+        FreeRank {
             has_unlike_stem: stem_distance > 1,
             blanks: free.call.blanks(),
             stem_distance,
@@ -151,7 +151,7 @@ fn pair_order(
     all: &[Pair],
     catalogue: &Catalogue<'_>,
     submission: &Submission,
-) -> PairOrder {
+) -> PairRank {
     let Pair { allocate, free, .. } = pair;
     let calls_this_one = |other: &Pair| {
         other.allocate.name() != allocate.name()
@@ -160,7 +160,7 @@ fn pair_order(
     let name = allocate.function.own_name();
     let is_included = !submission.own_code.mentions(name) && submission.code.defines(name);
     let is_sizeless = !allocate.takes(Argument::Size);
-    PairOrder {
+    PairRank {
         has_blanks: allocate.blanks() + free.blanks() > 0,
         is_stub: catalogue.is_stub(allocate),
         is_not_a_pair_of_the_named_file: allocate.is_elsewhere

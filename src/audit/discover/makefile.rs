@@ -30,6 +30,7 @@ fn flags_in(text: &str, folder: &Path, is_cxx: bool) -> Vec<String> {
         .replace("\r\n", "\n")
         .replace('\r', "\n")
         .replace("\\\n", " ");
+    let text = with_round_brackets(&text);
     let lines: Vec<&str> = text.lines().filter_map(|line| line.split('#').next()).collect();
     let mut variables = variables(&lines);
     // An include folder is looked for from the Makefile's own, so that is where these two point.
@@ -53,6 +54,17 @@ fn flags_in(text: &str, folder: &Path, is_cxx: bool) -> Vec<String> {
     flags
 }
 
+/// Turns each `${NAME}` into `$(NAME)`, which means the same to make.
+fn with_round_brackets(text: &str) -> String {
+    let mut parts = text.split("${");
+    let mut result = parts.next().unwrap_or_default().to_string();
+    for part in parts {
+        result += "$(";
+        result += &part.replacen('}', ")", 1);
+    }
+    result
+}
+
 /// A flag without its `=VALUE`, by which two definitions of one macro are equal.
 pub fn without_value(flag: &str) -> &str {
     flag.split('=').next().unwrap_or_default()
@@ -74,7 +86,8 @@ fn joined(words: Vec<String>) -> Vec<String> {
     joined
 }
 
-/// The values of the variables. Assignments under a condition, or for one target only, are left out.
+/// The values of the variables. Assignments under a condition, in a recipe, or for one target only, are
+/// left out.
 fn variables<'a>(lines: &[&'a str]) -> HashMap<&'a str, String> {
     let mut variables: HashMap<&str, String> = HashMap::new();
     let mut conditions: usize = 0;
@@ -84,7 +97,9 @@ fn variables<'a>(lines: &[&'a str]) -> HashMap<&'a str, String> {
             Some("endif") => conditions = conditions.saturating_sub(1),
             _ => {}
         }
-        let Some((left, value)) = line.split_once('=').filter(|_| conditions == 0) else {
+        let Some((left, value)) =
+            line.split_once('=').filter(|_| conditions == 0 && !line.starts_with('\t'))
+        else {
             continue;
         };
         let mut name = left.trim_end_matches(['+', ':', '?']).trim();
@@ -103,7 +118,7 @@ fn variables<'a>(lines: &[&'a str]) -> HashMap<&'a str, String> {
 
 /// Replaces each `$(NAME)` by its value, innermost first.
 fn expand(text: &str, variables: &HashMap<&str, String>) -> String {
-    let mut text = text.replace("${", "$(").replace('}', ")");
+    let mut text = text.to_string();
     for _ in 0..MOST_EXPANSIONS {
         let Some((before, rest)) = text.rsplit_once("$(").filter(|_| text.len() < LONGEST_VALUE)
         else {
@@ -111,8 +126,7 @@ fn expand(text: &str, variables: &HashMap<&str, String>) -> String {
         };
         let (name, after) = rest.split_once(')').unwrap_or((rest, ""));
         let name = if name.trim() == "shell pwd" { "CURDIR" } else { name };
-        let value =
-            variables.get(name).map_or("", String::as_str).replace("${", "$(").replace('}', ")");
+        let value = variables.get(name).map_or("", String::as_str);
         text = format!("{before}{value}{after}");
     }
     text
@@ -153,6 +167,8 @@ mod tests {
         let flags =
             flags_in("CFLAGS = -DDRIVER_DEBUG\nmm.o:\n\tgcc -DDRIVER", Path::new("/f"), false);
         assert_eq!(flags, ["-DDRIVER_DEBUG", "-DDRIVER"]);
+        let text = "CFLAGS = -DA={0}\nCFLAGS := ${CFLAGS} -DB\ndebug:\n\tCFLAGS=-DDEBUG make";
+        assert_eq!(flags_in(text, Path::new("/f"), false), ["-DA={0}", "-DB"]);
         let text = "export CFLAGS := -D A=1 -U B -I $(CURDIR)/x -I$(shell pwd)/y";
         assert_eq!(
             flags_in(text, Path::new("/f"), false),

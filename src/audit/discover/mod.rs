@@ -12,10 +12,10 @@
 //! | `words`, `roles` | read a name. All the words that the audit knows are in one table, in `words` |
 //! | `catalogue`, `arguments` | list the functions that fit a role, and choose what to pass to each |
 //! | `solutions` | recognises a solution to one of the courses in setup/courses.rs |
-//! | `allocators` | puts together any other allocator, from the next four |
+//! | `allocators` | puts together any other allocator, with the files of the next row |
 //! | `guess`, `inits`, `classes`, `requests` | its allocate and free, its inits, its C++ class, and what it may be asked |
 //!
-//! A new course is a row in setup/courses.rs. A new kind of init needs a word in `words` if its name is
+//! A new course is a constant in setup/courses.rs. A new kind of init needs a word in `words` if its name is
 //! new, a step in `arguments` if its parameters are, or one in `inits` if it is found in a new way.
 
 mod allocators;

@@ -6,6 +6,7 @@ use crate::audit::setup::call::Argument;
 use crate::audit::setup::interface::{FreeOrder, Interface};
 use crate::audit::toolchain::c_text::Code;
 use crate::audit::toolchain::signatures::{FunctionKind, Type};
+use crate::input::numbers::parse_number;
 
 const USUAL_PAGE: usize = 4096;
 /// The size that a pool is told to make its pieces.
@@ -73,7 +74,7 @@ fn region_sizes(interface: &Interface, is_pool: bool, code: &Code) -> Vec<Chosen
         && allocate.function.result.kind == Type::Pointer
     {
         let reason = Reason::read("it returns one object");
-        return vec![reason.chooses(format!("sizeof *{}", allocate.with(&[])))];
+        return vec![reason.chooses(format!("sizeof *{}", allocate.to_c(&[])))];
     }
 
     let pages = size_constants(code, Meaning::Page);
@@ -128,14 +129,40 @@ fn asserts_a_smallest_request(interface: &Interface, code: &Code) -> bool {
                 if is_changed {
                     return false;
                 }
-                let bound = after.strip_prefix(">=").or(after.strip_prefix('>'));
-                let is_real =
-                    |bound: &str| !bound.starts_with(['0', '>']) && !bound.starts_with("1)");
-                if statement.mentions("assert") && bound.is_some_and(is_real) {
+                if statement.mentions("assert") && rules_out_one_byte(&after) {
                     return true;
                 }
             }
         }
     }
     false
+}
+
+/// Whether a request of 1 byte may fail a comparison. `comparison` follows the size's name, and has no spaces.
+fn rules_out_one_byte(comparison: &str) -> bool {
+    let (bound, highest_harmless) = match comparison.strip_prefix('>') {
+        Some(rest) if rest.starts_with('>') => return false,
+        Some(rest) => rest.strip_prefix('=').map_or((rest, 0), |bound| (bound, 1)),
+        None => return false,
+    };
+    let first_word =
+        bound.split(|next: char| !next.is_ascii_alphanumeric()).next().unwrap_or_default();
+    let is_shifted = bound[first_word.len()..].starts_with("<<");
+    let number = parse_number(first_word.trim_end_matches(['u', 'U', 'l', 'L']));
+    is_shifted || number.is_none_or(|number| number > highest_harmless)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_a_bound_above_one_byte_is_a_smallest_request() {
+        for comparison in [">=sizeof(Node))", ">=0x10)", ">1)", ">=1<<4)"] {
+            assert!(rules_out_one_byte(comparison), "{comparison}");
+        }
+        for comparison in [">0)", ">=1&&ok)", ">0u)", ">>3)", "<100)"] {
+            assert!(!rules_out_one_byte(comparison), "{comparison}");
+        }
+    }
 }

@@ -53,7 +53,7 @@ pub fn is_rust(path: &Path) -> bool {
 }
 
 /// Whether a subject is a source or a folder of sources. Any other is taken for a program.
-pub fn is_source(path: &Path) -> bool {
+pub fn is_source_or_folder(path: &Path) -> bool {
     path.is_dir() || is_c_or_cxx(path) || is_rust(path)
 }
 
@@ -160,8 +160,8 @@ impl Submission {
     }
 }
 
-/// The folders in which a source's headers may be. No other folder beside the source's is among them,
-/// since that may be another student's.
+/// The folders in which a source's headers may be. Other sibling folders are left out, since
+/// they may be other students'.
 fn usual_folders(source_folder: &Path) -> Vec<PathBuf> {
     let mut folders = Vec::new();
     for (height, above) in source_folder.ancestors().take(3).enumerate() {

@@ -1,4 +1,4 @@
-//! Splits a name into words, and says what each word means. All matching of names goes through here.
+//! Splits a name into words, and says what each word means.
 //!
 //! A name is split at underscores, digits and capitals, and then at the joints of words that are run
 //! together: `kmalloc`, `myinit` and `nbytes` have two words each. Only whole words count, so `params`
@@ -41,7 +41,7 @@ pub enum Meaning {
     /// Any other piece of memory, such as a block.
     Piece,
     /// A number with such a word counts something other than bytes.
-    Pieces,
+    PieceCount,
     Order,
     Processors,
     Mode,
@@ -91,7 +91,7 @@ const WORDS: &[(Meaning, &str)] = &[
     (Count, "count cnt n num nr number"),
     (Page, "page pg frame"),
     (Piece, "block blk chunk object obj element elem item slot cell unit node"),
-    (Pieces, "pages frames blocks chunks objects elements items slots cells units words"),
+    (PieceCount, "pages frames blocks chunks objects elements items slots cells units words"),
     (Order, "order"),
     (Processors, "cpus cpu cores threads processors"),
     (Mode, "alg algo algorithm fit policy mode strategy strat type kind flag flags"),

@@ -1,8 +1,8 @@
 //! Tries small edits of the likeliest lines, to see whether one of them makes a fault go away.
 //!
 //! In go a source and some of its lines. Out come the edits that *mend* the fault: with such an edit
-//! the failing cases pass, and the passing ones still do. This is known as mutation-based fault
-//! localisation. Only a copy of the source is edited.
+//! the cases that showed the fault pass, and the passing ones still do. This is known as
+//! mutation-based fault localisation. Only a copy of the source is edited.
 //!
 //! - `propose.rs` makes up the edits, with the names that `names.rs` finds in the source.
 //! - `switch.rs` puts many edits into one source, so that one build serves them all.

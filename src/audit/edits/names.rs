@@ -35,7 +35,8 @@ impl<'t, 'a> Names<'t, 'a> {
         let mut names = Self { tokens, used: BTreeMap::new() };
         for (position, token) in tokens.iter().enumerate() {
             if let Some(role) = names.role(position).filter(|&role| role != Role::Variable) {
-                // A name whose first use is no declaration comes from a macro or a header.
+                // A name that is used before any declaration comes from a macro or a header, so it is
+                // known from position 0.
                 let before = names.text(position.wrapping_sub(1));
                 let is_declared_here =
                     before == "*" || before != "return" && before.ends_with(char::is_alphanumeric);

@@ -4,7 +4,8 @@ use super::Edit;
 use super::names::{Names, Role, Variable, others_like};
 use crate::audit::toolchain::tokens::{Part, PartKind, Token};
 
-/// Any of the operators in one row may have been meant in place of another.
+/// Any of the operators in one row may have been meant in place of another. A plain `=` is the
+/// exception, and only becomes `+=` or `==`.
 const OPERATORS: [&[&str]; 10] = [
     &["<", "<=", ">", ">="],
     &["==", "!="],

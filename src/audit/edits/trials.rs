@@ -27,7 +27,8 @@ const MOST_ADDITIONS: usize = 200;
 const BUILDS: usize = 2;
 /// After a failed compilation, the edits that it complained of are left out, and it is tried again.
 const MOST_COMPILATIONS: usize = 4;
-/// An edit is tried on this many of the cases that failed, and on as many of those that passed.
+/// An edit is tried on up to this many cases of each kind: those that showed the same fault, those that
+/// failed in another way, and those that passed.
 const CASES_OF_EACH_KIND: usize = 8;
 const LONGEST_CASE: usize = 150;
 /// A case in which a call does more work than this is too slow to run for hundreds of edits.
@@ -49,6 +50,7 @@ struct Check<'a> {
     must_grant: bool,
 }
 
+/// Checks run in the order of these roles, so that most edits are ruled out by the first check.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Role {
     /// The case shows the fault at hand, and must now pass.
@@ -123,7 +125,7 @@ impl Editor<'_, '_> {
             checks.push(Check { must_grant: result.refusals == 0, ..check(&case.steps, role) });
         }
         for (position, other) in self.faults.iter().enumerate() {
-            if position != fault && fits(&other.steps) {
+            if position != fault && fits(&other.steps) && other.violation.symptom != Symptom::Hang {
                 checks.push(check(&other.steps, Role::OtherFault(position)));
             }
         }
@@ -193,7 +195,7 @@ impl Editor<'_, '_> {
             let mut results = Vec::new();
             for check in checks {
                 let result = self.run(harnesses, number, check.steps)?;
-                // Any other edit may wait out the timeout too, as when a lock waits for itself.
+                // The remaining edits are given up, since each could cost a whole timeout, as in a deadlock.
                 if result.shows(Symptom::Hang) {
                     return Ok(mends);
                 }

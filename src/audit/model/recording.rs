@@ -20,6 +20,8 @@ pub struct RecordedCall {
     /// The call's position among the commands of its transcript.
     pub command: usize,
     pub actions: Vec<Action>,
+    /// This is false if the call had more actions than could be recorded.
+    pub is_whole: bool,
     /// The regions that were live all through the call.
     pub live: Vec<Span>,
     /// The region that the call returned.

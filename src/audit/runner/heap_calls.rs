@@ -239,7 +239,7 @@ impl<'r, 'a, 'h> HeapCalls<'r, 'a, 'h> {
         let mut script = format!("AUDIT_EXPECT(audit_start({size}, {skew}));");
         for init in &self.interface.inits {
             let statement =
-                init.with(&[(Argument::Heap, &heap), (Argument::Size, &size.to_string())]) + ";";
+                init.to_c(&[(Argument::Heap, &heap), (Argument::Size, &size.to_string())]) + ";";
             script += &format!(" /* {statement} */");
             transcript.last_call = init.name().into();
             transcript.show(statement);
@@ -443,7 +443,7 @@ impl<'r, 'a, 'h> HeapCalls<'r, 'a, 'h> {
         };
         self.run.withdraw(&region);
         self.history.given_to_free(&region, &self.run.judge);
-        let statement = function.with(&[
+        let statement = function.to_c(&[
             (Argument::Region, &region.variable),
             (Argument::Size, &region.size.to_string()),
         ]) + ";";
@@ -473,7 +473,7 @@ impl<'r, 'a, 'h> HeapCalls<'r, 'a, 'h> {
         };
         violation.message =
             format!("left a heap on which {} {}", function.name(), violation.message);
-        self.run.transcript.show(format!("{};", function.with(&[])));
+        self.run.transcript.show(format!("{};", function.to_c(&[])));
         let violation =
             violation.under(Rule::SelfCheck).at_level(self.interface.demands.self_check);
         Err(Halt::Broken { violation, stack })
@@ -554,7 +554,7 @@ impl<'r, 'a, 'h> HeapCalls<'r, 'a, 'h> {
     /// Writes down a call that returns a region. The caller fills in the region's start.
     fn record(&mut self, function: &Call, size: usize, arguments: &[(Argument, &str)]) -> Region {
         let variable = self.run.new_variable();
-        let call = function.with(&[arguments, &[(Argument::Result, &variable)]].concat());
+        let call = function.to_c(&[arguments, &[(Argument::Result, &variable)]].concat());
         let statement = |call: &str| {
             if function.takes(Argument::Result) {
                 format!("void *{variable} = NULL; {call};")

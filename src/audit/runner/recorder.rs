@@ -51,6 +51,7 @@ pub fn resolve(raw_calls: Vec<RawCall>, map: &CodeMap, listing: &Listing) -> Rec
             heap = raw.heap;
         }
         let actions = Resolver::new(map, listing).resolve(&raw.actions);
+        let is_whole = raw.actions.len() < MOST_ACTIONS;
         // A call that the report does not show, such as a self-check, counts with the one before it.
         if let Some(call) = recording.calls.last_mut().filter(|call| call.command == raw.command) {
             call.actions.extend(actions);
@@ -59,7 +60,15 @@ pub fn resolve(raw_calls: Vec<RawCall>, map: &CodeMap, listing: &Listing) -> Rec
         }
         let RawCall { command, live, granted, wrong_address, .. } = raw;
         let heap = heap.clone();
-        recording.calls.push(RecordedCall { command, actions, live, granted, heap, wrong_address });
+        recording.calls.push(RecordedCall {
+            command,
+            actions,
+            is_whole,
+            live,
+            granted,
+            heap,
+            wrong_address,
+        });
     }
     recording
 }

@@ -266,7 +266,8 @@ impl<'a> Start<'a> {
             return Ok(false);
         };
         // An init that crashes on a number which may be no size at all is likely to do harm with a smaller one.
-        let is_no_size = first.result.shows(Symptom::Crash) && subject.setup().may_take_no_size();
+        let is_no_size =
+            first.result.shows(Symptom::Crash) && subject.setup().doubts_size_argument();
         if is_no_size || !self.tries.first_request(subject, small)?.is_granted {
             return Ok(false);
         }
@@ -304,7 +305,7 @@ impl<'a> Start<'a> {
         }
 
         // No course lets a solution refuse by an assert, but any other allocator may be designed so.
-        if setup.has_memory_of_any_kind() && facts.region_size.is_none() {
+        if setup.has_unknown_memory_source() && facts.region_size.is_none() {
             facts.way_of_refusing =
                 self.tries.run(&self.subject, &request(facts.own_heap + 1), false)?.stopped_at;
         }
@@ -317,7 +318,7 @@ impl<'a> Start<'a> {
         let case = Case::new("", facts.own_heap);
         if subject.setup().guesses_heap_size() && facts.region_size.is_none() {
             // A subject's own array may be far smaller than the heap that it was told of.
-            let has_array = subject.setup().is_told_the_size_of_its_array();
+            let has_array = subject.setup().has_an_array_and_takes_a_size();
             let size = if has_array { facts.own_heap / 4 * 3 } else { facts.own_heap + FAR_BEYOND };
             let observation = self.tries.run(subject, &case.allocate(&[size]), false)?;
             let shows = |symptom| observation.result.shows(symptom);

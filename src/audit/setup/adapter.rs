@@ -37,7 +37,7 @@ pub fn text(interface: &Interface) -> String {
     match interface.course.adapter {
         AdapterKind::Written => String::new(),
         AdapterKind::Fixed(text) => {
-            let init = interface.inits.first().map(|init| init.with(&[]));
+            let init = interface.inits.first().map(|init| init.to_c(&[]));
             text.replace("AUDIT_INIT", &init.unwrap_or_default())
         }
         AdapterKind::Generated(start) => {
@@ -136,7 +136,7 @@ fn functions(interface: &Interface, memory: DraftMemory<'_>) -> String {
     let free = &interface.free;
     let size = if free.takes(Argument::Size) { ", size_t size" } else { "" };
     text += &heading(free);
-    text += &format!("void adapter_free(void *region{size}) {{ {}; }}\n", free.with(&[]));
+    text += &format!("void adapter_free(void *region{size}) {{ {}; }}\n", free.to_c(&[]));
 
     for (head, call) in [
         ("adapter_realloc(void *region, size_t size)", &interface.realloc),
@@ -253,7 +253,7 @@ fn calls_of_inits(interface: &Interface) -> Option<String> {
         let returns_handle = index == 0
             && interface.allocate.takes(Argument::Handle)
             && !init.takes(Argument::Handle);
-        let call = init.with(&[]);
+        let call = init.to_c(&[]);
         calls.push(if returns_handle { format!("({HANDLE} = {call})") } else { call });
     }
     let call = calls.pop()?;
@@ -283,7 +283,7 @@ fn allocating(head: &str, call: &Call) -> String {
         }
         guard = format!("{} ? 0 : ", too_large.join(" || "));
     }
-    let text = call.with(&[]);
+    let text = call.to_c(&[]);
     let body = if call.takes(Argument::Result) {
         format!("\n    void *result;\n    return {guard}{text} ? 0 : result;\n")
     } else if call.returns_a_number() {
@@ -299,7 +299,7 @@ fn allocating(head: &str, call: &Call) -> String {
 
 /// `adapter_check`, which returns 0 if the heap is damaged.
 fn check(call: &Call, returns_truth: bool) -> String {
-    let text = call.with(&[]);
+    let text = call.to_c(&[]);
     let body = match call.function.result.kind {
         Type::Void => format!("return {text}, 1;"),
         kind if kind == Type::Bool || returns_truth => format!("return {text} != 0;"),

@@ -119,7 +119,7 @@ impl Call {
 
     /// The call in C, with these expressions for the arguments that differ from call to call. One that
     /// is not listed gets the name that the adapter has for it, such as `size`.
-    pub fn with(&self, values: &[(Argument, &str)]) -> String {
+    pub fn to_c(&self, values: &[(Argument, &str)]) -> String {
         let arguments: Vec<String> =
             (0..self.arguments.len()).map(|index| self.argument_in_c(index, values)).collect();
         let (name, arguments) = (self.name(), arguments.join(", "));

@@ -1,7 +1,12 @@
-//! What the audit knows of each course. Each course is one `Course` constant. Other files never test
-//! for a particular course, but read the field that they need.
+//! What the audit knows of each course. Each course is one `Course` constant, whose fields the rest of the
+//! audit reads.
 //!
-//! To add a course, write its constant, and list it in `COURSES` at the end of this file.
+//! To add a course, write its constant, and list it in `COURSES` at the end of this file, before `ANY`.
+//! If the course hands out files that solutions rely on, it may also need:
+//!
+//! - a stand-in for a header, in c_harness/headers, or for a function such as `mem_sbrk`, in
+//!   c_harness/memlib.c;
+//! - its config.h's names in discover/config.rs, or its Makefile's flags in discover/makefile.rs.
 
 use crate::audit::model::rules::{Demands, Level, Merging};
 
@@ -36,7 +41,7 @@ pub enum MemorySource {
     Unknown,
     /// From sbrk or mmap.
     System,
-    /// From one of these functions of the course's own, which c_harness/memlib.c defines.
+    /// From one of these functions of the course's own, which c_harness/memlib.c or the adapter defines.
     Memlib(&'static [&'static str]),
     /// Its init is given the memory and its size.
     Given,
@@ -128,7 +133,7 @@ impl Course {
     }
 }
 
-/// The facts of a course that says nothing else.
+/// The default values for a course.
 const PLAIN: Course = Course {
     names: &[],
     title: "",

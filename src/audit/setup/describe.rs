@@ -104,7 +104,7 @@ impl Setup {
             doubts.push(Reason::guessed("its result is wide enough for one").chooses(what));
         }
         doubts.extend(self.limits_on_calls());
-        if self.is_told_the_size_of_its_array() {
+        if self.has_an_array_and_takes_a_size() {
             let reason = Reason::guessed("nothing says how much of it may be used");
             doubts.push(reason.chooses("its array holds as many bytes as its init is told".into()));
         }

@@ -106,12 +106,12 @@ impl Setup {
     pub fn guesses_heap_size(&self) -> bool {
         let is_given_a_doubtful_size =
             self.memory.value == Memory::Given && self.guesses_size_parameter();
-        self.has_unclear_limit() || is_given_a_doubtful_size || self.is_told_the_size_of_its_array()
+        self.has_unclear_limit() || is_given_a_doubtful_size || self.has_an_array_and_takes_a_size()
     }
 
     /// Whether the number that its init gets as the heap's size may well mean something else.
-    pub fn may_take_no_size(&self) -> bool {
-        self.is_told_the_size_of_its_array() && self.guesses_size_parameter()
+    pub fn doubts_size_argument(&self) -> bool {
+        self.has_an_array_and_takes_a_size() && self.guesses_size_parameter()
     }
 
     fn guesses_size_parameter(&self) -> bool {
@@ -121,13 +121,13 @@ impl Setup {
     }
 
     /// Such an allocator may trust that the audit's size of heap fits into its array.
-    pub fn is_told_the_size_of_its_array(&self) -> bool {
+    pub fn has_an_array_and_takes_a_size(&self) -> bool {
         self.is_guessed()
             && matches!(self.memory.value, Memory::Array(_))
             && self.interface.is_told_size()
     }
 
-    /// Whether a region in memory that the harness does not know can only be at a made-up address. That
+    /// Whether a pointer outside all known memory must be an address that the source has hard-coded. That
     /// is not so if it may come from `new`, or from an array whose bounds the harness is not told.
     pub fn may_use_a_fixed_address(&self) -> bool {
         let knows_all_arrays = match self.memory.value {
@@ -150,18 +150,18 @@ impl Setup {
     }
 
     /// Whether no course says where the memory comes from, or how much of it there is.
-    pub fn has_memory_of_any_kind(&self) -> bool {
+    pub fn has_unknown_memory_source(&self) -> bool {
         self.interface.course.memory == MemorySource::Unknown
     }
 
     /// Whether it is given its heap, and nothing promises where that lies or how large it is.
     pub fn takes_any_heap(&self) -> bool {
-        self.has_memory_of_any_kind() && self.memory.value == Memory::Given
+        self.has_unknown_memory_source() && self.memory.value == Memory::Given
     }
 
     /// Whether it may ask the system for more at once than the audit's default heap holds.
     pub fn may_need_a_larger_heap(&self) -> bool {
-        self.has_memory_of_any_kind() && !self.interface.is_told_size()
+        self.has_unknown_memory_source() && !self.interface.is_told_size()
     }
 
     /// Whether each size of heap needs a build of its own.
@@ -184,7 +184,7 @@ impl Setup {
     /// A course's solution, and an adapter's init, must say when a heap is too small. Any other
     /// allocator may just fail on one, and that is not held against it.
     pub fn may_fail_on_a_small_heap(&self) -> bool {
-        self.is_guessed() || self.has_memory_of_any_kind() && self.memory.value != Memory::Given
+        self.is_guessed() || self.has_unknown_memory_source() && self.memory.value != Memory::Given
     }
 
     /// The most memory that sbrk, mmap and the like grant in a case with this heap. It is `None` if the
