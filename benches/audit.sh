@@ -1,8 +1,7 @@
 #!/bin/sh
 # Times a default audit of four test subjects. Run by `make bench-audit`; needs hyperfine.
 #
-# With an argument, that is another build of memMapMgr to compare with. It gets `--runs 100`, so that
-# a build with a time limit runs all of its cases too.
+# With an argument, that is another build of memMapMgr to compare with.
 set -eu
 ours=$PWD/memMapMgr
 peer=${1-}
@@ -21,7 +20,7 @@ for name in duke lab32 lab64 cs107; do
     subject=tests/subjects/$name
     printf '%s %s %s' "$name" "$(median "'$ours' --audit $subject")" "$(calls "$ours" --audit "$subject")"
     if [ -n "$peer" ]; then
-        printf ' %s %s' "$(median "'$peer' --runs 100 --audit $subject")" "$(calls "$peer" --runs 100 --audit "$subject")"
+        printf ' %s %s' "$(median "'$peer' --audit $subject")" "$(calls "$peer" --audit "$subject")"
     fi
     echo
 done | awk '

@@ -214,7 +214,8 @@ fn included_files(
     Ok(files)
 }
 
-/// The paths after the colon of a rule for make, in which a backslash protects a space.
+/// The paths after the colon of a rule for make, in which a backslash protects a space. Compilers do not
+/// protect a newline, so one that has no backslash and does not end the rule is part of a name.
 fn paths_in_rule(rule: &[u8]) -> Vec<PathBuf> {
     let mut paths = Vec::new();
     let mut path = Vec::new();
@@ -223,8 +224,8 @@ fn paths_in_rule(rule: &[u8]) -> Vec<PathBuf> {
         match (byte, bytes.peek()) {
             (b'\\', Some(b' ' | b'#')) | (b'$', Some(b'$')) => path.extend(bytes.next()),
             (b'\\', Some(b'\n')) => {}
-            (b' ' | b'\n', _) if path.is_empty() => {}
-            (b' ' | b'\n', _) => paths.push(OsString::from_vec(std::mem::take(&mut path)).into()),
+            (b' ', _) | (b'\n', None) if path.is_empty() => {}
+            (b' ', _) | (b'\n', None) => paths.push(OsString::from_vec(std::mem::take(&mut path)).into()),
             _ => path.push(byte),
         }
     }
