@@ -67,6 +67,19 @@ fn a_hang_and_a_missed_merge_have_suspects() {
 }
 
 #[test]
+fn a_missing_test_for_null_or_for_a_refusal_is_the_first_suspect() {
+    for (right, wrong, reason) in [
+        ("if (next != NULL)", "", "a test that `next` is not NULL"),
+        ("bp == (char *)-1", "bp == NULL", "the system had refused"),
+    ] {
+        let (source, line) = plant(EXPLICIT_LIST, right, wrong);
+        let report = audit(&source, 1);
+        assert!(is_near(&suspects(&report)[0], line), "{report:#}");
+        assert_contains(suspects(&report)[0]["reason"].as_str().unwrap(), reason);
+    }
+}
+
+#[test]
 fn a_write_that_has_no_hook_gets_its_line() {
     let stray = "char *q = NEXT_BLKP(bp); if (GET_SIZE(HDRP(q)) && GET_ALLOC(HDRP(q))) *q ^= 0x80;";
     let (source, line) = plant(

@@ -42,11 +42,15 @@ pub fn add_clues(clues: &mut Clues, inquiry: &Inquiry<'_>, fault: usize) {
 
     if let Some(request) = evidence.refused_at {
         let first = outline.listing[request].number;
-        for &line in outline.function_of(request) {
+        // If the function that asked has not returned, it carried on as if it had got the memory.
+        let function = outline.function_of(request);
+        let has_carried_on = evidence.stack.iter().any(|line| function.contains(line));
+        let clue = if has_carried_on { Clue::IgnoredRefusal } else { Clue::AfterRefusal };
+        for &line in function {
             if (first..=first + LINES_TO_CHECK_A_REQUEST).contains(&outline.listing[line].number) {
                 let reason =
                     || format!("the system had refused the request for memory at line {first}");
-                clues.add_with_reason(line, Clue::AfterRefusal, 1.0, reason);
+                clues.add_with_reason(line, clue, 1.0, reason);
             }
         }
     }

@@ -34,7 +34,7 @@ impl<'a> Inquiry<'a> {
         spectrum::add_candidates(&mut clues, self, group);
         harm::add_clues(&mut clues, self, group[0]);
         data::add_clues(&mut clues, self, group);
-        text::add_clues(&mut clues, &self.outline, &self.faults[group[0]].recording.variables);
+        text::add_clues(&mut clues, &self.outline);
         clues
     }
 

@@ -50,6 +50,14 @@ impl<'a> Outline<'a> {
         &self.functions[&function_with(&self.listing[line])]
     }
 
+    /// Whether the function that holds `line` declares the variable. Any other may be used elsewhere, as a
+    /// global or a member is.
+    pub fn is_local(&self, variable: &str, line: LineId) -> bool {
+        let function = function_with(&self.listing[line]);
+        let mut lines = self.listing.lines.iter();
+        lines.any(|other| function_with(other) == function && other.declares(variable))
+    }
+
     /// The innermost of these lines that is not in a tiny helper. Failing that, it is `line`.
     pub fn line_to_blame(&self, line: LineId, callers: &[LineId]) -> LineId {
         let mut lines = [line].into_iter().chain(callers.iter().copied());

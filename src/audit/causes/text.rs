@@ -5,9 +5,8 @@ use std::collections::HashMap;
 use super::clues::{Clue, Clues};
 use super::outline::Outline;
 use crate::audit::model::listing::{Line, LineId};
-use crate::audit::model::recording::Span;
 
-pub fn add_clues(clues: &mut Clues, outline: &Outline<'_>, variables: &[Span]) {
+pub fn add_clues(clues: &mut Clues, outline: &Outline<'_>) {
     let listing = outline.listing;
     let neighbourhood = Neighbourhood::of(outline);
     for id in clues.candidates() {
@@ -21,7 +20,7 @@ pub fn add_clues(clues: &mut Clues, outline: &Outline<'_>, variables: &[Span]) {
         clues.add(id, Clue::InLongFunction, ((function.len().max(1) as f64).ln() / 4.0).min(1.0));
 
         if let Some(variable) = line.assigned_variable()
-            && !variables.iter().any(|global| global.name == variable)
+            && outline.is_local(variable, id)
             && !may_be_used_after(variable, line, function, outline)
         {
             clues.add_with_reason(id, Clue::UnusedValue, 1.0, || {

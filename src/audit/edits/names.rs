@@ -21,7 +21,7 @@ pub enum Role {
 #[derive(Clone, Copy)]
 pub struct Variable<'a> {
     pub name: &'a str,
-    is_pointer: bool,
+    pub is_pointer: bool,
 }
 
 pub struct Names<'t, 'a> {

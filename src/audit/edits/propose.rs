@@ -25,11 +25,13 @@ pub struct Proposer<'t, 'a> {
     tokens: &'t [Token<'a>],
     parts: &'t [Part],
     names: Names<'t, 'a>,
+    /// Whether to try a test for NULL too. That can only mend a crash.
+    tries_guards: bool,
 }
 
 impl<'t, 'a> Proposer<'t, 'a> {
-    pub fn new(tokens: &'t [Token<'a>], parts: &'t [Part]) -> Self {
-        Self { tokens, parts, names: Names::of(tokens) }
+    pub fn new(tokens: &'t [Token<'a>], parts: &'t [Part], tries_guards: bool) -> Self {
+        Self { tokens, parts, names: Names::of(tokens), tries_guards }
     }
 
     pub fn edits_of(&self, line: u32) -> Vec<Edit> {
@@ -56,6 +58,15 @@ impl<'t, 'a> Proposer<'t, 'a> {
                 }
             }
             let whole = self.text_of(part);
+            for pointer in self.pointers_to_guard(part, &in_scope) {
+                let change = format!("a test that `{pointer}` is not NULL");
+                if part.kind == PartKind::Condition {
+                    add(format!("{pointer} && ({whole})"), change.clone(), false);
+                    add(format!("!{pointer} || ({whole})"), change, false);
+                } else if part.kind == PartKind::Statement {
+                    add(format!("if ({pointer}) {{ {whole} }}"), change, false);
+                }
+            }
             if part.kind == PartKind::Condition {
                 add(format!("!({whole})"), "the opposite condition".into(), false);
             } else if part.kind == PartKind::Statement {
@@ -89,6 +100,12 @@ impl<'t, 'a> Proposer<'t, 'a> {
             }
         };
         words.into_iter().map(Into::into).chain(other_numbers(old)).collect()
+    }
+
+    fn pointers_to_guard(&self, part: &Part, in_scope: &[Variable<'a>]) -> Vec<&'a str> {
+        let is_used = |name: &str| part.tokens.clone().any(|at| self.tokens[at].text == name);
+        let pointers = in_scope.iter().filter(|variable| self.tries_guards && variable.is_pointer);
+        pointers.map(|variable| variable.name).filter(|name| is_used(name)).collect()
     }
 
     /// A statement that is missing is often the twin of its neighbour, as a footer is of a header. Or it

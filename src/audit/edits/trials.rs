@@ -74,7 +74,7 @@ impl Editor<'_, '_> {
         let (name, source) = self.subject.built.build.source(built_size)?;
         let tokens = tokens::tokens(&source);
         let parts = tokens::parts(&tokens);
-        let proposer = Proposer::new(&tokens, &parts);
+        let proposer = Proposer::new(&tokens, &parts, violation.symptom == Symptom::Crash);
         let own_lines = lines.iter().filter(|frame| frame.file == name);
         let mut edits: Vec<Edit> = Vec::new();
         let mut additions = 0;
@@ -240,31 +240,31 @@ fn judge(
 ) -> Option<Mend> {
     let mut mends_all = true;
     let mut other_faults = Vec::new();
-    let mut are_unchanged: Vec<bool> = Vec::new();
-    let mut addresses: BTreeSet<u64> = BTreeSet::new();
-    for (index, (check, result)) in checks.iter().zip(results).enumerate() {
+    for (check, result) in checks.iter().zip(results) {
         match (check.role, check.is_passed_by(result)) {
             (Role::SameFault | Role::Passed, false) => return None,
             (Role::OtherFault(_) | Role::OtherFailure, false) => mends_all = false,
-            (Role::Passed, true) => are_unchanged.push(result.granted == unedited[index].granted),
             (Role::OtherFault(position), true) => other_faults.push(position),
-            (Role::SameFault | Role::OtherFailure, true) => {}
-        }
-        if check.must_grant {
-            addresses.extend(&result.granted);
+            (Role::SameFault | Role::Passed | Role::OtherFailure, true) => {}
         }
     }
-    let changed = are_unchanged.iter().filter(|&&is_unchanged| !is_unchanged).count();
     Some(Mend {
         file: String::new(),
         line: edit.line,
         change: edit.description.clone(),
         is_addition: edit.is_addition,
         mends_all,
-        unchanged: 1.0 - changed as f64 / are_unchanged.len().max(1) as f64,
-        addresses_used: addresses.len(),
+        blocks_lost: share_of_blocks_lost(unedited, results),
         other_faults,
     })
+}
+
+fn share_of_blocks_lost(unedited: &[RunResult], edited: &[RunResult]) -> f64 {
+    let blocks = |results: &[RunResult]| -> BTreeSet<u64> {
+        results.iter().flat_map(|result| result.blocks.iter().copied()).collect()
+    };
+    let before = blocks(unedited);
+    before.difference(&blocks(edited)).count() as f64 / before.len().max(1) as f64
 }
 
 /// Cases of small requests, which any heap can grant. A source that fails at its very first request

@@ -63,11 +63,8 @@ pub struct Mend {
     pub is_addition: bool,
     /// Whether every failing case that was tried passed, however it had failed.
     pub mends_all: bool,
-    /// The share of the passing cases whose regions stayed at the same addresses.
-    pub unchanged: f64,
-    /// The number of different addresses that two ordinary cases were granted. It is high if the edit
-    /// keeps freed memory from being used again.
-    pub addresses_used: usize,
+    /// The share of the basic blocks that ran without the edit, and no longer do.
+    pub blocks_lost: f64,
     /// The other faults that went away too, by their positions in the evidence.
     pub other_faults: Vec<usize>,
 }

@@ -103,6 +103,21 @@ impl Line {
         self.words().any(|word| word == name)
     }
 
+    /// Whether `name` follows a type here, as in `char *name`. A static variable and a C++ reference do not
+    /// count, since their values outlive the call.
+    pub fn declares(&self, name: &str) -> bool {
+        let is_in_word = |next: char| next.is_alphanumeric() || next == '_';
+        let follows_a_type = |start: usize| {
+            let before = self.code[..start].trim_end_matches([' ', '\t', '*']);
+            let word = before.rsplit(|next| !is_in_word(next)).next().unwrap_or_default();
+            before.len() < start && !["", "return", "else"].contains(&word)
+        };
+        let is_whole_word = |start: usize| !self.code[start + name.len()..].starts_with(is_in_word);
+        let mut starts = self.code.match_indices(name).map(|(start, _)| start);
+        (self.is_heading || !self.mentions("static"))
+            && starts.any(|start| follows_a_type(start) && is_whole_word(start))
+    }
+
     /// The variable that the line sets, if it sets a plain variable and not a word of memory.
     pub fn assigned_variable(&self) -> Option<&str> {
         let target =
@@ -127,5 +142,32 @@ impl Line {
         }
         let is_step = self.code.contains("++") || self.code.contains("--");
         is_step.then_some(&self.code)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_global_a_member_and_a_reference_are_not_declared_by_a_line() {
+        let declares = |code: &str| {
+            let line = Line {
+                file: 0,
+                number: 1,
+                function: String::new(),
+                code: code.into(),
+                is_heading: false,
+            };
+            line.declares("head")
+        };
+        for code in ["char *head = p;", "size_t head;", "void f(Node * head)"] {
+            assert!(declares(code), "{code}");
+        }
+        for code in
+            ["head = p;", "else head = p;", "Node *&head", "static int head;", "int header, ahead;"]
+        {
+            assert!(!declares(code), "{code}");
+        }
     }
 }

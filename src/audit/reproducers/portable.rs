@@ -225,7 +225,9 @@ fn paths_in_rule(rule: &[u8]) -> Vec<PathBuf> {
             (b'\\', Some(b' ' | b'#')) | (b'$', Some(b'$')) => path.extend(bytes.next()),
             (b'\\', Some(b'\n')) => {}
             (b' ', _) | (b'\n', None) if path.is_empty() => {}
-            (b' ', _) | (b'\n', None) => paths.push(OsString::from_vec(std::mem::take(&mut path)).into()),
+            (b' ', _) | (b'\n', None) => {
+                paths.push(OsString::from_vec(std::mem::take(&mut path)).into())
+            }
             _ => path.push(byte),
         }
     }

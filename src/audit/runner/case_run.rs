@@ -185,7 +185,6 @@ impl<'a, 'h> CaseRun<'a, 'h> {
         if region.start == 0 {
             self.result.refusals += 1;
         } else {
-            self.result.granted.push(region.start);
             self.note_granted(region);
         }
         Ok(reply)

@@ -86,8 +86,6 @@ pub struct RunResult {
     pub longest_call: u64,
     /// An address in each basic block that ran. A program has none.
     pub blocks: Vec<u64>,
-    /// The start of each region that was granted, in order.
-    pub granted: Vec<u64>,
     /// This is empty unless the run was recorded.
     pub recorded: Vec<RawCall>,
 }
@@ -325,9 +323,9 @@ impl<'p, S: Subject> Examination<'_, 'p, S> {
         &mut self,
         steps: &[Step],
         first: &Finding,
-        fill: bool,
+        trial: Trial,
     ) -> Result<Option<Finding>, AuditError> {
-        let result = self.run(steps, self.trial(fill))?;
+        let result = self.run(steps, trial)?;
         Ok(result.findings.into_iter().find(|again| again.repeats(first)))
     }
 
@@ -401,7 +399,7 @@ impl<'p, S: Subject> Examination<'_, 'p, S> {
         let never_returned = symptom.is_endless();
         let unshrunk = Finding { steps: steps.to_vec(), ..first.clone() };
         for _ in 0..if never_returned { 1 } else { REPEATS } {
-            if self.repeat(steps, first, true)?.is_some() {
+            if self.repeat(steps, first, self.trial(true))?.is_some() {
                 continue;
             }
             if never_returned {
@@ -449,17 +447,29 @@ impl<'p, S: Subject> Examination<'_, 'p, S> {
                 .saturating_mul(FEWEST_SHRINK_RUNS)
                 .clamp(SHRINK_BUDGET, LARGEST_SHRINK_BUDGET),
         };
+        let mut trial = self.trial(true);
+        if first.violation.symptom == Symptom::Stall {
+            trial.work_limit = Some(self.limit_for_shrinking_a_stall());
+        }
         let cost_before = self.cost;
         shrink(steps.to_vec(), |shorter| {
-            Ok(self.cost - cost_before < budget && self.repeat(shorter, first, true)?.is_some())
+            Ok(self.cost - cost_before < budget && self.repeat(shorter, first, trial)?.is_some())
         })
+    }
+
+    /// Each run of a stall uses up its whole limit, so a lower one makes shrinking quicker. It does no
+    /// harm if that stops a slow call, since the shrunk case is afterwards run with no limit.
+    fn limit_for_shrinking_a_stall(&self) -> u64 {
+        let passed = self.examined.runs.iter().filter(|run| run.fault.is_none());
+        let longest_call = passed.map(|run| run.longest_call).max().unwrap_or(0);
+        longest_call.saturating_mul(4).max(USUAL_WORK_LIMIT / 16).min(self.examined.work_limit)
     }
 
     /// Runs the shrunk steps for the report. The first run writes no data into the regions, to see
     /// whether the calls alone show the fault.
     fn describe(&mut self, steps: &[Step], first: &Finding) -> Result<Finding, AuditError> {
         for fill in [false, true] {
-            if let Some(finding) = self.repeat(steps, first, fill)? {
+            if let Some(finding) = self.repeat(steps, first, self.trial(fill))? {
                 return Ok(Finding { steps: steps.to_vec(), needs_data: fill, ..finding });
             }
         }
