@@ -19,11 +19,9 @@ pub fn is_plainly_same(known: &Finding, new: &Finding) -> bool {
         return false;
     }
     let is_at_same_line = !known.stack.is_empty() && known.stack.first() == new.stack.first();
-    // A loop can be stopped at any of its lines, so two hangs are compared by their functions.
-    let function = |finding: &Finding| finding.stack.first().map(|frame| frame.function.clone());
+    // One broken list makes every loop over it endless, and each hang would cost a timeout to confirm.
     let are_hangs = known.violation.symptom.is_endless() && new.violation.symptom.is_endless();
-    let is_same_loop = are_hangs && !known.stack.is_empty() && function(known) == function(new);
-    if is_at_same_line || is_same_loop || known.repeats(new) {
+    if is_at_same_line || are_hangs || known.repeats(new) {
         return true;
     }
     if known.violation.rule != new.violation.rule {

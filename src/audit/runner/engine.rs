@@ -26,7 +26,7 @@ const MOST_WARNINGS: usize = 16;
 /// Once a fault is known and this many cases have run into the timeout, the audit stops.
 const MOST_TIMEOUTS: usize = 4;
 /// The same holds for the cases that a limit on work has stopped, which take less time.
-const MOST_STALLS: usize = 40;
+const MOST_STALLS: usize = 24;
 /// Once a fault is known, this many random runs are enough, unless the user has asked for a number.
 const RANDOM_RUNS_WITH_A_FAULT: usize = 48;
 /// The blocks that ran are kept for this many cases. More would hardly change the suspects.

@@ -23,11 +23,19 @@ pub fn shrink<E>(
             lower_size(&mut steps, index, &mut still_fails)?;
         }
         drop_steps(&mut steps, &mut still_fails)?;
-        if steps == before {
+        // Sizes that depend on each other can sink by a few bytes in each of many passes. That would take
+        // long, and make the case no easier to read.
+        if steps.len() == before.len() && 8 * total_size(&steps) >= 7 * total_size(&before) {
             break;
         }
     }
     Ok(steps)
+}
+
+/// A huge size is never lowered, and would hide the progress of the others. So it is not counted.
+fn total_size(steps: &[Step]) -> u64 {
+    let sizes = steps.iter().skip(1).filter_map(|step| u32::try_from(step.size()?).ok());
+    sizes.map(u64::from).sum()
 }
 
 /// Tries to leave out each half of the steps, then each quarter, and so on down to single steps.
