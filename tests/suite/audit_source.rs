@@ -170,7 +170,10 @@ s/duke/dmm.c: FAILED with 1 fault (";
     let text = folder.stdout("--runs 1 --audit s/duke --cflags -DBUG_CRASH_WHEN_FULL", 1);
     assert_contains(&text, ".\nNot checked: realloc, calloc, aligned, self-check, ");
     assert_contains(&text, calls);
-    assert_contains(&text, &format!("{line}, in take\n"));
+    assert_contains(
+        &text,
+        "\nSuspects, the likeliest first. They are likely places, not proof:\n  1. ",
+    );
     assert!(text.starts_with(&expected) && text.ends_with("mend one and audit again.\n"), "{text}");
     assert!(before == listing());
 }

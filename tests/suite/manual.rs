@@ -1,5 +1,6 @@
 //! Runs what the pages tell people to type. logs.rs and tests/firmware.sh have the rest.
 
+use crate::audit_causes::{EXPLICIT_LIST, plant};
 use crate::support::*;
 
 fn checkout() -> Folder {
@@ -37,4 +38,18 @@ fn the_transcript_of_a_dump_is_what_is_printed() {
         include_str!("../../docs/embedded.md").split_once("$ memMapMgr --check ").unwrap().1;
     let (file, printed) = transcript.split_once("...\n").unwrap().0.split_once('\n').unwrap();
     assert_contains(&checkout().stdout(&format!("--check {file}"), 3), printed);
+}
+
+#[test]
+fn the_reports_of_an_audit_are_what_is_printed() {
+    let folder = Folder::new();
+    folder
+        .write("mm.c", plant(EXPLICIT_LIST, "PREV_FREE(next) = prev;", "PREV_FREE(next) = bp;").0);
+    let printed = folder.stdout("--audit mm.c", 1);
+    for page in [include_str!("../../README.md"), include_str!("../../docs/debugging.md")] {
+        let shown = page.split_once("$ memMapMgr --audit mm.c\n").unwrap().1;
+        for part in shown.split_once("```").unwrap().0.split("...\n") {
+            assert_contains(&printed, part.trim_start_matches('\n'));
+        }
+    }
 }

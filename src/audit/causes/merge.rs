@@ -8,6 +8,8 @@ use crate::audit::model::rules::Rule;
 
 /// Two faults have the same likely cause if their likelihoods overlap this much.
 const OVERLAP_OF_ONE_BUG: f64 = 0.85;
+/// An edit that keeps more than this share of the code from running may well hide two separate bugs.
+const MOST_LOST_BY_A_TRUE_MEND: f64 = 0.04;
 /// A fault that needs more calls than this is hard to follow. If nothing is known of its cause, it is
 /// taken for a late effect of a shorter fault.
 const LONGEST_WORTH_SHOWING: usize = 12;
@@ -50,8 +52,13 @@ pub(super) fn same_bug(
 ) -> Vec<usize> {
     let first = candidates[0];
     let is_long = |fault: usize| faults[fault].transcript.commands.len() > LONGEST_WORTH_SHOWING;
+    let is_mended_too = |other: usize| {
+        let mut true_mends =
+            mends.iter().filter(|mend| mend.blocks_lost <= MOST_LOST_BY_A_TRUE_MEND);
+        true_mends.any(|mend| mend.other_faults.contains(&other))
+    };
     let is_same = |&other: &usize| {
-        if other == first || mends.iter().any(|mend| mend.other_faults.contains(&other)) {
+        if other == first || is_mended_too(other) {
             true
         } else if likelihoods[other].0.is_empty() {
             is_long(other) && !is_long(first) && !faults[other].is_from_trace

@@ -248,6 +248,13 @@ fn judge(
             (Role::SameFault | Role::Passed | Role::OtherFailure, true) => {}
         }
     }
+    // A statement that makes the heap larger only moves the heap's end out of the cases' reach.
+    let passed = (0..unedited.len()).filter(|&index| checks[index].role == Role::Passed);
+    let takes_more: Vec<bool> =
+        passed.map(|index| results[index].most_taken > unedited[index].most_taken).collect();
+    if edit.is_addition && takes_more.contains(&true) && !takes_more.contains(&false) {
+        return None;
+    }
     Some(Mend {
         file: String::new(),
         line: edit.line,
