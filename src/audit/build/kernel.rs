@@ -134,7 +134,10 @@ fn linker_heap(symbols: &[&str]) -> Option<LinkerHeap> {
 fn heap_symbol(symbol: &str) -> Option<HeapSymbol> {
     let name = Name::of(symbol);
     if name.has(Meaning::Heap) {
-        if name.has(Meaning::Size) {
+        if symbol.to_lowercase().ends_with("sizes") {
+            // `pool_sizes` is a table, and not the pool's size.
+            None
+        } else if name.has(Meaning::Size) {
             Some(HeapSymbol::Size)
         } else if name.has(Meaning::End) {
             Some(HeapSymbol::End)
@@ -143,7 +146,6 @@ fn heap_symbol(symbol: &str) -> Option<HeapSymbol> {
         } else if name.has(Meaning::Start) || name.ends_with(Meaning::Heap) {
             Some(HeapSymbol::Start)
         } else {
-            // `pool_sizes` is a table, and not the pool.
             None
         }
     } else if name.has_word("stack") && !name.has(Meaning::Size) {
