@@ -223,7 +223,9 @@ fn paths_in_rule(rule: &[u8]) -> Vec<PathBuf> {
     while let Some(byte) = bytes.next() {
         match (byte, bytes.peek()) {
             (b'\\', Some(b' ' | b'#')) | (b'$', Some(b'$')) => path.extend(bytes.next()),
-            (b'\\', Some(b'\n')) => {}
+            (b'\\', Some(b'\n')) => {
+                bytes.next();
+            }
             (b' ', _) | (b'\n', None) if path.is_empty() => {}
             (b' ', _) | (b'\n', None) => {
                 paths.push(OsString::from_vec(std::mem::take(&mut path)).into())
