@@ -145,7 +145,7 @@ fn a_pass_names_the_lines_that_never_ran_but_no_printer() {
 
 #[test]
 fn a_temporary_folder_whose_name_is_not_utf8_loses_no_line() {
-    let (source, line) = plant(EXPLICIT_LIST, "if (next != NULL)", "if (prev != NULL)");
+    let (source, line) = plant(EXPLICIT_LIST, "if (next != NULL)", "");
     let folder = Folder::new();
     folder.write("mm.c", source);
     let script = "t=$PWD/$(printf 't\\377'); mkdir \"$t\"; TMPDIR=$t $M --audit mm.c --runs 0";

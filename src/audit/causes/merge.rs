@@ -9,7 +9,7 @@ use crate::audit::model::rules::Rule;
 /// Two faults have the same likely cause if their likelihoods overlap this much.
 const OVERLAP_OF_ONE_BUG: f64 = 0.85;
 /// An edit that keeps more than this share of the code from running may well hide two separate bugs.
-const MOST_LOST_BY_A_TRUE_MEND: f64 = 0.04;
+const MOST_LOST_BY_A_TRUE_MEND: f64 = 0.1;
 /// A fault that needs more calls than this is hard to follow. If nothing is known of its cause, it is
 /// taken for a late effect of a shorter fault.
 const LONGEST_WORTH_SHOWING: usize = 12;

@@ -7,6 +7,8 @@ use std::{fs, io};
 
 use tempfile::TempDir;
 
+use rustix::process::{Resource, getrlimit};
+
 use super::build_folder::BuildFolder;
 use super::flags::Flags;
 use super::repository;
@@ -133,7 +135,14 @@ impl<'a> BuildContext<'a> {
                 "it is built with -m32, and {name} cannot build 32-bit programs here. On an x86 Debian or Ubuntu, install gcc-multilib. --cflags=-m64 builds it as 64-bit code, which it may not be written for"
             )
         } else {
-            format!("the compiler {name} cannot build even an empty program: {}", excerpt(&output))
+            // A large compiler cannot even be loaded into a small address space.
+            let is_limited = getrlimit(Resource::As).current.is_some();
+            let hint =
+                if is_limited { "\n`ulimit -v` is set, and may be too low for it" } else { "" };
+            format!(
+                "the compiler {name} cannot build even an empty program: {}{hint}",
+                excerpt(&output)
+            )
         }))
     }
 
