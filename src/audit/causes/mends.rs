@@ -20,7 +20,7 @@ pub fn add_clues(clues: &mut Clues, mends: &[Mend], listing: &Listing) {
             strength *= STRENGTH_OF_AN_ADDITION;
         }
         let (clue, what) = if mend.mends_all {
-            (Clue::EditMendsAll, "every case that was tried again passes")
+            (Clue::EditMendsAll, "a copy of the source passes the rerun cases")
         } else {
             (Clue::EditMendsFault, "this fault goes away")
         };
