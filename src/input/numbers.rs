@@ -16,6 +16,11 @@ pub fn parse_number(text: &str) -> Option<u128> {
     Some(number)
 }
 
+/// The digits of an integer in C, without a suffix such as `UL`.
+pub fn without_c_suffix(literal: &str) -> &str {
+    literal.trim_end_matches(['u', 'U', 'l', 'L'])
+}
+
 /// Reads pairs of hex digits as bytes, in their order: "01ff" gives `[1, 255]`.
 pub fn from_hex(digits: &str) -> Option<Vec<u8>> {
     let digit = |digit: u8| char::from(digit).to_digit(16);

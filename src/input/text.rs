@@ -2,6 +2,11 @@
 
 use std::path::Path;
 
+/// Whether a character may be part of a name, a keyword or a number in C.
+pub fn is_in_word(next: char) -> bool {
+    next.is_alphanumeric() || next == '_'
+}
+
 /// How many characters [`excerpt`] keeps.
 const LONGEST_EXCERPT: usize = 60;
 

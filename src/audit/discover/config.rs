@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use crate::audit::toolchain::c_text::{self, Code};
-use crate::input::numbers::parse_number;
+use crate::input::numbers::{parse_number, without_c_suffix};
 
 /// Each macro of the adapter's, with the names that the course's editions have for it.
 const MACROS: [(&str, &[&str]); 2] = [
@@ -44,8 +44,7 @@ impl Config {
 fn is_constant(value: &str) -> bool {
     let mut numbers = value.split(|next| "*<+() \t".contains(next)).filter(|part| !part.is_empty());
     value.contains(|next: char| next.is_ascii_digit())
-        && numbers
-            .all(|number| parse_number(number.trim_end_matches(['u', 'U', 'l', 'L'])).is_some())
+        && numbers.all(|number| parse_number(without_c_suffix(number)).is_some())
 }
 
 #[cfg(test)]

@@ -6,7 +6,7 @@ use crate::audit::setup::call::Argument;
 use crate::audit::setup::interface::{FreeOrder, Interface};
 use crate::audit::toolchain::c_text::Code;
 use crate::audit::toolchain::signatures::{FunctionKind, Type};
-use crate::input::numbers::parse_number;
+use crate::input::numbers::{parse_number, without_c_suffix};
 
 const USUAL_PAGE: usize = 4096;
 /// The size that a pool is told to make its pieces.
@@ -148,7 +148,7 @@ fn rules_out_one_byte(comparison: &str) -> bool {
     let first_word =
         bound.split(|next: char| !next.is_ascii_alphanumeric()).next().unwrap_or_default();
     let is_shifted = bound[first_word.len()..].starts_with("<<");
-    let number = parse_number(first_word.trim_end_matches(['u', 'U', 'l', 'L']));
+    let number = parse_number(without_c_suffix(first_word));
     is_shifted || number.is_none_or(|number| number > highest_harmless)
 }
 

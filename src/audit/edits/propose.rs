@@ -3,6 +3,7 @@
 use super::Edit;
 use super::names::{Names, Role, Variable, others_like};
 use crate::audit::toolchain::tokens::{Part, PartKind, Token};
+use crate::input::numbers::{parse_number, without_c_suffix};
 
 /// Any of the operators in one row may have been meant in place of another. A plain `=` is the
 /// exception, and only becomes `+=` or `==`.
@@ -165,10 +166,8 @@ impl<'t, 'a> Proposer<'t, 'a> {
 
 /// The numbers that are off by one, or by a factor of two. There are none for any other token.
 fn other_numbers(token: &str) -> Vec<String> {
-    let digits = token.trim_end_matches(['u', 'U', 'l', 'L']);
-    let Some(number) =
-        crate::input::numbers::parse_number(digits).filter(|&number| number < 1 << 62)
-    else {
+    let digits = without_c_suffix(token);
+    let Some(number) = parse_number(digits).filter(|&number| number < 1 << 62) else {
         return Vec::new();
     };
     let mut others = vec![number + 1, number.saturating_sub(1), 2 * number, number / 2];

@@ -6,6 +6,7 @@
 use std::ops::Index;
 
 use super::finding::Frame;
+use crate::input::text::is_in_word;
 
 /// A position in `Listing::lines`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -95,8 +96,7 @@ impl Line {
 
     /// The names, keywords and numbers in the line.
     pub fn words(&self) -> impl Iterator<Item = &str> {
-        let is_in_word = |next: char| next.is_alphanumeric() || next == '_';
-        self.code.split(move |next| !is_in_word(next)).filter(|word| !word.is_empty())
+        self.code.split(|next| !is_in_word(next)).filter(|word| !word.is_empty())
     }
 
     pub fn mentions(&self, name: &str) -> bool {
@@ -106,7 +106,6 @@ impl Line {
     /// Whether `name` follows a type here, as in `char *name`. A static variable and a C++ reference do not
     /// count, since their values outlive the call.
     pub fn declares(&self, name: &str) -> bool {
-        let is_in_word = |next: char| next.is_alphanumeric() || next == '_';
         let follows_a_type = |start: usize| {
             let before = self.code[..start].trim_end_matches([' ', '\t', '*']);
             let word = before.rsplit(|next| !is_in_word(next)).next().unwrap_or_default();

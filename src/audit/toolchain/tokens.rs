@@ -5,6 +5,8 @@
 
 use std::ops::Range;
 
+use crate::input::text::is_in_word;
+
 const OPERATORS: [&str; 24] = [
     "<<=", ">>=", "...", "->", "++", "--", "<<", ">>", "<=", ">=", "==", "!=", "&&", "||", "+=",
     "-=", "*=", "/=", "%=", "&=", "|=", "^=", "::", "##",
@@ -50,7 +52,6 @@ pub fn tokens(source: &str) -> Vec<Token<'_>> {
 
 /// A comment, and one character of white space, count as tokens here.
 fn token_length(rest: &str) -> usize {
-    let is_in_word = |next: char| next.is_alphanumeric() || next == '_';
     let first = rest.chars().next().unwrap_or_default();
     let length = if rest.starts_with("//") {
         rest.find('\n')

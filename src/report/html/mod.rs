@@ -1,7 +1,7 @@
 //! The page that `--html` writes. It shows a memory, or a replay step by step.
 //!
 //! In goes a memory, a check's result or a replay's steps. Out comes one HTML file that needs no
-//! network: `page.html` with the style, the scripts and the data pasted in. Read this file first,
+//! network: `frame.html` with a body, the style, the scripts and the data pasted in. Read this file first,
 //! and then `timeline.js`, which describes the data as the scripts see it. `page.js` starts them.
 //!
 //! An audit has a page of its own, in the same style. The files whose names start with `audit` make it.
@@ -197,12 +197,13 @@ impl Page {
     }
 }
 
-/// Pastes the style, the scripts and the data into a page's template.
-fn assemble(template: &str, styles: &[&str], scripts: &[&str], data: &Value) -> String {
+/// Pastes a body, the style, the scripts and the data into the frame that all pages share.
+fn assemble(body: &str, styles: &[&str], scripts: &[&str], data: &Value) -> String {
     // Escape every `<`, so that a `</script>` in a name or a source cannot end the data's element.
     let data = data.to_string().replace('<', "\\u003c");
     // The data goes in last, so that no text in it is taken for a placeholder.
-    template
+    include_str!("frame.html")
+        .replace("<!-- BODY -->\n", body)
         .replace("/* STYLE */", &styles.join("\n"))
         .replace("/* SCRIPT */", &scripts.join("\n"))
         .replace("\"DATA\"", &data)
